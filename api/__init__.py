@@ -1,0 +1,1 @@
+"""The command line, HTTP and the console: doors with no rules in them."""

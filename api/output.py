@@ -1,0 +1,126 @@
+"""Writes a report as CSV, JSON, Parquet or Excel."""
+
+import io
+import json
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from contracts.columns import NUMERIC, Column, Type
+from contracts.errors import UsageError
+from contracts.money import currencies
+from contracts.reports import Report
+
+Format = Literal["csv", "json", "parquet", "xlsx"]
+_EXCEL_ROWS = 1_048_575
+_EXCEL_DIGITS = 15
+
+
+def as_text(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    """Every cell as it is written: ISO dates and plain decimals."""
+    return rows.select(_text(column, rows).alias(column.name) for column in report.columns)
+
+
+def _text(column: Column, rows: pl.DataFrame) -> pl.Expr:
+    cells = pl.col(column.name)
+    if column.type is Type.MOMENT:
+        return cells.dt.to_string("%Y-%m-%dT%H:%M:%S")
+    if column.type is Type.STATISTIC:
+        exact = cells.cast(pl.Decimal(38, 10 if column.places is None else column.places), strict=False).cast(pl.String)
+        return exact if column.places is not None else _trimmed(exact)
+    text = cells.cast(pl.String)
+    if column.type is Type.NUMBER and column.places is None:
+        return _trimmed(text)
+    if column.type is Type.MONEY and "asset" in rows.columns:  # securities are counted in whole units
+        return pl.when(pl.col("asset").is_in(sorted(currencies()))).then(text).otherwise(text.str.strip_suffix(".00"))
+    return text
+
+
+def _trimmed(decimals: pl.Expr) -> pl.Expr:
+    return decimals.str.strip_chars_end("0").str.strip_suffix(".")
+
+
+def plain_cells(rows: pl.DataFrame) -> pl.DataFrame:
+    """Any frame as text, for rows that are no report."""
+    cells = {
+        name: pl.col(name).dt.to_string("%Y-%m-%dT%H:%M:%S")
+        if dtype == pl.Datetime
+        else _trimmed(pl.col(name).cast(pl.String))
+        if isinstance(dtype, pl.Decimal) and dtype.scale > 4
+        else pl.col(name).cast(pl.String)
+        for name, dtype in rows.schema.items()
+    }
+    return rows.select(**cells)
+
+
+def for_csv(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    """A spreadsheet would run text that begins with = + - or @, so that text gets an apostrophe in front."""
+    text = as_text(report, rows)
+    names = [column.name for column in report.columns if column.dtype == pl.String and column.type not in NUMERIC]
+    risky = [name for name in names if text[name].str.contains(r"^[=+\-@\t\r]").any()]
+    return text.with_columns(pl.col(risky).str.replace(r"^([=+\-@\t\r])", "'${1}"))
+
+
+def json_rows(report: Report, rows: pl.DataFrame) -> list[dict[str, object]]:
+    """Exact figures are strings, since a JSON number is read as a float."""
+    native = [column.name for column in report.columns if column.type in (Type.WHOLE, Type.FLAG)]
+    return as_text(report, rows).with_columns(rows[name] for name in native).to_dicts()
+
+
+def encode(report: Report, rows: pl.DataFrame, format: Format) -> bytes:
+    buffer = io.BytesIO()
+    if format == "csv":
+        for_csv(report, rows).write_csv(buffer)
+    elif format == "json":
+        buffer.write(json.dumps(json_rows(report, rows), ensure_ascii=False, indent=1).encode() + b"\n")
+    elif format == "parquet":
+        rows.write_parquet(buffer)
+    else:
+        buffer.write(workbook([(report.name, report, rows)]))
+    return buffer.getvalue()
+
+
+def workbook(sheets: list[tuple[str, Report, pl.DataFrame]]) -> bytes:
+    """A sheet for each title, report and rows."""
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as book:
+        bold = book.add_format({"bold": True, "bottom": 1})
+        dates = {Type.DATE: "yyyy-mm-dd", Type.MOMENT: "yyyy-mm-dd hh:mm:ss"}
+        formats = {code: book.add_format({"num_format": code}) for code in dates.values()}
+        formats |= {str(n): book.add_format({"num_format": "#,##0" + ("." + "0" * n) * (n > 0)}) for n in range(19)}
+        for title, report, rows in sheets:
+            if rows.height > _EXCEL_ROWS:
+                raise UsageError(
+                    f"{report.name} has {rows.height:,} rows, more than a sheet holds; filter it, or use CSV"
+                )
+            sheet, text = book.add_worksheet(title[:31]), as_text(report, rows)
+            for place, column in enumerate(report.columns):
+                longest = text.select(pl.col(column.name).str.len_chars().max()).item() or 0
+                sheet.set_column(place, place, min(max(longest, len(column.name)) + 4, 80))
+                sheet.write_string(0, place, column.name, bold)
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, rows.height, len(report.columns) - 1)
+            for line, (values, cells) in enumerate(zip(rows.iter_rows(), text.iter_rows(), strict=True), 1):
+                for place, (column, value, cell) in enumerate(zip(report.columns, values, cells, strict=True)):
+                    if cell is None:
+                        continue
+                    if column.type in dates:
+                        sheet.write_datetime(line, place, value, formats[dates[column.type]])
+                    elif column.type in NUMERIC and len(cell.replace(".", "").strip("-0")) <= _EXCEL_DIGITS:
+                        sheet.write_number(line, place, float(cell), formats[str(len(cell.partition(".")[2]))])
+                    else:  # also a figure too long for Excel's numbers to hold exactly
+                        sheet.write_string(line, place, cell)
+    return buffer.getvalue()
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    partial = path.with_name(f".{path.name}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

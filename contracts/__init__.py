@@ -1,0 +1,1 @@
+"""What crosses a boundary: kinds, messages, reports, money, calendars and dated parameters."""

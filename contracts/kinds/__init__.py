@@ -1,0 +1,83 @@
+"""Input kinds. Each is declared once, in a module of this package; readers, routes and reference docs follow."""
+
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cache
+
+import polars as pl
+
+from contracts.columns import Column, schema_of
+from contracts.discovery import import_modules
+from contracts.errors import UsageError
+
+# What the books add to every stored row. `seq` is the journal entry that took it in, `superseded` the one that
+# replaced it, and `effective` its own time, or the clock's at its arrival if that was later.
+ORIGIN: dict[str, pl.DataType] = {
+    "file": pl.Int64(),
+    "line": pl.Int64(),
+    "seq": pl.Int64(),
+    "superseded": pl.Int64(),
+    "effective": pl.Datetime("us"),
+}
+
+_KINDS: dict[str, "Kind"] = {}
+
+
+@dataclass(eq=False)
+class Kind:
+    name: str
+    about: str
+    columns: tuple[Column, ...]
+    identity: tuple[str, ...] = ()  # empty: the whole row
+    corrects_by: tuple[str, ...] = ()  # where the whole row is the identity: what a correction must match
+    repeats_without: str | None = None  # equal rows of one file are separate while this column is empty
+    dated_by: tuple[str, ...] = ()  # the row's own time: a date or a moment, then perhaps a time of day
+    due_by: str | None = None  # the date on which the row settles
+    cancelled_by: str | None = None  # a column in which `cancelled` withdraws an earlier row with the same identity
+    activity: bool = False  # whether new books start their clock on its first day
+    bulk: bool = False  # may run to millions of rows, so it is taken in piece by piece
+    rank: int = 50  # within one submission, lower ranks go in first: rows are checked against those
+    derived: dict[str, pl.DataType] = field(default_factory=dict)  # stored columns that intake works out
+    not_compared: tuple[str, ...] = ()  # columns in which a resent row may differ and still be the same row
+    aliases: tuple[str, ...] = ()  # other starts of a file's name; the first is the Spanish term
+    sent_by: tuple[str, ...] = ("feed",)  # the roles, besides operator, that may send it in live mode
+    sender: str | None = None  # the column that names the participant, where one may send it
+    needs_approval: bool = False  # whether a second operator must approve it in live mode
+
+    def __post_init__(self) -> None:
+        if _KINDS.setdefault(self.name, self) is not self:
+            raise ValueError(f"the kind {self.name} is declared twice")
+
+    def add_columns(self, *columns: Column) -> None:
+        """Give a shared kind optional columns that only one service reads."""
+        for column in columns:
+            if not column.optional or column.name in self.schema:
+                raise ValueError(f"{self.name}.{column.name} must be optional and new")
+            self.columns += (column,)
+
+    @property
+    def schema(self) -> dict[str, pl.DataType]:
+        return schema_of(self.columns) | self.derived | ORIGIN
+
+    def own_time(self) -> pl.Expr:
+        if not self.dated_by:
+            return pl.lit(None, pl.Datetime("us"))
+        start = pl.col(self.dated_by[0]).cast(pl.Datetime("us"))
+        if len(self.dated_by) == 1:
+            return start
+        return start + (pl.col(self.dated_by[1]).to_physical().fill_null(0) // 1000).cast(pl.Duration("us"))
+
+
+@cache
+def all_kinds() -> dict[str, Kind]:
+    import_modules(__name__)
+    return dict(sorted(_KINDS.items()))
+
+
+def kind_named(name: str) -> Kind:
+    kinds = all_kinds()
+    if name not in kinds:
+        near = get_close_matches(name, kinds, 1)
+        hint = f"did you mean {near[0]}?" if near else f"the kinds are {', '.join(kinds)}"
+        raise UsageError(f"there is no kind named {name!r}; {hint}")
+    return kinds[name]

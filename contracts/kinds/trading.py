@@ -1,0 +1,163 @@
+"""Trades in securities, the funding that settles them, and what operators decide about those that failed."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from contracts.columns import Column, Type
+from contracts.kinds import Kind
+from contracts.kinds.reference import AT, INSTRUMENT, PARTICIPANT
+
+TRADE_ID = Column(
+    "trade_id",
+    Type.ID,
+    "Unique within its trade date.",
+    ("número de operación", "nro de operación", "n de operación", "nro operación", "operación", "trade number"),
+)
+TRADE_DATE = Column(
+    "trade_date",
+    Type.DATE,
+    "The day of the trade.",
+    ("fecha de operación", "fecha operación", "fecha de negociación", "fecha", "date"),
+)
+TRADE_TIME = Column(
+    "time", Type.TIME, "Its time of day.", ("hora de operación", "hora operación", "hora", "trade time"), optional=True
+)
+BUYER = Column("buyer", Type.PARTICIPANT, "The buying participant.", ("participante comprador", "comprador"))
+SELLER = Column("seller", Type.PARTICIPANT, "The selling participant.", ("participante vendedor", "vendedor"))
+SETTLEMENT_DATE = Column(
+    "settlement_date",
+    Type.DATE,
+    "When it settles, if not on the usual day.",
+    ("fecha de liquidación", "fecha liquidación", "value date"),
+    optional=True,
+)
+STATUS = Column(
+    "status",
+    Type.CHOICE,
+    "A trade sent again as cancelled is cancelled, if it has not settled.",
+    ("estado de la operación", "estado de operación", "estado"),
+    default="active",
+    choices={
+        "active": ("activa", "activo", "vigente", "confirmed", "confirmada", "new", "valid", "pending", "pendiente"),
+        "cancelled": ("canceled", "cancel", "cancelada", "cancelado", "anulada", "anulado", "annulled", "void"),
+    },
+)
+SERVICE = Column(
+    "service",
+    Type.CHOICE,
+    "The one service that it serves.",
+    ("servicio",),
+    default="securities",
+    choices={"securities": ("valores",), "fx": ("divisas",), "auction": ("subasta",), "margin": ("margen",)},
+)
+
+TRADES = Kind(
+    "trades",
+    "Trades in securities.",
+    (
+        TRADE_ID,
+        TRADE_DATE,
+        INSTRUMENT,
+        BUYER,
+        SELLER,
+        Column("quantity", Type.WHOLE, "Shares, or face value.", ("cantidad", "qty", "shares", "nominal")),
+        Column("price", Type.NUMBER, "Per share, or percent of face.", ("precio",)),
+        TRADE_TIME,
+        Column("currency", Type.CURRENCY, "Else the instrument's, else the market's.", ("moneda",), optional=True),
+        SETTLEMENT_DATE,
+        Column(
+            "amount",
+            Type.MONEY,
+            "If given, it must agree with ours to a cent.",
+            ("monto", "importe"),
+            optional=True,
+            sign="not negative",
+            rounds=True,
+        ),
+        STATUS,
+        Column(
+            "unit",
+            Type.CHOICE,
+            "What quantity and price are counted in.",
+            ("unidad",),
+            default="share",
+            choices={"share": ("shares", "acción", "acciones"), "lot": ("lots", "lote", "lotes")},
+        ),
+    ),
+    identity=("trade_id", "trade_date"),
+    dated_by=("trade_date", "time"),
+    due_by="settlement_date",
+    cancelled_by="status",
+    activity=True,
+    bulk=True,
+    # Once stored, currency, amount and settlement_date are always filled; the last is the cycle that the trade joins.
+    derived={
+        "due_date": pl.Date(),  # the agreed day, earlier than settlement_date for a late trade
+        "debt": pl.Boolean(),
+        "currency_given": pl.Boolean(),
+        "date_given": pl.Boolean(),
+    },
+    not_compared=("settlement_date", "amount", "unit", "debt", "currency_given", "date_given"),
+    aliases=("operaciones",),
+)
+
+FUNDING = Kind(
+    "funding",
+    "Cash and securities that a participant puts up. They serve one service, on the day that they are dated.",
+    (
+        AT,
+        PARTICIPANT,
+        Column("asset", Type.ASSET, "What is put up.", ("activo", "moneda", "currency")),
+        Column("amount", Type.MONEY, "Cash, shares or face value.", ("monto", "importe"), sign="not negative"),
+        Column(
+            "source",
+            Type.CHOICE,
+            "Cash is drawn in this order.",
+            ("fuente", "origen"),
+            default="cash",
+            choices={"cash": ("efectivo",), "credit_line": ("línea de crédito",), "deposit": ("depósito",)},
+        ),
+        SERVICE,
+        Column("reference", Type.ID, "Tells equal deposits apart across files.", ("referencia",), optional=True),
+    ),
+    corrects_by=("at", "participant", "asset", "source", "service", "reference"),
+    repeats_without="reference",
+    derived={"occurrence": pl.Int64()},
+    dated_by=("at",),
+    activity=True,
+    aliases=("fondeo", "depósitos"),
+)
+
+RESOLUTIONS = Kind(
+    "resolutions",
+    "An operator's decision on a trade that was withdrawn or has failed.",
+    (
+        AT,
+        TRADE_ID,
+        Column(
+            "action",
+            Type.CHOICE,
+            "What becomes of the trade.",
+            ("acción",),
+            choices={
+                "settle_gross": ("gross", "liquidación bruta"),
+                "execute": ("forced execution", "ejecución forzosa"),
+                "annul": ("anular", "anulación"),
+                "abandon": ("abandonar", "abandono"),
+            },
+        ),
+        replace(TRADE_DATE, about="Needed where the id alone is not unique.", optional=True),
+        Column("price", Type.NUMBER, "For `execute`: the replacement's price.", ("precio",), optional=True),
+        replace(PARTICIPANT, about="For `execute`: who failed, if not the side that was short.", optional=True),
+        replace(SERVICE, about="Whose trade it is.", choices={"securities": ("valores",), "fx": ("divisas",)}),
+        Column("reason", Type.TEXT, "Kept with the decision.", ("motivo",), optional=True),
+    ),
+    corrects_by=("at", "trade_id", "service"),
+    dated_by=("at",),
+    activity=True,
+    rank=60,
+    aliases=("resoluciones",),
+    sent_by=(),
+    needs_approval=True,
+)

@@ -1,0 +1,77 @@
+"""What travels on the queues, and what one step hands to the next. Queued messages carry ids, never rows."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+QUEUES = ("ingest", "netting", "fund", "auction", "valuation", "bursatility", "clock")
+
+
+class Message(BaseModel):
+    """A field added later needs a default, so that what is already stored or queued still reads."""
+
+    model_config = ConfigDict(frozen=True)
+
+    version: Literal[1] = 1
+
+
+class TakeFile(Message):
+    file_id: int
+
+    @property
+    def job(self) -> str:
+        return f"file/{self.file_id}"
+
+
+class RunStep(Message):
+    run_id: int
+    step: str
+    shard: str | None = None
+
+    @property
+    def job(self) -> str:
+        return f"run/{self.run_id}/{self.step}" + (f"/{self.shard}" if self.shard else "")
+
+
+class FileOptions(Message):
+    """What the sender of a file asked for, and who that was."""
+
+    kind: str | None = None
+    correct: bool = False
+    strict: bool = False
+    decimal: Literal[".", ","] | None = None
+    actor: str | None = None
+    allowed_kinds: tuple[str, ...] | None = None  # None: any
+    sender: str | None = None  # the participant whose rows alone the file may hold
+
+
+class IntakeFacts(Message):
+    """All that the intake of a file depends on besides the books; the journal keeps it for replay."""
+
+    file_id: int
+    name: str
+    digest: str
+    options: FileOptions = FileOptions()
+    present: datetime  # the wall clock at its receipt
+    opens: datetime | None = None  # the earliest time at which a row can still take effect
+    start: date | None = None
+
+
+class RunFacts(Message):
+    """What a run froze when it fell due; the journal keeps it for replay."""
+
+    run_id: int
+    flow: str
+    due: datetime
+    subject: str = ""
+    since: int = 0  # rows taken in after this journal entry are new to the run
+    through: int  # the last journal entry whose rows it sees
+    start: date | None = None
+    assume_funded: bool = False
+
+
+class StepFacts(Message):
+    run: RunFacts
+    step: str
+    shard: str | None = None

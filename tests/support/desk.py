@@ -1,0 +1,78 @@
+"""Books driven in the test's own process: the real intake, scheduler and steps, without the broker between them."""
+
+from datetime import date
+
+from api.batch import submit
+from api.explanations import chosen_row, laid_out
+from api.options import parse_moment, read_settings
+from api.output import as_text
+from api.reading import read_report
+from api.terminal import progress_bar
+from contracts.messages import FileOptions, TakeFile
+from contracts.reports import report_named
+from tests.support.command import write_files
+from workers.audit.explain import explain
+from workers.audit.verify import verify
+from workers.ingest.submission import gather
+from workers.runtime import clock
+from workers.runtime.execution import execute, finish, open_steps
+from workers.runtime.home import open_books
+from workers.runtime.scheduler import next_job
+from workers.runtime.stored_settings import configure
+from workers.store.snapshot import Snapshot
+from workers.store.tables import Attempt, File
+
+
+class Desk:
+    def __init__(self, folder, deliveries=1):
+        self.folder, self.deliveries, self._feeds = folder, deliveries, 0
+        self.database = open_books(folder / "home", create=True)
+
+    def run(self, *paths, start=None, until="end", assume_funded=False, options=None, **files):
+        """Like `cuadre run --home`. With `until=None` the clock stops at the newest row."""
+        self._feeds += 1
+        paths = [*paths, write_files(self.folder / f"feed{self._feeds}", files)]
+        config = configure(self.database, *read_settings(paths, None))
+        submit(self.database, config, gather(paths), FileOptions(**options or {}), progress_bar())
+        self._drive(None, files_only=True)
+        snapshot = Snapshot(self.database)
+        with self.database.write() as session:
+            state = clock.clock_of(session)
+            clock.start_clock(state, date.fromisoformat(str(start)) if start else clock.first_day(snapshot))
+            state.assume_funded = assume_funded
+        if until in (None, "end"):
+            self._drive(clock.end(snapshot, assume_funded) if until else clock.newest_row(snapshot))
+        else:
+            self._drive(clock.Target(parse_moment(str(until), "until")))
+        return self
+
+    def _drive(self, target, files_only=False):
+        while job := next_job(self.database, target, files_only):
+            messages = [TakeFile(file_id=job.id)] if isinstance(job, File) else open_steps(self.database, job)
+            if not messages:
+                finish(self.database, job.id)
+            for message in messages:
+                for _ in range(self.deliveries):
+                    if not execute(self.database, message):
+                        with self.database.read() as session:
+                            raise AssertionError(f"{message.job} failed: {session.get(Attempt, message.job)}")
+
+    @property
+    def books(self):
+        return clock.books_now(self.database)
+
+    def frame(self, name):
+        return read_report(self.books, report_named(name))
+
+    def report(self, name, *columns, **where):
+        """Rows as they are written: dicts, or tuples of the named columns."""
+        rows = as_text(report_named(name), self.frame(name))
+        rows = rows.filter(**where) if where else rows
+        return rows.select(columns).rows() if columns else rows.to_dicts()
+
+    def explain(self, name, *keys):
+        report = report_named(name)
+        return laid_out(explain(self.books, report, chosen_row(report, self.frame(name), keys)), 1000)
+
+    def verify(self):
+        return verify(self.database, replay=True)

@@ -1,0 +1,1 @@
+"""Sovereign bonds, from announcement to redemption."""

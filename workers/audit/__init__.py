@@ -1,0 +1,1 @@
+"""Explains, verifies and rehearses by running recorded steps again without committing them."""

@@ -1,0 +1,82 @@
+"""Finds the step that published a row, and has that very step give its account of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from sqlalchemy import select
+
+from contracts.messages import StepFacts
+from contracts.reports import Report
+from contracts.trace import Trace
+from workers.audit.rerun import facts_of, rerun
+from workers.runtime.context import Context
+from workers.runtime.registry import FLOWS, VIEWS
+from workers.store.draft import Part
+from workers.store.snapshot import PART_COLUMNS, SEGMENT
+from workers.store.tables import Journal
+
+
+@dataclass
+class Explanation:
+    report: Report
+    row: Mapping[str, Any]
+    origin: str  # which work produced the row
+    trace: Trace
+
+
+def explain(books: Context, report: Report, row: Mapping[str, Any]) -> Explanation:
+    trace, origin = Trace(report, row), "It is worked out from the books when the report is read."
+    database = books.snapshot.database
+    if report.name in VIEWS:
+        Context(books.snapshot, books.now, start=books.run.start, trace=trace).published(report)
+    # A version that only carried the row over has nothing to say of it, so the search goes on to earlier ones.
+    for part in _versions_with(books, report, row):
+        if trace.steps:
+            break
+        with database.read() as session:
+            entry = session.get_one(Journal, part.seq)
+        trace = Trace(report, row)
+        rerun(database, entry, trace)
+        origin = _described(entry)
+    trace.sources = [(title, _with_file_names(books, rows)) for title, rows in trace.sources]
+    return Explanation(report, row, origin, trace)
+
+
+def _versions_with(books: Context, report: Report, row: Mapping[str, Any]) -> list[Part]:
+    """The unbroken run of versions, up to the standing one, that hold the row as it is now. Newest first."""
+    snapshot = books.snapshot
+
+    def holds(part: Part) -> bool:
+        rows = snapshot.load(part, report.schema)
+        return not rows.join(wanted, on=wanted.columns, how="semi", nulls_equal=True).is_empty()
+
+    wanted = pl.DataFrame([dict(row)], schema=report.schema)
+    standing = next(filter(holds, reversed(snapshot.parts("report", report.name).values())), None)
+    if standing is None:
+        return []
+    same = (SEGMENT.c.shelf == "report", SEGMENT.c.name == report.name, SEGMENT.c.key == standing.key)
+    query = select(*PART_COLUMNS).where(*same, SEGMENT.c.seq <= standing.seq).order_by(SEGMENT.c.seq.desc())
+    with snapshot.database.engine.connect() as connection:
+        versions = [Part(*each) for each in connection.execute(query)]
+    held = next((count for count, part in enumerate(versions) if not holds(part)), len(versions))
+    return versions[:held]
+
+
+def _described(entry: Journal) -> str:
+    facts = facts_of(entry)
+    if not isinstance(facts, StepFacts):
+        return f"It was recorded when a file was taken in (journal entry {entry.seq})."
+    title = FLOWS[facts.run.flow].title
+    return f"{title}, {facts.run.due:%Y-%m-%d %H:%M} (run {facts.run.run_id}, journal entry {entry.seq})."
+
+
+def _with_file_names(books: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.drop("seq", "superseded", "effective", strict=False)
+    rows = rows.select(name for name in rows.columns if rows[name].null_count() < rows.height)
+    if "file" not in rows.columns or "line" not in rows.columns or not rows.schema["file"].is_integer():
+        return rows
+    names = {id: books.file_name(id) for id in rows["file"].unique().drop_nulls()}
+    named = pl.col("file").replace_strict(names, default=None, return_dtype=pl.String)
+    return rows.select(named, "line", pl.exclude("file", "line"))

@@ -1,0 +1,1 @@
+"""The liquidity index (índice de bursatilidad)."""

@@ -1,0 +1,1 @@
+"""The settlement fund (Fondo de Liquidación) and the guarantee fund (FOGABONA)."""

@@ -1,0 +1,75 @@
+"""Tells a file's format from its content, whatever its name says, and keeps unpacking within the limits."""
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable
+from typing import IO, Any
+
+from contracts import limits
+from contracts.configuration import Feed
+from contracts.errors import FileRefused
+from workers.ingest.delimited import delimited_table
+from workers.ingest.records import json_lines_table, json_table, parquet_table
+from workers.ingest.table import Table
+from workers.ingest.workbooks import html_tables, workbook_tables
+
+Opener = Callable[[], IO[bytes]]
+_HTML = re.compile(rb"<(!doctype html|html|table|head|body|meta|style|div)\b", re.IGNORECASE)
+
+
+class _Unpacked(io.RawIOBase):
+    def __init__(self, packed: IO[bytes], size: int) -> None:
+        self._gzip = gzip.GzipFile(fileobj=packed)
+        self._most = min(limits.UNPACKED_BYTES, max(limits.UNPACKED_FREELY_BYTES, size * limits.UNPACK_RATIO))
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._gzip.readinto(buffer)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise FileRefused(f"its gzip data is damaged or cut short: {error}") from None
+        if self._gzip.tell() > self._most:
+            raise FileRefused(f"it unpacks to more than {self._most // limits.MIB:,} MiB, the limit for its size")
+        return count
+
+
+def read_tables(open_file: Opener, size: int, feed: Feed) -> list[Table]:
+    """The file's tables: one, unless it is a workbook or a web page."""
+    if size > limits.FILE_BYTES:
+        raise FileRefused(f"it is larger than the limit of {limits.FILE_BYTES // limits.MIB:,} MiB; split it")
+    if open_file().read(2) != b"\x1f\x8b":
+        return _tables(open_file, feed)
+    return _tables(lambda: io.BufferedReader(_Unpacked(open_file(), size)), feed)
+
+
+def _tables(open_stream: Opener, feed: Feed) -> list[Table]:
+    start = open_stream().read(4096)
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not text and len(start) < 4096:
+        raise FileRefused("it is empty")
+    if start.startswith(b"PAR1"):
+        return [parquet_table(open_stream())]
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbook_tables(_whole(open_stream), feed)
+    if text.startswith(b"<") and _HTML.search(text):
+        return html_tables(_whole(open_stream), feed)
+    if text.startswith(b"{"):
+        return [json_lines_table(open_stream)]
+    if re.match(rb"\[\s*[{\]]", text):
+        return [json_table(_whole(open_stream))]
+    if start.startswith((b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"SQLite format")):
+        raise FileRefused("it is not a table; the formats are CSV, Excel, Parquet, JSON Lines and HTML")
+    return [delimited_table(open_stream, feed)]
+
+
+def _whole(open_stream: Opener) -> bytes:
+    stream, content = open_stream(), bytearray()
+    while piece := stream.read(8 * limits.MIB):
+        content += piece
+        if len(content) > limits.DOCUMENT_BYTES:
+            raise FileRefused(f"this format is limited to {limits.DOCUMENT_BYTES // limits.MIB} MiB; save it as CSV")
+    return bytes(content)

@@ -1,0 +1,1 @@
+"""Nets and settles securities and currency trades."""

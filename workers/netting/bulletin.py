@@ -1,0 +1,35 @@
+"""The daily bulletin (boletín diario). Like netting, it is built from partials that add up in any order."""
+
+import polars as pl
+
+from contracts.money import NUMBER_SCALE, cents, divide_half_up, money, scaled, unscaled
+from contracts.ordering import newest_first
+
+QUOTED = ["trade_date", "time", "trade_id", "instrument", "quantity", "price", "currency", "amount"]
+_KEY = ["trade_date", "instrument", "currency"]
+
+
+def bulletin_partial(trades: pl.DataFrame) -> pl.DataFrame:
+    """Per day and instrument: the totals, with the time, id and price of the newest trade."""
+    totals = (pl.col("quantity").cast(pl.Int128).sum().cast(pl.Int64), money(cents("amount").sum()))
+    moment = pl.col("time").to_physical().fill_null(0)
+    sums, latest = pl.collect_all(
+        [
+            trades.lazy().group_by(_KEY).agg(*totals, trades=pl.len().cast(pl.Int64)),
+            trades.lazy().filter(moment == moment.max().over(_KEY)).select(*_KEY, "time", "trade_id", "price"),
+        ]
+    )
+    return sums.join(newest_first(latest).unique(_KEY, keep="first"), on=_KEY, how="left").sort(_KEY)
+
+
+def bulletin(partials: pl.DataFrame) -> pl.DataFrame:
+    """The close is the newest trade's price, published with two decimals."""
+    days = newest_first(partials).group_by(_KEY)
+    totals = days.agg(
+        pl.col("trades").sum(),
+        shares=pl.col("quantity").sum(),
+        turnover=money(cents("amount").sum()),
+        last_price=pl.col("price").drop_nulls().first(),
+    )
+    close = unscaled(divide_half_up(scaled("last_price"), NUMBER_SCALE // 100), 2).cast(pl.String)
+    return totals.with_columns(date="trade_date", close=close)

@@ -1,0 +1,146 @@
+"""As soon as trades are in: net each segment, then publish the obligations of open cycles and the bulletin."""
+
+from datetime import date
+
+import polars as pl
+
+from contracts.calendar import DAY
+from contracts.kinds.reference import INSTRUMENTS
+from contracts.kinds.trading import TRADES
+from contracts.money import money
+from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATIONS
+from workers.netting.bulletin import QUOTED, bulletin, bulletin_partial
+from workers.netting.explaining import explain_bulletin, explain_position
+from workers.netting.multilateral import NETTED, cycle_totals, merged, net_positions, partial_sums
+from workers.netting.trade_intake_tasks import TRADE_KEY, join_cycle, with_terms
+from workers.runtime.context import Context
+from workers.runtime.registry import CONFIGURATION, Flow, step
+from workers.store.draft import Part, Span
+
+NETTING = Flow(
+    "netting", "securities", "Netting of new trades", on_arrival=(TRADES, INSTRUMENTS, CONFIGURATION), rank=10
+)
+_SUMS, _QUOTES = "securities_sums", "bulletin_sums"
+_SHARD_ROWS = 1_000_000
+
+
+def first_open_day(books: Context) -> date:
+    return books.today if books.now <= books.moment("securities.cut_off") else books.today + DAY
+
+
+def sums_due(books: Context, day: date) -> pl.DataFrame:
+    """The partial sums of every trade in the day's cycle."""
+    parts = [part for part in books.snapshot.parts("state", _SUMS).values() if part.due_within(day, day)]
+    return merged([books.snapshot.load(part).filter(pl.col("settlement_date") == day) for part in parts])
+
+
+def restate_pending(books: Context) -> None:
+    """Work pending trades' terms out again, so that it does not matter whether they or their instruments came first."""
+    open_from = first_open_day(books)
+    for part in books.input_parts(TRADES):
+        if not part.due_within(open_from, date.max):
+            continue
+        rows = books.snapshot.load(part, TRADES.schema)
+        pending = (pl.col("settlement_date") >= open_from) & pl.col("superseded").is_null()
+        if (before := rows.filter(pending)).is_empty():
+            continue
+        after = with_terms(books, before).with_columns(amount=money("amount_cents"))
+        after = join_cycle(books, after, pl.max_horizontal("effective", pl.lit(books.now))).select(before.columns)
+        if not after.equals(before):
+            rows = pl.concat([rows.filter(~pending), after]).sort("line")
+            days = pl.concat([before["settlement_date"], rows["settlement_date"]]).unique().to_list()
+            span = part.span._replace(first_due=min(days), last_due=max(days))
+            books.snapshot.draft.put("input", TRADES.name, part.key, rows, span)
+
+
+@step(NETTING, 10)
+def restate_terms(books: Context) -> None:
+    older = [part for part in books.input_parts(TRADES) if part.seq <= books.run.through]
+    changed = [part.seq for part in books.input_parts(INSTRUMENTS)] + [books.snapshot.record_seq(CONFIGURATION, "")]
+    if older and max(changed) > max(books.run.since, min(int(part.key.split(".")[0]) for part in older)):
+        restate_pending(books)
+
+
+def _changed(books: Context) -> list[Part]:
+    """Segments written or rewritten since the last run, which is all that has to be netted."""
+    netted = books.snapshot.parts("state", _SUMS)
+    parts = (part for part in books.input_parts(TRADES) if int(part.key.split(".")[0]) <= books.run.through)
+    return [
+        part
+        for part in parts
+        if part.seq > books.run.since or part.key not in netted or netted[part.key].seq < part.seq
+    ]
+
+
+def _shards(books: Context) -> list[str]:
+    """Ranges of segment keys."""
+    groups: list[list[Part]] = []
+    for part in _changed(books):
+        if not groups or sum(each.rows for each in groups[-1]) + part.rows > _SHARD_ROWS:
+            groups.append([])
+        groups[-1].append(part)
+    return [f"{group[0].key}-{group[-1].key}" for group in groups]
+
+
+@step(NETTING, 20, shards=_shards)
+def net_segments(books: Context) -> None:
+    first, last = str(books.shard).split("-")
+    columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date"]))
+    for part in _changed(books):
+        if first <= part.key <= last:
+            trades = next(books.pieces(TRADES, columns, parts=[part]))
+            sums = partial_sums(trades).sort("settlement_date", "participant", "asset", "debt")
+            books.save_frame(_SUMS, part.key, sums, Span(first_due=part.first_due, last_due=part.last_due))
+            books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
+            books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
+
+
+@step(NETTING, 30)
+def publish_obligations(books: Context) -> None:
+    fresh = [part for part in books.snapshot.parts("state", _SUMS).values() if part.seq > books.run.through]
+    open_from = first_open_day(books)
+    days = {
+        day for part in fresh for day in books.snapshot.load(part, {"settlement_date": pl.Date()}).to_series().unique()
+    }
+    announced = map(date.fromisoformat, books.snapshot.parts("report", OBLIGATIONS.name))
+    days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
+    for day in sorted(day for day in days if day >= open_from):
+        sums = sums_due(books, day)
+        books.publish(OBLIGATIONS, net_positions(sums), key=day)
+        books.publish(CYCLES, cycle_totals(sums).with_columns(status=pl.lit("pending")), key=day)
+    if row := books.trace.focus(OBLIGATIONS):
+        explain_position(books, row)
+    _announce_late(books, fresh)
+
+
+def _announce_late(books: Context, fresh: list[Part]) -> None:
+    keys = [part.key for part in fresh if int(part.key.split(".")[0]) > books.run.since]
+    late = [books.stored(LATE_TRADES, key) for key in keys if key in books.snapshot.parts("report", LATE_TRADES.name)]
+    for (due, joined), trades in pl.concat(late or [LATE_TRADES.conform([])]).group_by("due_date", "settlement_date"):
+        books.attention(
+            "late_trades", f"{trades.height:,} trades due on {due} missed that cycle and settle on {joined}."
+        )
+        for participant in {*trades["buyer"], *trades["seller"]}:
+            own = trades.filter((pl.col("buyer") == participant) | (pl.col("seller") == participant)).sort(TRADE_KEY)
+            ids = ", ".join(own["trade_id"].head(10)) + ", ..." * (own.height > 10)
+            books.notify(participant, "late_trades", f"Your trades {ids}, due on {due}, settle on {joined}.")
+
+
+@step(NETTING, 40)
+def publish_bulletin(books: Context) -> None:
+    parts = list(books.snapshot.parts("state", _QUOTES).values())
+    fresh = [part for part in parts if part.seq > books.run.through and part.first_at and part.last_at]
+    if not fresh:
+        return
+    first = min(part.first_at.date() for part in fresh if part.first_at)
+    last = max(part.last_at.date() for part in fresh if part.last_at)
+    partials = pl.concat(books.snapshot.load(part) for part in parts if part.dated_within(first, last))
+    rows = BULLETIN.conform(bulletin(partials.filter(pl.col("trade_date").is_between(first, last))))
+    days = {day: frame for (day,), frame in rows.partition_by("date", as_dict=True).items()}
+    published = (
+        day for day in map(date.fromisoformat, books.snapshot.parts("report", BULLETIN.name)) if first <= day <= last
+    )
+    for day in sorted({*days, *published}):
+        books.publish(BULLETIN, days.get(day, rows.clear()), key=day)
+    if row := books.trace.focus(BULLETIN):
+        explain_bulletin(books, row)

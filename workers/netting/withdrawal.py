@@ -1,0 +1,135 @@
+"""Withdrawal (retiro de operaciones): take out the newest trades of whoever is short, in rounds, until nobody is."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from contracts.money import cents, money
+
+Integers = NDArray[np.int64]
+UNLIMITED = 2**62
+
+
+@dataclass
+class Deliveries:
+    """A cycle's trades, newest first, as two legs each: leg 2t delivers trade t's cash, and leg 2t + 1 its securities.
+
+    A position is a participant's holding of an asset. `payer` and `payee` give each leg's positions, `amount` its
+    hundredths, and `slack` what each position would have left if every trade settled.
+    """
+
+    positions: pl.DataFrame
+    payer: Integers
+    payee: Integers
+    amount: Integers
+    slack: Integers
+
+    @classmethod
+    def of(cls, trades: pl.DataFrame, positions: pl.DataFrame) -> "Deliveries":
+        """`positions` has participant, asset and slack in hundredths, for every holding that the trades touch."""
+        people, assets = (pl.Enum(positions[name].unique().sort()) for name in ("participant", "asset"))
+
+        def numbers(frame: pl.DataFrame, column: str, names: pl.Enum) -> Integers:
+            return frame[column].cast(names).to_physical().to_numpy().astype(np.int64)
+
+        width = len(assets.categories)
+        keys = numbers(positions, "participant", people) * width + numbers(positions, "asset", assets)
+        buyer, seller = (numbers(trades, side, people) * width for side in ("buyer", "seller"))
+        cash, security = (numbers(trades, asset, assets) for asset in ("currency", "instrument"))
+
+        def legs(of_cash: Integers, of_securities: Integers) -> Integers:
+            return np.column_stack([of_cash, of_securities]).ravel()
+
+        def places(wanted: Integers) -> Integers:
+            found = pl.Series(wanted).replace_strict(pl.Series(keys), pl.int_range(len(keys), eager=True))
+            return found.to_numpy()
+
+        amounts = trades.select(cents("amount").cast(pl.Int64), pl.col("quantity") * 100)
+        return cls(
+            positions.select("participant", "asset"),
+            places(legs(buyer + cash, seller + security)),
+            places(legs(seller + cash, buyer + security)),
+            legs(amounts["amount"].to_numpy(), amounts["quantity"].to_numpy()),
+            positions["slack"].to_numpy().copy(),
+        )
+
+    def slack_without(self, trades: Integers, slack: Integers | None = None) -> Integers:
+        left = (self.slack if slack is None else slack).copy()
+        legs = np.concatenate([2 * trades, 2 * trades + 1])
+        np.add.at(left, self.payer[legs], self.amount[legs])
+        np.subtract.at(left, self.payee[legs], self.amount[legs])
+        return left
+
+
+class Withdrawn(NamedTuple):
+    trades: pl.DataFrame  # index, round, short_participant, short_asset, cause
+    shortfalls: pl.DataFrame  # round, participant, asset, shortfall, cause
+
+
+def withdraw(cycle: Deliveries) -> Withdrawn:
+    """In a round, each short position marks its newest deliveries, never one to itself, until they make up its
+    shortfall. All marked trades leave together. A participant that was short in round 1 is a defaulter in that asset;
+    any other shortfall is a knock-on.
+    """
+    movable = np.flatnonzero((cycle.payer != cycle.payee) & (cycle.slack[cycle.payer] < UNLIMITED // 2))
+    by_position = movable[
+        pl.Series(cycle.payer[movable])
+        .to_frame("p")
+        .select(pl.arg_sort_by("p", maintain_order=True))
+        .to_series()
+        .to_numpy()
+    ]
+    ends = np.cumsum(np.bincount(cycle.payer[movable], minlength=len(cycle.slack)))
+    cursors = np.concatenate([[0], ends[:-1]])
+    gone = np.zeros(len(cycle.amount) // 2, dtype=bool)
+    slack, marks, shortfalls = cycle.slack, [], []
+    while len(short := np.flatnonzero(slack < 0)):
+        round = len(shortfalls) + 1
+        shortfalls.append(pl.DataFrame({"position": short, "shortfall": -slack[short]}).with_columns(round=round))
+        marked = []
+        for position in short:
+            legs, passed = _newest_covering(
+                by_position[cursors[position] : ends[position]], cycle.amount, gone, -slack[position]
+            )
+            cursors[position] += passed
+            marked.append(legs)
+        legs = np.sort(np.concatenate(marked))
+        leaving = np.unique(legs // 2)
+        assert len(leaving), "a position that delivers nothing cannot be short"
+        marks.append(pl.DataFrame({"index": legs // 2, "position": cycle.payer[legs]}).with_columns(round=round))
+        gone[leaving] = True
+        slack = cycle.slack_without(leaving, slack)
+    return described(cycle, marks, shortfalls)
+
+
+def _newest_covering(
+    legs: Integers, amounts: Integers, gone: NDArray[np.bool_], shortfall: int
+) -> tuple[Integers, int]:
+    """The first legs still in the cycle that add up to the shortfall, and how many of `legs` that uses up."""
+    window = 64
+    while True:
+        some = legs[:window]
+        live = ~gone[some // 2]
+        count = int(np.searchsorted(np.cumsum(amounts[some] * live), shortfall)) + 1
+        if count <= len(some) or window >= len(legs):
+            return some[:count][live[:count]], min(count, len(some))
+        window *= 8
+
+
+def described(cycle: Deliveries, marks: list[pl.DataFrame], shortfalls: list[pl.DataFrame]) -> Withdrawn:
+    cause = pl.when(pl.Series(cycle.slack < 0)).then(pl.lit("default")).otherwise(pl.lit("knock_on"))
+    positions = cycle.positions.with_columns(position=pl.int_range(pl.len()), cause=cause)
+    empty = pl.DataFrame(schema={"index": pl.Int64, "position": pl.Int64, "shortfall": pl.Int64, "round": pl.Int32})
+    marked = pl.concat([empty.drop("shortfall"), *marks]).join(positions, on="position", maintain_order="left")
+    # Where both sides marked a trade, a defaulter answers for it before a knock-on, and the buyer before the seller.
+    marked = marked.sort("round", "index", "cause", maintain_order=True).unique(
+        "index", keep="first", maintain_order=True
+    )
+    short = pl.concat([empty.drop("index"), *shortfalls]).join(positions, on="position", maintain_order="left")
+    return Withdrawn(
+        marked.select("index", "round", "cause", short_participant="participant", short_asset="asset"),
+        short.select("round", "participant", "asset", money("shortfall"), "cause"),
+    )

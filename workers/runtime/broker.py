@@ -1,0 +1,117 @@
+"""The Celery app and the few Redis keys beside its queues. Redis only carries: all of it may be lost at any time."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import redis
+from celery import Celery
+from kombu.transport.redis import Channel
+
+from contracts.errors import UsageError
+
+LEASE_SECONDS = 4
+_SOCKET_SECONDS = 5
+
+_connparams = Channel._connparams  # type: ignore[attr-defined]
+
+
+def _connparams_of_open_channel(channel: Any, asynchronous: bool = False) -> Any:
+    """kombu 5.7.0 raises AttributeError here when Redis restarts with a task in flight, and the worker dies of it."""
+    if channel.connection is None or channel.connection.client is None:
+        raise redis.ConnectionError("the channel is closed")
+    return _connparams(channel, asynchronous)
+
+
+Channel._connparams = _connparams_of_open_channel  # type: ignore[attr-defined]
+
+
+class Broker:
+    """Keys are prefixed with the books' id, so that several books can share one Redis."""
+
+    def __init__(self, url: str, books_id: str) -> None:
+        self.url, self.prefix = url, f"cuadre:{books_id}:"
+        try:
+            self.client = redis.Redis.from_url(
+                url.replace("redis+socket://", "unix://"),
+                socket_timeout=_SOCKET_SECONDS,
+                socket_connect_timeout=_SOCKET_SECONDS,
+                retry=redis.retry.Retry(redis.backoff.NoBackoff(), 1),
+            )
+        except ValueError:
+            raise UsageError("CUADRE_REDIS_URL is not an address like redis://host:6379/0") from None
+        self.app = Celery("cuadre", broker=url.replace("unix://", "redis+socket://"))
+        self.app.conf.update(
+            accept_content=["json"],
+            task_serializer="json",
+            task_ignore_result=True,  # with a result backend, publishing to a dead broker blocks for long
+            task_default_queue="clock",
+            task_publish_retry=False,  # the sweeper sends again
+            worker_prefetch_multiplier=1,
+            worker_hijack_root_logger=False,
+            worker_redirect_stdouts=False,
+            broker_connection_retry_on_startup=True,
+            broker_connection_max_retries=None,
+            broker_transport_options={
+                "global_keyprefix": self.prefix,
+                "socket_timeout": _SOCKET_SECONDS,
+                "socket_connect_timeout": _SOCKET_SECONDS,
+            },
+        )
+
+    def depth(self, queue: str) -> int:
+        return int(self.client.llen(self.prefix + queue))
+
+    def is_leased(self, job: str) -> bool:
+        return bool(self.client.exists(f"{self.prefix}lease:{job}"))
+
+    @contextlib.contextmanager
+    def lease(self, job: str) -> Iterator[bool]:
+        """Whether this worker got the job. The lease lapses within seconds of its death; only the database decides."""
+        key, ended = f"{self.prefix}lease:{job}", threading.Event()
+        if not self.client.set(key, 1, nx=True, ex=LEASE_SECONDS):
+            yield False
+            return
+
+        def renew() -> None:
+            while not ended.wait(LEASE_SECONDS / 5):
+                with contextlib.suppress(redis.RedisError):
+                    self.client.set(key, 1, ex=LEASE_SECONDS)
+
+        thread = threading.Thread(target=renew, daemon=True)
+        thread.start()
+        try:
+            yield True
+        finally:
+            ended.set()
+            thread.join()
+            with contextlib.suppress(redis.RedisError):
+                self.client.delete(key)
+
+    def mark_sent(self, job: str) -> bool:
+        """False if the job was sent a moment ago."""
+        return bool(self.client.set(f"{self.prefix}sent:{job}", 1, nx=True, ex=2))
+
+    def unmark(self, job: str) -> None:
+        self.client.delete(f"{self.prefix}sent:{job}")
+
+    def ring(self) -> None:
+        """Wake whoever drives the clock."""
+        with contextlib.suppress(redis.RedisError):
+            bell = f"{self.prefix}bell"
+            self.client.pipeline().lpush(bell, 1).ltrim(bell, 0, 0).expire(bell, 10).execute()
+
+    def wait(self, seconds: float) -> None:
+        self.client.blpop([f"{self.prefix}bell"], timeout=seconds)
+
+    def set_progress(self, job: str, done: int) -> None:
+        with contextlib.suppress(redis.RedisError):
+            self.client.set(f"{self.prefix}progress:{job}", done, ex=60)
+
+    def progress(self, job: str) -> int:
+        return int(self.client.get(f"{self.prefix}progress:{job}") or 0)
+
+    def close(self) -> None:
+        self.client.close()
+        self.app.close()

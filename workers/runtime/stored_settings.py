@@ -1,0 +1,41 @@
+"""The configuration that the books remember. Each change is a journal entry, so old work replays under its own."""
+
+from functools import lru_cache
+from typing import Any
+
+from contracts.configuration import Configuration
+from workers.runtime.registry import CONFIGURATION, FLOWS
+from workers.store.database import Database
+from workers.store.draft import Booking
+from workers.store.journal import commit
+from workers.store.snapshot import Snapshot
+
+
+@lru_cache(maxsize=16)
+def _parsed(stored: str | None) -> Configuration:
+    return Configuration.model_validate_json(stored) if stored else Configuration.of({})
+
+
+def configuration_at(snapshot: Snapshot) -> Configuration:
+    return _parsed(snapshot.record(CONFIGURATION, ""))
+
+
+def draft_configuration(snapshot: Snapshot, given: dict[str, Any], source: str) -> bool:
+    """Put the settings, over those remembered, in the snapshot's draft. False if they change nothing."""
+    stored = snapshot.record(CONFIGURATION, "")
+    new = (_parsed(stored).updated(given, source) if stored else Configuration.of(given, source)).model_dump_json()
+    if stored and new == _parsed(stored).model_dump_json():
+        return False
+    snapshot.draft.records[CONFIGURATION, ""] = new
+    if stored:
+        flows = [flow for flow in FLOWS.values() if CONFIGURATION in flow.on_arrival]
+        snapshot.draft.bookings += [Booking(flow.name, "arrival", None) for flow in flows]
+    return True
+
+
+def configure(database: Database, given: dict[str, Any], source: str = "cuadre.toml") -> Configuration:
+    with database.write() as session:
+        snapshot = Snapshot(database)
+        if draft_configuration(snapshot, given, source):
+            commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
+        return configuration_at(snapshot)

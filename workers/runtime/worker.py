@@ -1,0 +1,73 @@
+"""A worker process: consumes the queues that it is given."""
+
+import logging
+import os
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+from celery import Task
+from pydantic import ValidationError
+
+from contracts.messages import RunStep, TakeFile
+from workers.runtime.broker import Broker
+from workers.runtime.clock import read_clock
+from workers.runtime.execution import execute
+from workers.runtime.registry import load_domains
+from workers.runtime.sweeper import RUN_STEP, TAKE_FILE
+from workers.store.database import Database
+from workers.store.journal import utc_now
+from workers.store.tables import DeadLetter
+
+
+def keep_dead_letter(database: Database, reason: str, body: bytes) -> None:
+    with database.write() as session:
+        session.add(DeadLetter(recorded=utc_now(), reason=reason[:1000].replace("\0", ""), body=body[: 2**20]))
+
+
+def register_tasks(database: Database, broker: Broker) -> None:
+    def handle(task: "Task[Any, None]", model: type[TakeFile] | type[RunStep], payload: Any) -> None:
+        following, task.request.chain = task.request.chain, None  # the chain goes on only if this link is done
+        try:
+            message = model.model_validate(payload)
+        except ValidationError as error:
+            keep_dead_letter(database, f"not a {model.__name__}: {error}", repr(payload).encode())
+            return
+        with broker.lease(message.job) as mine:
+            done = mine and execute(database, message, lambda read: broker.set_progress(message.job, read))
+        if done and following:
+            task.request.chain = following
+            return
+        if mine:
+            broker.unmark(message.job)
+        broker.ring()
+
+    @broker.app.task(name=TAKE_FILE, bind=True, shared=False)
+    def take_file(task: "Task[Any, None]", payload: Any) -> None:
+        handle(task, TakeFile, payload)
+
+    @broker.app.task(name=RUN_STEP, bind=True, shared=False)
+    def run_step(task: "Task[Any, None]", payload: Any) -> None:
+        handle(task, RunStep, payload)
+
+
+def serve(database_url: str, redis_url: str, queues: Sequence[str], events: bool = False) -> None:
+    """Work until stopped. The solo pool is enough: polars has its own threads, and a fork after a query would hang."""
+    logging.basicConfig(
+        level=logging.INFO if events else logging.WARNING, format="%(asctime)s %(levelname)s %(message)s"
+    )
+    load_domains()
+    database = Database(database_url)
+    broker = Broker(redis_url, read_clock(database).books_id)
+    register_tasks(database, broker)
+    broker.app.conf.worker_enable_remote_control = events
+    broker.app.Worker(
+        hostname=f"{queues[0] if len(queues) == 1 else 'all'}-{os.getpid()}@{socket.gethostname()}",
+        queues=list(queues),
+        pool="solo",
+        quiet=True,
+        task_events=events,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=not events,
+    ).start()

@@ -1,0 +1,1 @@
+"""The database, its migrations, the journal, segments and the ledger."""

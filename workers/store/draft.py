@@ -1,0 +1,96 @@
+"""What a piece of work has produced but not yet committed."""
+
+import hashlib
+import io
+import threading
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from tempfile import SpooledTemporaryFile
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+Shelf = Literal["input", "report", "ledger", "state"]
+_IN_MEMORY_BYTES = 128 * 2**20
+
+
+class Span(NamedTuple):
+    """The times that a frame's rows cover, so that a reader can pass over it."""
+
+    first_at: datetime | None = None
+    last_at: datetime | None = None
+    first_due: date | None = None
+    last_due: date | None = None
+    id_range: str | None = None
+
+
+class Part(NamedTuple):
+    """A row of the segment table."""
+
+    seq: int
+    shelf: str
+    name: str
+    key: str
+    digest: str
+    rows: int
+    first_at: datetime | None
+    last_at: datetime | None
+    first_due: date | None
+    last_due: date | None
+    id_range: str | None
+
+    @property
+    def span(self) -> Span:
+        return Span(self.first_at, self.last_at, self.first_due, self.last_due, self.id_range)
+
+    def dated_within(self, first: date | None, last: date | None) -> bool:
+        if self.first_at is None or self.last_at is None:
+            return True
+        return (first is None or self.last_at.date() >= first) and (last is None or self.first_at.date() <= last)
+
+    def due_within(self, first: date, last: date) -> bool:
+        return self.first_due is not None and self.first_due <= last and first <= (self.last_due or date.max)
+
+
+class Booking(NamedTuple):
+    """A run that the work asks for."""
+
+    flow: str
+    trigger: str
+    due: datetime | None
+    subject: str = ""
+
+
+@dataclass
+class Draft:
+    seq: int
+    parts: dict[tuple[str, str, str], Part] = field(default_factory=dict)
+    records: dict[tuple[str, str], str | None] = field(default_factory=dict)
+    bookings: list[Booking] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - lives as long as the draft
+        self._places: dict[str, tuple[int, int]] = {}
+        self._lock = threading.Lock()
+
+    def __del__(self) -> None:
+        self._spool.close()
+
+    def put(self, shelf: Shelf, name: str, key: str, frame: pl.DataFrame, span: Span) -> None:
+        buffer = io.BytesIO()
+        frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+        data = buffer.getbuffer()
+        digest = hashlib.sha256(data).hexdigest()
+        with self._lock:
+            if digest not in self._places:
+                self._places[digest] = (self._spool.seek(0, io.SEEK_END), len(data))
+                self._spool.write(data)
+            self.parts[shelf, name, key] = Part(self.seq, shelf, name, key, digest, frame.height, *span)
+
+    def blob(self, digest: str) -> bytes | None:
+        with self._lock:
+            if digest not in self._places:
+                return None
+            offset, size = self._places[digest]
+            self._spool.seek(offset)
+            return self._spool.read(size)

@@ -1,0 +1,150 @@
+"""The tables. Journal, Segment, Blob and Record are the books and only ever grow; the others say what to do next."""
+
+from datetime import date, datetime
+
+from sqlalchemy import BigInteger, DateTime, Index, LargeBinary
+from sqlmodel import Field, SQLModel
+
+NaiveTime = DateTime  # market time, which has no zone of its own
+
+
+class Journal(SQLModel, table=True):
+    """One finished piece of work. Its unique `job` is what makes a second delivery do nothing."""
+
+    seq: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
+    job: str = Field(unique=True)
+    saw: int  # the last entry that the work could read
+    at: datetime | None = Field(sa_type=NaiveTime)
+    facts: str
+    hash: str  # over the previous entry's hash, this entry and all that it wrote
+    recorded: datetime = Field(sa_type=NaiveTime)  # UTC
+    milliseconds: int
+
+
+class Blob(SQLModel, table=True):
+    digest: str = Field(primary_key=True)
+    data: bytes = Field(sa_type=LargeBinary)
+
+
+class Segment(SQLModel, table=True):
+    """One version of a Parquet frame. For a shelf, name and key, the version with the highest seq stands."""
+
+    __table_args__ = (Index("segment_by_name", "shelf", "name", "seq"),)
+
+    seq: int = Field(primary_key=True)
+    shelf: str = Field(primary_key=True)
+    name: str = Field(primary_key=True)
+    key: str = Field(primary_key=True)
+    digest: str
+    rows: int
+    first_at: datetime | None = Field(sa_type=NaiveTime)
+    last_at: datetime | None = Field(sa_type=NaiveTime)
+    first_due: date | None
+    last_due: date | None
+    id_range: str | None  # lets the check for duplicates pass over a segment unread
+
+
+class Record(SQLModel, table=True):
+    """One version of a small piece of state, as JSON; none if it was deleted."""
+
+    __table_args__ = (Index("record_by_type", "type", "key", "seq"),)
+
+    seq: int = Field(primary_key=True)
+    type: str = Field(primary_key=True)
+    key: str = Field(primary_key=True)
+    value: str | None
+
+
+class File(SQLModel, table=True):
+    id: int | None = Field(default=None, primary_key=True)
+    name: str
+    digest: str = Field(index=True)
+    size: int = Field(sa_type=BigInteger)
+    options: str
+    received: datetime = Field(sa_type=NaiveTime)  # the wall clock, in market time
+    arrives: datetime | None = Field(sa_type=NaiveTime)  # live mode: the clock runs up to here before it goes in
+    status: str = Field(index=True)  # held, pending, taken, declined or parked
+    receipt: str | None = Field(default=None, unique=True)  # the sender's own id, so that a resend finds it
+    decided_by: str | None = None
+
+
+class FilePart(SQLModel, table=True):
+    """A file as it was received, in compressed pieces."""
+
+    __tablename__ = "file_part"
+
+    digest: str = Field(primary_key=True)
+    position: int = Field(primary_key=True)
+    data: bytes = Field(sa_type=LargeBinary)
+
+
+class Run(SQLModel, table=True):
+    __table_args__ = (Index("run_by_status", "status", "due"),)
+
+    id: int | None = Field(default=None, primary_key=True)
+    flow: str
+    subject: str = ""
+    trigger: str  # arrival, rows, late (rows that came after their own time) or time
+    due: datetime | None = Field(sa_type=NaiveTime)
+    since: int = 0
+    status: str = "scheduled"  # then waiting, running, and done or parked
+    turn: int | None = None  # its place among the runs that fell due
+    facts: str | None = None
+    error: str | None = None
+
+
+class Attempt(SQLModel, table=True):
+    """Counted before the work starts, so that work which kills its process is counted too."""
+
+    job: str = Field(primary_key=True)
+    count: int = 0
+    error: str | None = None
+
+
+class Clock(SQLModel, table=True):
+    """The one row that says where the books stand."""
+
+    id: int = Field(default=1, primary_key=True)
+    books_id: str
+    start: date | None = None
+    now: datetime | None = Field(default=None, sa_type=NaiveTime)
+    closed: bool = False  # whether what the timetable has at `now` has fallen due
+    assume_funded: bool = False
+    turns: int = 0
+    # A rehearsal in live mode: market time runs `speed` times as fast as the wall clock, from this pair of instants.
+    speed: int = 1
+    epoch_wall: datetime | None = Field(default=None, sa_type=NaiveTime)
+    epoch_market: datetime | None = Field(default=None, sa_type=NaiveTime)
+
+
+class Key(SQLModel, table=True):
+    __tablename__ = "access_key"
+
+    name: str = Field(primary_key=True)
+    hash: str = Field(unique=True)
+    role: str
+    participant: str | None = None
+    kinds: str | None = None  # for a feed, comma-separated
+    signing_secret: str | None = None  # for a feed: derived from its key, and good for queued messages only
+    revoked: bool = False
+
+
+class Action(SQLModel, table=True):
+    """Who did what."""
+
+    id: int | None = Field(default=None, primary_key=True)
+    recorded: datetime = Field(sa_type=NaiveTime)  # UTC
+    actor: str
+    action: str
+    detail: str
+
+
+class DeadLetter(SQLModel, table=True):
+    """A queued message that could not be used, kept for inspection."""
+
+    __tablename__ = "dead_letter"
+
+    id: int | None = Field(default=None, primary_key=True)
+    recorded: datetime = Field(sa_type=NaiveTime)  # UTC
+    reason: str
+    body: bytes = Field(sa_type=LargeBinary)

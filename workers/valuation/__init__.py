@@ -1,0 +1,1 @@
+"""Prices, ratings and margin calls."""
