@@ -135,7 +135,7 @@ class Configuration(BaseModel):
     @field_validator("parameters")
     @classmethod
     def _parameters(cls, given: dict[str, Any]) -> dict[str, Any]:
-        flat = {}
+        flat: dict[str, Any] = {}
         for name, value in given.items():
             nested = "." not in name and isinstance(value, dict)
             flat |= {f"{name}.{short}": each for short, each in value.items()} if nested else {name: value}

@@ -45,7 +45,7 @@ def round_down(value: Exact, places: int = 2) -> Decimal:
 
 def split_whole(total: int, weights: Mapping[Key, Exact]) -> dict[Key, int]:
     """Split by largest remainder. A zero weight gets nothing; equal remainders go to the key listed first."""
-    whole = sum(map(Fraction, weights.values()))
+    whole = sum(Fraction(weight) for weight in weights.values())
     if any(weight < 0 for weight in weights.values()) or (total and not whole):
         raise ValueError(f"cannot split {total} by weights that are negative or all zero")
     if not total:

@@ -1,7 +1,6 @@
 """`cuadre check`."""
 
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import typer
@@ -29,7 +28,7 @@ def check(
     from contracts.errors import UsageError
     from contracts.messages import FileOptions
     from workers.ingest.preview import preview
-    from workers.ingest.submission import gather, in_intake_order
+    from workers.ingest.submission import gather, in_intake_order, opener
     from workers.runtime.home import BOOKS_FILE, open_books, scratch_books
     from workers.runtime.stored_settings import configuration_at, draft_configuration
     from workers.store.snapshot import Snapshot
@@ -42,11 +41,13 @@ def check(
         snapshot = Snapshot(open_books(home) if home and (home / BOOKS_FILE).exists() else scratch_books(Path(scratch)))
         draft_configuration(snapshot, *options.read_settings(paths, config))
         for file in in_intake_order(files, configuration_at(snapshot), kind):
-            seen = preview(snapshot, file.name, partial(file.open, "rb"), file.stat().st_size, asked)
+            seen = preview(snapshot, file.name, opener(file), file.stat().st_size, asked)
             print(safe(file))
             lines = []
             for row in seen.files.drop_nulls("kind").iter_rows(named=True):
-                counts = f"{plural(row['accepted'], 'new row')}, {row['repeated']:,} already held, {row['rejected']:,} rejected"
+                counts = "{new}, {repeated:,} already held, {rejected:,} rejected".format(
+                    new=plural(row["accepted"], "new row"), **row
+                )
                 lines.append(("  Read", f"{row['kind']}, as {row['read_as']}: {counts}"))
                 lines += [("  Note", note) for note in row["notes"].split("; ") if note]
             show_lines([*lines, *((f"  {label}", text) for label, text in rejection_lines(seen.rejections, _SHOWN))])

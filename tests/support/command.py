@@ -13,7 +13,7 @@ URLS = ("CUADRE_DATABASE_URL", "CUADRE_REDIS_URL")
 
 
 def write_files(folder, files):
-    """`trades="..."` is trades.csv, and `toml="..."` is cuadre.toml. A name with a dot is kept; bytes go as they are."""
+    """`trades="..."` is trades.csv, and `toml="..."` is cuadre.toml. A name with a dot is kept as it is."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         path = folder / ("cuadre.toml" if name == "toml" else name if "." in name else f"{name}.csv")

@@ -22,7 +22,8 @@ from workers.runtime.context import IntakeContext, refuse
 from workers.runtime.registry import FLOWS, checks_of
 from workers.store.draft import Booking, Span
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _ERRORS = ("line", "error", "error_column")
 
 

@@ -32,7 +32,8 @@ def learn(books: IntakeContext, kind: Kind, seen: Codes) -> list[str]:
             continue
         books.save(name, KnownCodes(codes=sorted(known | codes)))
         if kind.name != name:
-            notes.append(f"learnt {len(new):,} unlisted {name}: {', '.join(new[:5])}{', ...' * (len(new) > 5)}")
+            noun = name if len(new) > 1 else name.removesuffix("s")
+            notes.append(f"learnt {len(new):,} unlisted {noun}: {', '.join(new[:5])}{', ...' * (len(new) > 5)}")
         spellings: dict[str, str] = {}
         for code in (*sorted(known), *new):
             first = spellings.setdefault(code.upper().lstrip("0"), code)

@@ -124,7 +124,7 @@ class DecimalEvidence:
         assert self.doubt is not None
         line, column, text = self.doubt
         return FileRefused(
-            f"{text!r} is ambiguous: its mark may be a decimal or a thousands mark, and nothing in the file says which. "
+            f"{text!r} is ambiguous: nothing in the file says whether its mark is for decimals or for thousands. "
             'Give --decimal "." or --decimal ",", or set decimal in a [[feeds]] block of cuadre.toml',
             line,
             column,

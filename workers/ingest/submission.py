@@ -1,13 +1,12 @@
 """Gathers the files that a person names, in the order in which they go in."""
 
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 
 from contracts.configuration import Configuration
 from contracts.errors import FileRefused, UsageError
 from contracts.kinds import kind_named
-from workers.ingest.formats import read_tables
+from workers.ingest.formats import Opener, read_tables
 from workers.ingest.layout import find_layout, kind_from_name
 
 CONFIGURATION_FILE = "cuadre.toml"
@@ -20,6 +19,10 @@ _SNIFFED_BYTES = 4 * 2**20
 def is_data(path: Path) -> bool:
     name = path.name.lower()
     return not name.startswith((".", "~$", "readme")) and not name.endswith(_NOT_DATA) and name not in _LITTER
+
+
+def opener(file: Path) -> Opener:
+    return lambda: file.open("rb")
 
 
 def gather(paths: Iterable[Path]) -> list[Path]:
@@ -75,7 +78,7 @@ def _rank(file: Path, config: Configuration, asked: str | None) -> int:
     if read_whole and size > _SNIFFED_BYTES:
         return 50
     try:
-        tables = read_tables(partial(file.open, "rb"), size, feed)
+        tables = read_tables(opener(file), size, feed)
         return min((find_layout(table, file.name, feed, None, {}).kind.rank for table in tables), default=50)
     except FileRefused:
         return 50

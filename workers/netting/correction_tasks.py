@@ -1,4 +1,4 @@
-"""Corrections and cancellations of trades whose cycle has closed. What has settled changes only by a reversing entry."""
+"""Corrections of trades whose cycle has closed. What has settled changes only by a reversing entry."""
 
 from datetime import date
 

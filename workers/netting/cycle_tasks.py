@@ -55,7 +55,7 @@ def positions_at_cut_off(books: Context, sums: pl.DataFrame, grants: list[CashAm
     net = (pl.col("received") - pl.col("delivered")).sum()
     positions = sums.group_by(HOLDING).agg(net=net, is_cash=pl.col("debt").is_not_null().any()).sort(HOLDING)
     funded = deposits_today(books, BOOK).group_by(HOLDING).agg(funded=cents("amount").sum().cast(pl.Int64))
-    schema = {"participant": pl.String, "asset": pl.String, "granted": MONEY_DTYPE}
+    schema = {"participant": pl.String(), "asset": pl.String(), "granted": MONEY_DTYPE}
     granted = pl.DataFrame([(each.participant, each.currency, each.amount) for each in grants], schema, orient="row")
     for other in (funded, granted.with_columns(cents("granted").cast(pl.Int64))):
         positions = positions.join(other, on=HOLDING, how="left", maintain_order="left")

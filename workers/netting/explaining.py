@@ -70,14 +70,15 @@ def explain_withdrawal(
         trade = found.row(0, named=True)
         chain.append(found.head(1))
         who, asset, round = trade["short_participant"], trade["short_asset"], trade["round"]
-        short = shortfalls.filter(participant=who, asset=asset, round=round)["shortfall"].sum()
+        short = shortfalls.filter(participant=who, asset=asset, round=round)["shortfall"].item()
         text = (
             f"In round {round}, {who} was short of {show_amount(short, asset)}, so its trade {trade['trade_id']} left."
         )
         lost = legs.filter(pl.col("round") == round - 1, pl.col("amount") > 0, participant=who, asset=asset)
         cause = lost.sort("amount", "trade_id", descending=True).head(1)
         if cause.height:
-            text += f" It had lost {show_amount(lost['amount'].sum(), asset)} to round {round - 1}, most of it by trade {cause['trade_id'][0]}."
+            total = show_amount(lost.select(pl.col("amount").sum()).item(), asset)
+            text += f" Round {round - 1} had cost it {total}, with trade {cause['trade_id'][0]} the largest part."
         steps.append(text)
         found = withdrawn.join(cause, on=["trade_id", "trade_date"], how="semi")
     first = positions.filter(participant=who, asset=asset).row(0, named=True)

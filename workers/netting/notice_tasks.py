@@ -54,7 +54,8 @@ def notify_participants(books: Context) -> None:
             )
     if defaults and books.ledger.postings(cover.SECURITIES_BOOK, day, day).is_empty():
         defaults = [
-            f"No funding came for the cycle of {day}, and {len(defaults)} participants defaulted. Send funding rows, or use --assume-funded."
+            f"No funding came for the cycle of {day}, and {len(defaults)} participants defaulted. "
+            "Send funding rows, or use --assume-funded."
         ]
     for text in defaults:
         books.attention("default", text)
@@ -69,13 +70,13 @@ def summarise_securities(books: Context) -> Iterator[tuple[str, str]]:
         yield "Netting", f"{trades:,} trades for {show_amount(gross, str(currency))} gross net to {net:,.2f}{saved}"
     closed, pending = (cycles.filter(status=status) for status in ("closed", "pending"))
     if closed.height:
-        out = closed["withdrawn_trades"].sum()
+        trades, out = closed.select(pl.col("trades", "withdrawn_trades").sum()).row(0)
         still = books.published(FAILED_TRADES).filter(status="withdrawn").height if out else 0
         lost = f"; {out:,} withdrawn, of which {still:,} await a decision" if out else "; none withdrawn"
         count = closed["settlement_date"].n_unique()
-        yield "Settled", f"{closed['trades'].sum() - out:,} trades in {count} cycle{'s' * (count > 1)}{lost}"
-    if pending.height:
+        yield "Settled", f"{trades - out:,} trades in {count} cycle{'s' * (count > 1)}{lost}"
+    if dates := pending["settlement_date"].unique().sort().cast(pl.String).to_list():
         yield (
             "Pending",
-            f"{pending['trades'].sum():,} trades, due on {_listed(pending['settlement_date'].unique().sort().cast(pl.String).to_list())}",
+            f"{pending['trades'].sum():,} trades, due on {_listed(dates)}",
         )

@@ -11,7 +11,7 @@ from contracts.money import NUMBER_SCALE, scaled
 
 
 def trade_amount_cents() -> pl.Expr:
-    """Quantity x price, rounded half up per trade. Debt is quoted in percent of face, and its quantity is face value."""
+    """Quantity x price, rounded half up per trade. For debt these are face value and percent of face."""
     product = pl.col("quantity").cast(pl.Int128) * scaled("price")
     per_cent = pl.when("debt").then(pl.lit(NUMBER_SCALE, pl.Int128)).otherwise(NUMBER_SCALE // 100)
     return (product + per_cent // 2) // per_cent

@@ -85,7 +85,7 @@ def withdraw(cycle: Deliveries) -> Withdrawn:
     ends = np.cumsum(np.bincount(cycle.payer[movable], minlength=len(cycle.slack)))
     cursors = np.concatenate([[0], ends[:-1]])
     gone = np.zeros(len(cycle.amount) // 2, dtype=bool)
-    slack, marks, shortfalls = cycle.slack, [], []
+    slack, marks, shortfalls = cycle.slack, list[pl.DataFrame](), list[pl.DataFrame]()
     while len(short := np.flatnonzero(slack < 0)):
         round = len(shortfalls) + 1
         shortfalls.append(pl.DataFrame({"position": short, "shortfall": -slack[short]}).with_columns(round=round))

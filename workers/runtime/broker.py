@@ -100,7 +100,11 @@ class Broker:
         """Wake whoever drives the clock."""
         with contextlib.suppress(redis.RedisError):
             bell = f"{self.prefix}bell"
-            self.client.pipeline().lpush(bell, 1).ltrim(bell, 0, 0).expire(bell, 10).execute()
+            pipe = self.client.pipeline()
+            pipe.lpush(bell, 1)
+            pipe.ltrim(bell, 0, 0)
+            pipe.expire(bell, 10)
+            pipe.execute()
 
     def wait(self, seconds: float) -> None:
         self.client.blpop([f"{self.prefix}bell"], timeout=seconds)

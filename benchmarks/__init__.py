@@ -1,0 +1,1 @@
+"""Benchmarks. Each is a module, run as `python -m benchmarks.NAME`, that times us beside a peer in one run."""
