@@ -1,5 +1,7 @@
 """The `cuadre` command. Commands import the engine only when they run, so that help and start-up stay quick."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -51,6 +53,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, _terminated)
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    atexit.register(gc.freeze)  # and the last collection would only delay the exit
     import_modules("api.commands")
     try:
         app()

@@ -21,11 +21,18 @@ def with_versions(
     """The rows in their order, each with `columns` of its key's version on the date in its column `day`."""
     if reference.is_empty():
         return rows.with_columns(pl.lit(None, reference.schema[name]).alias(name) for name in columns)
-    if reference["valid_from"].null_count() == reference.height:
-        return rows.join(reference.select(key, *columns), on=key, how="left", maintain_order="left")
+    if reference["valid_from"].null_count() == reference.height == reference[key].n_unique():
+        places = rows[key].cast(pl.Enum(reference[key]), strict=False).to_physical()
+        return rows.with_columns(_gathered(reference[name], places) for name in columns)
     versions = reference.select(key, pl.col("valid_from").fill_null(date.min).alias(day), *columns).sort(day)
     pairs = rows.select(key, day).unique().sort(day).join_asof(versions, on=day, by=key, check_sortedness=False)
     return rows.join(pairs, on=[key, day], how="left", maintain_order="left")
+
+
+def _gathered(values: pl.Series, places: pl.Series) -> pl.Series | pl.Expr:
+    if values.n_unique() == 1 and (values[0] is None or not places.has_nulls()):
+        return pl.lit(values[0], values.dtype).alias(values.name)
+    return values.gather(places)
 
 
 class Rates:

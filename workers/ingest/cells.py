@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from contracts import limits
 from contracts.columns import NUMERIC, Column, Type, fold
+from contracts.factors import is_constant
 from contracts.money import currencies
 from workers.ingest.dates import read_moment, read_time
 from workers.ingest.numbers import read_number, read_plain_numbers
@@ -84,13 +86,18 @@ def _chosen(code: str, spellings: dict[str, Any], expected: str) -> Any:
     return spellings[fold(code)]
 
 
-def read_column(cells: pl.Series, column: Column, style: Style) -> tuple[pl.Series, pl.Series | None]:
-    """The values, and each cell's reason for refusal if any was refused."""
+class ReadColumn(NamedTuple):
+    values: pl.Series
+    errors: pl.Series | None = None  # each cell's reason for refusal, if any was refused
+    distinct: Sequence[Any] = ()  # the values that were read one by one
+
+
+def read_column(cells: pl.Series, column: Column, style: Style) -> ReadColumn:
     bulk = _read_in_bulk(cells, column, style)
     if bulk is not None and bulk.null_count() == cells.null_count():
-        return bulk, None
+        return ReadColumn(bulk)
     left = cells if bulk is None else cells.filter(bulk.is_null())
-    distinct = (left.head(1) if _is_constant(left) else left.unique()).drop_nulls()
+    distinct = (left.head(1) if is_constant(left) else left.unique()).drop_nulls()
     values, reasons = [], {}
     for cell in distinct:
         try:
@@ -99,18 +106,14 @@ def read_column(cells: pl.Series, column: Column, style: Style) -> tuple[pl.Seri
             values.append(None)
             reasons[cell] = str(error)
     if bulk is None and column.dtype == pl.String and values == distinct.to_list():
-        return cells, None
+        return ReadColumn(cells, None, values)
     read = pl.Series(values, dtype=column.dtype)
     if bulk is None and len(distinct) == 1 and not cells.has_nulls():
         result = read.new_from_index(0, len(cells))
     else:
         result = cells.replace_strict(distinct, read, default=None, return_dtype=column.dtype)
     errors = cells.replace_strict(reasons, default=None, return_dtype=pl.String) if reasons else None
-    return (result if bulk is None else bulk.fill_null(result)), errors
-
-
-def _is_constant(cells: pl.Series) -> bool:
-    return len(cells) > 1000 and cells[0] == cells[-1] and not cells.has_nulls() and bool((cells == cells[0]).all())
+    return ReadColumn(result if bulk is None else bulk.fill_null(result), errors, values)
 
 
 def _read_in_bulk(cells: pl.Series, column: Column, style: Style) -> pl.Series | None:

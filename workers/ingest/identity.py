@@ -66,10 +66,19 @@ class Identities:
     def hashes(self, rows: pl.DataFrame) -> Hashes:
         return np.sort(rows.select(self._match).hash_rows().to_numpy())
 
-    def sort(self, rows: pl.DataFrame, hashes: Hashes, span: Span) -> Sorted:
+    def all_differ(self, rows: pl.DataFrame) -> bool:
+        """True only if no two rows share an identity. Ids that rise, as a feed's do, need no hashing."""
+        if self._kind.bulk and (ids := rows[self._match[0]]).dtype == pl.String:
+            numbers = ids.cast(pl.Int64, strict=False)
+            if not numbers.has_nulls() and (np.diff(numbers.to_numpy()) > 0).all():
+                return True
+        hashes = self.hashes(rows)
+        return not (hashes[1:] == hashes[:-1]).any()
+
+    def sort(self, rows: pl.DataFrame, all_differ: bool, span: Span) -> Sorted:
         """`rows` are all active or all cancellations."""
-        stored = self._stored(rows, hashes, span)
-        if stored.is_empty() and not (hashes[1:] == hashes[:-1]).any():
+        stored = self._stored(rows, span)
+        if stored.is_empty() and all_differ:
             return Sorted(rows, rows.clear(), stored.with_columns(by_line="line"), 0)
         everything, total = self._identity + self._terms, rows.height
         standing = stored.filter(pl.col("superseded").is_null())
@@ -106,16 +115,15 @@ class Identities:
         earlier = standing.join(by.unique(self._match, keep="first"), on=self._match, nulls_equal=True)
         return Sorted(first, conflicts, earlier, repeated)
 
-    def _stored(self, rows: pl.DataFrame, hashes: Hashes, span: Span) -> pl.DataFrame:
+    def _stored(self, rows: pl.DataFrame, span: Span) -> pl.DataFrame:
         """Every stored version, this file's included, that shares an identity with one of the rows."""
         kind, snapshot = self._kind, self._books.snapshot
         dated = bool(kind.dated_by) and kind.dated_by[0] in self._match and span.first_at and span.last_at
         days = (span.first_at.date(), span.last_at.date()) if dated and span.first_at and span.last_at else (None, None)
         ours = json.loads(span.id_range) if span.id_range else None
-        found = []
-        for part in self._books.input_parts(kind, *days):
-            if not _may_share_ids(ours, part):
-                continue
+        parts = [part for part in self._books.input_parts(kind, *days) if _may_share_ids(ours, part)]
+        found, hashes = [], self.hashes(rows if parts else rows.clear())
+        for part in parts:
             if part.key not in self._hashes:
                 self._hashes[part.key] = self.hashes(snapshot.load(part, kind.schema, self._match))
             theirs = self._hashes[part.key]

@@ -12,7 +12,7 @@ import polars as pl
 from contracts import limits
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
-from workers.ingest.identity import Hashes, Identities, span_of
+from workers.ingest.identity import Identities, span_of
 from workers.ingest.layout import Layout
 from workers.ingest.learning import Codes, codes_in, learn
 from workers.ingest.parsing import parse_chunk
@@ -57,7 +57,7 @@ class _Batch:
     """Good rows, all active or all cancellations, with what can be worked out before the books are consulted."""
 
     rows: pl.DataFrame
-    hashes: Hashes
+    all_differ: bool
     span: Span
     codes: Codes
 
@@ -118,7 +118,8 @@ class TableIntake:
 
     def _read(self, chunk: Chunk, style: Style) -> tuple[pl.DataFrame, list[int], list[_Batch]]:
         kind = self._kind
-        rows, left_out = parse_chunk(chunk(), self._layout, style)
+        rows, left_out, distinct = parse_chunk(chunk(), self._layout, style)
+        height = rows.height
         rows = rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in kind.derived.items())
         bad = []
         for check in (self._check_sender, self._check_dates, *(each for _, each in checks_of(kind).prepare)):
@@ -134,7 +135,12 @@ class TableIntake:
         if kind.cancelled_by and (cancelled := rows[kind.cancelled_by] == "cancelled").any():
             groups = [rows.filter(~cancelled), rows.filter(cancelled)]
         batches = [
-            _Batch(group, self._identities.hashes(group), span_of(kind, group), codes_in(kind, group))
+            _Batch(
+                group,
+                self._identities.all_differ(group),
+                span_of(kind, group),
+                codes_in(kind, group, distinct if group.height == height else None),
+            )
             for group in groups
             if group.height
         ]
@@ -161,7 +167,7 @@ class TableIntake:
     def _store(self, batch: _Batch) -> None:
         books, kind, outcome = self._books, self._kind, self._outcome
         draft, opens = books.snapshot.draft, pl.lit(books.facts.opens, pl.Datetime("us"))
-        apart = self._identities.sort(batch.rows, batch.hashes, batch.span)
+        apart = self._identities.sort(batch.rows, batch.all_differ, batch.span)
         outcome.repeated += apart.repeated
         outcome.reject(apart.conflicts)
         rows = apart.new.with_columns(

@@ -1,5 +1,8 @@
 """Participants and instruments that no reference file lists are learnt from the rows, and the summary says so."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import polars as pl
 from pydantic import BaseModel
 
@@ -16,11 +19,12 @@ class KnownCodes(BaseModel):
     codes: list[str] = []
 
 
-def codes_in(kind: Kind, rows: pl.DataFrame) -> Codes:
+def codes_in(kind: Kind, rows: pl.DataFrame, distinct: Mapping[str, Sequence[Any]] | None = None) -> Codes:
     found: Codes = {}
     for column in kind.columns:
         if reference := _REFERENCES.get(column.type):
-            found.setdefault(reference.name, set()).update(rows[column.name].unique().drop_nulls())
+            codes = (distinct or {}).get(column.name) or rows[column.name].unique()
+            found.setdefault(reference.name, set()).update(filter(None, codes))
     return found
 
 

@@ -1,5 +1,8 @@
 """Turns a chunk of text cells into typed rows of a kind, each bad one with its column and reason."""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import polars as pl
 
 from contracts.columns import Column, Type, fold
@@ -13,15 +16,21 @@ from workers.runtime.context import refuse
 _TOTALS = ("total", "totales", "subtotal", "totalgeneral", "grandtotal")
 
 
-def parse_chunk(chunk: pl.DataFrame, layout: Layout, style: Style) -> tuple[pl.DataFrame, list[int]]:
-    """The rows, with `line`, `error` and `error_column`; and the lines of totals and repeated headers left out."""
+class Parsed(NamedTuple):
+    rows: pl.DataFrame  # with `line`, `error` and `error_column`
+    left_out: list[int]  # the lines of totals and repeated headers
+    distinct: dict[str, Sequence[Any]]  # per column of codes, where it is known without a further pass
+
+
+def parse_chunk(chunk: pl.DataFrame, layout: Layout, style: Style) -> Parsed:
+    distinct = {}
     rows = chunk.select("line", "error", error_column=pl.lit(None, pl.String))
     for column in layout.kind.columns:
         fallback = _fallback(column, layout, style)
         if column.name not in layout.positions:
             rows = rows.with_columns(pl.lit(fallback, column.dtype).alias(column.name))
             continue
-        values, errors = read_column(_cells(chunk, rows, column, layout), column, style)
+        values, errors, distinct[column.name] = read_column(_cells(chunk, rows, column, layout), column, style)
         if errors is not None:
             rows = refuse(rows, pl.lit(errors).is_not_null(), column.name, pl.lit(errors))
         if values.has_nulls() and fallback is not None:
@@ -31,8 +40,8 @@ def parse_chunk(chunk: pl.DataFrame, layout: Layout, style: Style) -> tuple[pl.D
             rows = refuse(rows, pl.col(column.name).is_null(), column.name, "it is empty")
     rows = _shift_dates(chunk, rows, layout, style)
     if rows["error"].null_count() == rows.height:
-        return rows, []
-    return _without_furniture(chunk, rows, layout)
+        return Parsed(rows, [], distinct)
+    return Parsed(*_without_furniture(chunk, rows, layout), {})
 
 
 def _fallback(column: Column, layout: Layout, style: Style) -> object:
@@ -70,7 +79,7 @@ def _shift_dates(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout, style:
     timed = cells.str.contains(":", literal=True)
     if not timed.any():
         return rows
-    times, _ = read_column(cells.set(~timed.fill_null(False), None), Column(time, Type.TIME), style)
+    times = read_column(cells.set(~timed.fill_null(False), None), Column(time, Type.TIME), style).values
     return rows.with_columns(pl.when(times.to_physical() != 0).then(times).alias(time))
 
 

@@ -3,8 +3,10 @@
 Trades are summed into partials that add up in any order, so segments can be netted side by side.
 """
 
+import numpy as np
 import polars as pl
 
+from contracts.factors import Integers, factorise
 from contracts.money import cents, money
 
 NETTED = ["settlement_date", "instrument", "buyer", "seller", "quantity", "currency", "amount", "debt"]
@@ -21,31 +23,64 @@ PARTIAL: dict[str, pl.DataType] = {
 
 
 def partial_sums(trades: pl.DataFrame) -> pl.DataFrame:
-    legs = trades.lazy().with_columns(shares=pl.col("quantity").cast(pl.Int128) * 100, cash=cents("amount"))
+    """What each participant receives and delivers of each asset, in key order within cash and within securities."""
+    if trades.is_empty():
+        return pl.DataFrame(schema=PARTIAL)
+    days, day = factorise(trades["settlement_date"])
+    people, both = factorise(pl.concat([trades["buyer"], trades["seller"]]))
+    buyer, seller = (day * len(people) + side for side in np.split(both, 2))
+    securities, security = factorise(trades["instrument"])
+    currencies, currency = factorise(trades["currency"])
+    cash = trades.select(cents("amount").cast(pl.Int64)).to_series().to_numpy()
 
-    def side(participant: str, asset: str, receives: bool) -> pl.LazyFrame:
-        is_cash = asset == "currency"
-        summed, counted = ("received", "receipts") if receives else ("delivered", "deliveries")
-        keys = ["settlement_date", participant, asset, *(["debt"] if is_cash else [])]
-        totals = legs.group_by(keys).agg(
-            pl.col("cash" if is_cash else "shares").sum().alias(summed), pl.len().alias(counted)
-        )
-        return totals.rename({participant: "participant", asset: "asset"}).cast({summed: pl.Int64, counted: pl.Int64})
+    def sums(
+        receiver: Integers, deliverer: Integers, assets: pl.DataFrame, asset: Integers, amounts: Integers
+    ) -> pl.DataFrame:
+        keys, totals = _sum_both_sides(receiver * assets.height + asset, deliverer * assets.height + asset, amounts)
+        holder, held = np.divmod(keys, assets.height)
+        named = {
+            "settlement_date": days.gather(holder // len(people)),
+            "participant": people.gather(holder % len(people)),
+        }
+        return pl.DataFrame(named | assets[held].to_dict() | dict(zip(_SUMS, totals, strict=True)), schema=PARTIAL)
 
-    sides = [
-        side("buyer", "instrument", receives=True),
-        side("seller", "instrument", receives=False),
-        side("seller", "currency", receives=True),
-        side("buyer", "currency", receives=False),
-    ]
-    return merged([pl.concat(pl.collect_all(sides), how="diagonal")])
+    cash_assets = currencies.to_frame("asset").join(
+        pl.DataFrame({"debt": [False, True]}), how="cross", maintain_order="left_right"
+    )
+    security_assets = securities.to_frame("asset").with_columns(debt=pl.lit(None, pl.Boolean))
+    return pl.concat(
+        [
+            sums(seller, buyer, cash_assets, currency * 2 + trades["debt"].to_numpy(), cash),
+            sums(buyer, seller, security_assets, security, trades["quantity"].to_numpy() * 100),
+        ]
+    )
+
+
+def _sum_both_sides(receiver: Integers, deliverer: Integers, amounts: Integers) -> tuple[Integers, list[Integers]]:
+    """The keys that occur, with the four sums of each. Where keys are dense, nothing is hashed or sorted."""
+    size = int(max(receiver.max(), deliverer.max())) + 1
+    keys = np.arange(size) if size <= 8 * len(amounts) else np.unique(np.concatenate([receiver, deliverer]))
+    sides = [side if len(keys) == size else np.searchsorted(keys, side) for side in (receiver, deliverer)]
+    totals = [np.zeros(len(keys), np.int64) for _ in sides]
+    for side, total in zip(sides, totals, strict=True):
+        if int(amounts.max()) * len(amounts) >= 2**62 and np.bincount(side, amounts).max() >= 2**62:
+            raise OverflowError("one participant's trades in one asset add up to more than the books can hold")
+        np.add.at(total, side, amounts)
+    totals += [np.bincount(side, minlength=len(keys)) for side in sides]
+    used = np.flatnonzero(totals[2] + totals[3])
+    return keys[used], [total[used] for total in totals]
 
 
 def merged(partials: list[pl.DataFrame], less: pl.DataFrame | None = None) -> pl.DataFrame:
-    frames = [pl.DataFrame(schema=PARTIAL), *(frame.select(list(PARTIAL)) for frame in partials)]
-    frames += [] if less is None else [less.with_columns(-pl.col(_SUMS))]
-    totals = pl.concat(frames).group_by(_KEY).agg(pl.col(_SUMS).cast(pl.Int128).sum().cast(pl.Int64))
-    return totals.filter(pl.col("receipts") + pl.col("deliveries") != 0)
+    frames = [frame.select(list(PARTIAL)) for frame in partials if frame.height]
+    frames += [] if less is None or less.is_empty() else [less.with_columns(-pl.col(_SUMS))]
+    if len(frames) < 2:
+        return frames[0] if frames else pl.DataFrame(schema=PARTIAL)
+    sums = (
+        pl.col("received", "delivered").cast(pl.Int128).sum().cast(pl.Int64),
+        pl.col("receipts", "deliveries").sum(),
+    )
+    return pl.concat(frames).group_by(_KEY).agg(sums).filter(pl.col("receipts") + pl.col("deliveries") != 0)
 
 
 def net_positions(partial: pl.DataFrame) -> pl.DataFrame:

@@ -20,7 +20,7 @@ from workers.store.draft import Part, Span
 NETTING = Flow(
     "netting", "securities", "Netting of new trades", on_arrival=(TRADES, INSTRUMENTS, CONFIGURATION), rank=10
 )
-_SUMS, _QUOTES = "securities_sums", "bulletin_sums"
+_SUMS, _DAY_SUMS, _QUOTES = "securities_sums", "securities_day_sums", "bulletin_sums"
 _SHARD_ROWS = 1_000_000
 
 
@@ -29,7 +29,11 @@ def first_open_day(books: Context) -> date:
 
 
 def sums_due(books: Context, day: date) -> pl.DataFrame:
-    """The partial sums of every trade in the day's cycle."""
+    """The sums of every trade in the day's cycle, as they were last announced."""
+    return merged(books.recall_frames(_DAY_SUMS, day))
+
+
+def _merge_segments(books: Context, day: date) -> pl.DataFrame:
     parts = [part for part in books.snapshot.parts("state", _SUMS).values() if part.due_within(day, day)]
     return merged([books.snapshot.load(part).filter(pl.col("settlement_date") == day) for part in parts])
 
@@ -89,7 +93,7 @@ def net_segments(books: Context) -> None:
     for part in _changed(books):
         if first <= part.key <= last:
             trades = next(books.pieces(TRADES, columns, parts=[part]))
-            sums = partial_sums(trades).sort("settlement_date", "participant", "asset", "debt")
+            sums = partial_sums(trades)
             books.save_frame(_SUMS, part.key, sums, Span(first_due=part.first_due, last_due=part.last_due))
             books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
             books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
@@ -105,7 +109,8 @@ def publish_obligations(books: Context) -> None:
     announced = map(date.fromisoformat, books.snapshot.parts("report", OBLIGATIONS.name))
     days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
     for day in sorted(day for day in days if day >= open_from):
-        sums = sums_due(books, day)
+        sums = _merge_segments(books, day)
+        books.save_frame(_DAY_SUMS, day, sums)
         books.publish(OBLIGATIONS, net_positions(sums), key=day)
         books.publish(CYCLES, cycle_totals(sums).with_columns(status=pl.lit("pending")), key=day)
     if row := books.trace.focus(OBLIGATIONS):

@@ -4,6 +4,7 @@ It imports the module at once, while its parent is still starting, then reads th
 JSON on standard input. It ends when that pipe closes, so even a parent that is killed leaves nothing behind.
 """
 
+import gc
 import importlib
 import json
 import os
@@ -20,8 +21,11 @@ def _end_with_parent() -> None:
 
 def main(module: str, function: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    gc.disable()  # imports make many objects and no garbage
     entry = getattr(importlib.import_module(module), function)
     importlib.import_module("workers.runtime.registry").load_domains()
+    gc.freeze()
+    gc.enable()
     line = sys.stdin.buffer.readline()
     if line:
         threading.Thread(target=_end_with_parent, daemon=True).start()
