@@ -26,10 +26,10 @@ Key = TypeVar("Key")
 
 @cache
 def currencies() -> frozenset[str]:
-    """The ISO 4217 codes."""
+    """The ISO 4217 codes, and Costa Rica's indexed unit (unidades de desarrollo), which has none."""
     import pycountry
 
-    return frozenset(currency.alpha_3 for currency in pycountry.currencies)
+    return frozenset(currency.alpha_3 for currency in pycountry.currencies) | {"UDES"}
 
 
 def round_half_up(value: Exact, places: int = 2) -> Decimal:
