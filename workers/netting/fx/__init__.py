@@ -1,0 +1,1 @@
+"""Currency settlement (Reglamento Interno de CAVALI, Cap. VII, Sub Capítulo III)."""

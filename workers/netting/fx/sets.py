@@ -1,0 +1,165 @@
+"""A cycle's netting sets as arrays, from which trades can be taken out at a cost in proportion to their number."""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from contracts.money import cents
+from workers.netting.fx.bilateral import PURSE
+
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+UNLIMITED = 2**62
+
+
+def spans(starts: Integers, lengths: Integers) -> Integers:
+    """The numbers from each start on, so many of each, one run after another."""
+    return np.asarray(np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(int(lengths.sum())))
+
+
+def sums_before(values: Integers, groups: Integers) -> Integers:
+    """For each value, the sum of those before it in its run of equal groups."""
+    before = np.cumsum(values) - values
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    return np.asarray(before - np.repeat(before[starts], np.diff(starts, append=len(values))))
+
+
+def stable_order(keys: Integers) -> Integers:
+    return np.sort(keys * len(keys) + np.arange(len(keys))) % max(len(keys), 1)
+
+
+def _numbered(keys: Integers) -> tuple[Integers, Integers]:
+    """The distinct keys in order, and each key's place among them."""
+    if len(keys) and (top := int(keys.max())) < 8 * len(keys):
+        seen = np.zeros(top + 1, dtype=bool)
+        seen[keys] = True
+        return np.flatnonzero(seen), (np.cumsum(seen) - 1)[keys]
+    distinct, places = np.unique(keys, return_inverse=True)
+    return distinct, places
+
+
+def _pairs(first: Integers, second: Integers) -> Integers:
+    return np.column_stack([first, second]).ravel()
+
+
+class NettingSets:
+    """Trades are numbered newest first. Leg 2t is what trade t's buyer pays, and leg 2t + 1 what its seller pays.
+
+    Set s has two sides, 2s and 2s + 1. A lane is one side's payments in one currency; lanes 2p and 2p + 1 oppose each
+    other, so `net[lane]` is the debit position where it is positive. A purse is a participant's funds in a currency.
+    """
+
+    def __init__(self, trades: pl.DataFrame, funds: pl.DataFrame) -> None:
+        """`trades` are newest first, with `bilateral.NETTED`, and perhaps the flags `buyer_nominated` and
+        `seller_nominated`. `funds` has participant, currency and `available`, which is empty where it has no limit;
+        whoever is not in it has nothing.
+        """
+        people, currencies = (
+            pl.concat([trades[one].unique(), trades[other].unique()]).unique().sort()
+            for one, other in (("buyer", "seller"), ("currency", "fx_currency"))
+        )
+
+        def numbers(column: str, names: pl.Series) -> Integers:
+            return trades[column].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+
+        count, width = len(people), len(currencies)
+        buyer, seller = numbers("buyer", people), numbers("seller", people)
+        low, high = np.minimum(buyer, seller), np.maximum(buyer, seller)
+        sets, set_of = _numbered((trades["feed"].to_numpy() * count + low) * count + high)
+        buyer_side = 2 * set_of + (buyer > seller)
+        self.side = _pairs(buyer_side, buyer_side ^ 1)
+        paid_in = _pairs(numbers("currency", currencies), numbers("fx_currency", currencies))
+        positions, position_of = _numbered(self.side // 2 * width + paid_in)
+        self.lane = 2 * position_of + self.side % 2
+        amounts = trades.select(cents(name).cast(pl.Int64) for name in ("amount", "quantity"))
+        self.amount = _pairs(*(amounts[name].to_numpy() * (buyer != seller) for name in amounts.columns))
+        flags = (trades.get_column(f"{side}_nominated", default=None) for side in ("buyer", "seller"))
+        self.nominated: Flags = np.column_stack(
+            [np.zeros(trades.height, dtype=bool) if each is None else each.to_numpy() for each in flags]
+        ).ravel()
+
+        self.side_of_lane = _pairs(2 * (positions // width), 2 * (positions // width) + 1)
+        owner = _pairs(sets // count % count, sets % count)[self.side_of_lane]
+        purses, self.purse = _numbered(owner * width + np.repeat(positions % width, 2))
+        self.purses = pl.DataFrame({"participant": people[purses // width], "currency": currencies[purses % width]})
+        held = funds.select(*PURSE, cents("available").cast(pl.Int64).clip(0).fill_null(UNLIMITED))
+        found = self.purses.join(held, on=PURSE, how="left", maintain_order="left")
+        self.available: Integers = found["available"].fill_null(0).to_numpy()
+        self._add_up()
+
+    def _add_up(self) -> None:
+        self.legs_by_lane = stable_order(self.lane)
+        lengths = np.bincount(self.lane, minlength=len(self.purse))
+        self.lane_end = np.cumsum(lengths)
+        self.lane_start = self.lane_end - lengths
+        paid = np.zeros(len(self.purse), dtype=np.int64)
+        np.add.at(paid, self.lane, self.amount)
+        self.net = paid - paid[np.arange(len(paid)) ^ 1]
+        self.needs = np.zeros(len(self.available), dtype=np.int64)
+        np.add.at(self.needs, self.purse, np.maximum(self.net, 0))
+        self.not_nominated = np.bincount(self.side[~self.nominated], minlength=self.side_of_lane.max(initial=0) + 1)
+        self.live = np.ones(len(self.lane) // 2, dtype=bool)
+
+    def copy(self) -> Self:
+        twin = copy(self)
+        for name in ("lane_start", "net", "needs", "not_nominated", "live"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+    def one_sided(self, purses: Flags) -> tuple[Self, Integers]:
+        """A copy of each set for each party that owns those purses, against a counterparty that never lacks funds.
+
+        Also returns the number here of each of its trades.
+        """
+        legs = np.flatnonzero(purses[self.purse[self.lane]])
+        trades, of_side = legs // 2, np.repeat(self.side[legs] % 2, 2)
+        both = _pairs(2 * trades, 2 * trades + 1)
+        lanes, sides, stranger = len(self.purse), len(self.not_nominated), len(self.available)
+        twin = copy(self)
+        twin.lane, twin.side = self.lane[both] + lanes * of_side, self.side[both] + sides * of_side
+        twin.amount, twin.nominated = self.amount[both], self.nominated[both]
+        twin.side_of_lane = np.concatenate([self.side_of_lane, self.side_of_lane + sides])
+        twin.purse = np.concatenate([np.where(self.side_of_lane % 2 == side, self.purse, stranger) for side in (0, 1)])
+        twin.available = np.append(self.available, UNLIMITED)
+        twin.purses = pl.concat([self.purses, self.purses.clear(1)])
+        twin._add_up()
+        return twin, trades
+
+    def legs_in(self, lanes: Integers) -> Integers:
+        """Those lanes' legs that are still in."""
+        legs = self.legs_by_lane[spans(self.lane_start[lanes], self.lane_end[lanes] - self.lane_start[lanes])]
+        return legs[self.live[legs // 2]]
+
+    def remove(self, trades: Integers) -> None:
+        """Take out distinct trades that are still in."""
+        legs = np.concatenate([2 * trades, 2 * trades + 1])
+        lanes = self.lane[legs]
+        marked = np.zeros(len(self.net), dtype=bool)
+        marked[lanes] = marked[lanes ^ 1] = True
+        touched = np.flatnonzero(marked)
+        before = np.maximum(self.net[touched], 0)
+        np.subtract.at(self.net, lanes, self.amount[legs])
+        np.add.at(self.net, lanes ^ 1, self.amount[legs])
+        np.add.at(self.needs, self.purse[touched], np.maximum(self.net[touched], 0) - before)
+        np.subtract.at(self.not_nominated, self.side[legs[~self.nominated[legs]]], 1)
+        self.live[trades] = False
+
+    def newest_covering(self, lanes: Integers, wanted: Integers) -> Integers:
+        """In each lane, the newest legs still in that add up to what is wanted of it. A lane's legs stay together."""
+        found, window = [], 4
+        while len(lanes):
+            left = self.lane_end[lanes] - self.lane_start[lanes]
+            lengths = np.minimum(left, window)
+            legs = self.legs_by_lane[spans(self.lane_start[lanes], lengths)]
+            which, live = np.repeat(np.arange(len(lanes)), lengths), self.live[legs // 2]
+            amounts = self.amount[legs] * live
+            before, lasts = sums_before(amounts, which), np.cumsum(lengths) - 1
+            done = (before[lasts] + amounts[lasts] >= wanted) | (lengths == left)
+            found.append(legs[live & done[which] & (before < wanted[which])])
+            # Legs that have gone from the head of a lane are never looked at again.
+            self.lane_start[lanes] += np.bincount(which[(before == 0) & ~live], minlength=len(lanes))
+            lanes, wanted, window = lanes[~done], wanted[~done], window * 4
+        return np.concatenate(found)
