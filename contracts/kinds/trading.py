@@ -97,8 +97,19 @@ TRADES = Kind(
         "debt": pl.Boolean(),
         "currency_given": pl.Boolean(),
         "date_given": pl.Boolean(),
+        "lot_size": pl.Int64(),  # for a share on the lot list; quantity and price are stored per share all the same
+        "fraction_code": pl.String(),  # the code that it traded under, if not the regular one
     },
-    not_compared=("settlement_date", "amount", "unit", "debt", "currency_given", "date_given"),
+    not_compared=(
+        "settlement_date",
+        "amount",
+        "unit",
+        "debt",
+        "currency_given",
+        "date_given",
+        "lot_size",
+        "fraction_code",
+    ),
     aliases=("operaciones",),
 )
 

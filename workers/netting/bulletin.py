@@ -10,20 +10,21 @@ _KEY = ["trade_date", "instrument", "currency"]
 
 
 def bulletin_partial(trades: pl.DataFrame) -> pl.DataFrame:
-    """Per day and instrument: the totals, with the time, id and price of the newest trade."""
+    """Per day and instrument: the totals, with the time, id and price of the newest trade that is no fraction."""
+    quoting = trades.filter(pl.col("fraction_code").is_null()) if "fraction_code" in trades.columns else trades
     totals = (pl.col("quantity").cast(pl.Int128).sum().cast(pl.Int64), money(cents("amount").sum()))
     moment = pl.col("time").to_physical().fill_null(0)
     sums, latest = pl.collect_all(
         [
             trades.lazy().group_by(_KEY).agg(*totals, trades=pl.len().cast(pl.Int64)),
-            trades.lazy().filter(moment == moment.max().over(_KEY)).select(*_KEY, "time", "trade_id", "price"),
+            quoting.lazy().filter(moment == moment.max().over(_KEY)).select(*_KEY, "time", "trade_id", "price"),
         ]
     )
     return sums.join(newest_first(latest).unique(_KEY, keep="first"), on=_KEY, how="left").sort(_KEY)
 
 
 def bulletin(partials: pl.DataFrame) -> pl.DataFrame:
-    """The close is the newest trade's price, published with two decimals."""
+    """The close is the newest trade's price; a day of fractions alone has none."""
     days = newest_first(partials).group_by(_KEY)
     totals = days.agg(
         pl.col("trades").sum(),
@@ -31,5 +32,8 @@ def bulletin(partials: pl.DataFrame) -> pl.DataFrame:
         turnover=money(cents("amount").sum()),
         last_price=pl.col("price").drop_nulls().first(),
     )
-    close = unscaled(divide_half_up(scaled("last_price"), NUMBER_SCALE // 100), 2).cast(pl.String)
-    return totals.with_columns(date="trade_date", close=close)
+    return totals.with_columns(date="trade_date")
+
+
+def published_close(decimals: int) -> pl.Expr:
+    return unscaled(divide_half_up(scaled("last_price"), NUMBER_SCALE // 10**decimals), decimals).cast(pl.String)

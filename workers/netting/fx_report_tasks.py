@@ -52,7 +52,7 @@ def fx_allocations(books: Context) -> Rows:
         return []
     trades = _in_these_books(books, [*TRADE_KEY, "buyer", "seller", "quantity"])
     days = trades["trade_date"].unique()
-    closed = days.filter([books.now >= books.moment("fx.allocation_deadline", day) for day in days])
+    closed = pl.Series([day for day in days if books.now >= books.moment("fx.allocation_deadline", day)], dtype=pl.Date)
     sides = with_versions(sides_of(trades), "trade_date", books.rows(PARTICIPANTS), "participant", ["rut"])
     rut = pl.when(pl.col("trade_date").is_in(closed.implode())).then(pl.coalesce("rut", "participant"))
     allocations = books.rows(ALLOCATIONS)

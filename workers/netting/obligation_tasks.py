@@ -7,12 +7,14 @@ import polars as pl
 from contracts.calendar import DAY
 from contracts.kinds.reference import INSTRUMENTS
 from contracts.kinds.trading import TRADES
-from contracts.money import money
+from contracts.reports.bonds import NEW_COUPONS
+from contracts.reports.lots import LOT_LIST
 from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATIONS
-from workers.netting.bulletin import QUOTED, bulletin, bulletin_partial
+from workers.netting.bulletin import QUOTED, bulletin, bulletin_partial, published_close
 from workers.netting.explaining import explain_bulletin, explain_position
+from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
 from workers.netting.multilateral import NETTED, cycle_totals, merged, net_positions, partial_sums
-from workers.netting.trade_intake_tasks import TRADE_KEY, join_cycle, with_terms
+from workers.netting.trade_intake_tasks import TRADE_KEY, join_cycle, restated
 from workers.runtime.context import Context
 from workers.runtime.registry import CONFIGURATION, Flow, step
 from workers.store.draft import Part, Span
@@ -48,7 +50,7 @@ def restate_pending(books: Context) -> None:
         pending = (pl.col("settlement_date") >= open_from) & pl.col("superseded").is_null()
         if (before := rows.filter(pending)).is_empty():
             continue
-        after = with_terms(books, before).with_columns(amount=money("amount_cents"))
+        after = restated(books, before)
         after = join_cycle(books, after, pl.max_horizontal("effective", pl.lit(books.now))).select(before.columns)
         if not after.equals(before):
             rows = pl.concat([rows.filter(~pending), after]).sort("line")
@@ -61,6 +63,9 @@ def restate_pending(books: Context) -> None:
 def restate_terms(books: Context) -> None:
     older = [part for part in books.input_parts(TRADES) if part.seq <= books.run.through]
     changed = [part.seq for part in books.input_parts(INSTRUMENTS)] + [books.snapshot.record_seq(CONFIGURATION, "")]
+    changed += [
+        part.seq for each in (LOT_LIST, NEW_COUPONS) for part in books.snapshot.parts("report", each.name).values()
+    ]
     if older and max(changed) > max(books.run.since, min(int(part.key.split(".")[0]) for part in older)):
         restate_pending(books)
 
@@ -89,7 +94,7 @@ def _shards(books: Context) -> list[str]:
 @step(NETTING, 20, shards=_shards)
 def net_segments(books: Context) -> None:
     first, last = str(books.shard).split("-")
-    columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date"]))
+    columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date", *["fraction_code"] * uses_lots(books)]))
     for part in _changed(books):
         if first <= part.key <= last:
             trades = next(books.pieces(TRADES, columns, parts=[part]))
@@ -140,7 +145,12 @@ def publish_bulletin(books: Context) -> None:
     first = min(part.first_at.date() for part in fresh if part.first_at)
     last = max(part.last_at.date() for part in fresh if part.last_at)
     partials = pl.concat(books.snapshot.load(part) for part in parts if part.dated_within(first, last))
-    rows = BULLETIN.conform(bulletin(partials.filter(pl.col("trade_date").is_between(first, last))))
+    totals = bulletin(partials.filter(pl.col("trade_date").is_between(first, last)))
+    close = published_close(books.parameter("lots.quote_decimals", last))
+    if uses_lots(books):
+        listed = size_on(totals, "date", lot_sizes(books)).is_not_null()
+        close = pl.when(listed).then(published_close(books.parameter("lots.listed_decimals", last))).otherwise(close)
+    rows = BULLETIN.conform(totals.with_columns(close=close))
     days = {day: frame for (day,), frame in rows.partition_by("date", as_dict=True).items()}
     published = (
         day for day in map(date.fromisoformat, books.snapshot.parts("report", BULLETIN.name)) if first <= day <= last

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from contracts import limits
+from contracts.bonds.indexation import indexed_cents
 from contracts.calendar import Calendar
 from contracts.money import NUMBER_SCALE, scaled
 
@@ -15,6 +16,12 @@ def trade_amount_cents() -> pl.Expr:
     product = pl.col("quantity").cast(pl.Int128) * scaled("price")
     per_cent = pl.when("debt").then(pl.lit(NUMBER_SCALE, pl.Int128)).otherwise(NUMBER_SCALE // 100)
     return (product + per_cent // 2) // per_cent
+
+
+def debt_amount_cents() -> pl.Expr:
+    """The same for a bond whose terms are known: accrued interest is added and the index applied before rounding."""
+    dirty = scaled("price") * pl.col("face") + scaled("accrued") * 100
+    return indexed_cents(pl.col("quantity").cast(pl.Int128) * dirty, pl.col("face") * NUMBER_SCALE)
 
 
 def is_too_large(amount_cents: pl.Expr) -> pl.Expr:

@@ -6,11 +6,16 @@ from datetime import date
 import polars as pl
 
 from contracts import limits
+from contracts.bonds.indexation import with_index_factor
+from contracts.bonds.schedule import accrued_interest, with_period
+from contracts.bonds.terms import bond_terms, with_bond_terms
 from contracts.kinds.trading import TRADES
 from contracts.money import cents, money, to_cents
 from contracts.reference import with_versions
+from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.securities import FAILED_TRADES
-from workers.netting.terms import is_too_large, trade_amount_cents, usual_due_date
+from workers.netting.lots.sizes import as_sent, is_convertible, lot_sizes, per_share, under_regular_codes, uses_lots
+from workers.netting.terms import debt_amount_cents, is_too_large, trade_amount_cents, usual_due_date
 from workers.runtime.context import Context, IntakeContext, refuse
 from workers.runtime.registry import admit, prepare
 
@@ -32,7 +37,49 @@ def with_terms(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
         due_date=pl.when("date_given").then("due_date").otherwise(usual),
         debt=pl.col("class").eq_missing("debt"),
     )
-    return trades.with_columns(amount_cents=trade_amount_cents()).drop("class", "segment", "listed_in")
+    trades = trades.with_columns(amount_cents=trade_amount_cents()).drop("class", "segment", "listed_in")
+    has_bonds = books.instrument_versions["maturity"].is_not_null().any() and trades["debt"].any()
+    return _with_accrued_interest(books, trades) if has_bonds else trades
+
+
+def _with_accrued_interest(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
+    """Interest runs to the agreed day. `amount_cents` is left empty where the bond's index is not known."""
+    key = ["instrument", "trade_date", "due_date"]
+    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    bonds = with_bond_terms(trades.filter("debt").select(key).unique(), "trade_date", terms)
+    bonds = bonds.filter(pl.col("fault").is_null()).with_columns(settlement_date="due_date")
+    if bonds.is_empty():
+        return trades
+    bonds = with_index_factor(with_period(bonds), books.rates)
+    added = bonds.select(*key, "face", "index_factor", accrued=accrued_interest())
+    known = pl.col("face").is_not_null() & ~is_too_large(pl.col("amount_cents"))
+    trades = trades.join(added, on=key, how="left", maintain_order="left")
+    trades = trades.with_columns(amount_cents=pl.when(known).then(debt_amount_cents()).otherwise("amount_cents"))
+    return trades.drop("face", "index_factor", "accrued")
+
+
+def restated(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
+    """Stored trades as they would be taken in now. An amount that cannot be worked out again stands."""
+    if (
+        uses_lots(books)
+        or trades.select(pl.any_horizontal(pl.col("lot_size", "fraction_code").is_not_null().any())).item()
+    ):
+        trades = per_share(under_regular_codes(as_sent(trades), books.instrument_versions, lot_sizes(books)))
+    return with_terms(books, trades).with_columns(amount=pl.coalesce(money("amount_cents"), "amount"))
+
+
+@prepare(TRADES, 10)
+def convert_lots(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
+    """Everything after intake is per share, under the regular code."""
+    if not uses_lots(books):
+        return trades
+    trades = under_regular_codes(trades, books.instrument_versions, lot_sizes(books))
+    most = pl.col("lot_size").fill_null(books.parameter("lots.size")) - 1
+    limited = pl.col("fraction_code").is_not_null() & ~pl.col("order_type").fill_null("regular").is_in(["ioc", "aon"])
+    reason = pl.format("a fraction is at most {} shares, unless its order_type is ioc or aon", most)
+    trades = refuse(trades, limited & (pl.col("quantity") > most), "quantity", reason)
+    reason = pl.format("in lots of {}, the shares are too many or the price of one has too many decimals", "lot_size")
+    return per_share(refuse(trades, ~is_convertible(), "price", reason))
 
 
 @prepare(TRADES)
@@ -46,6 +93,7 @@ def complete_terms(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
     )
     trades = with_terms(books, trades)
     ours = pl.col("amount_cents")
+    trades = refuse(trades, ours.is_null(), "instrument", "it is indexed, and rates lack its index for those dates")
     trades = refuse(trades, is_too_large(ours), "quantity", f"the amount is past the limit of {limits.TRADE_AMOUNT:,}")
     trades = refuse(trades, pl.col("instrument") == pl.col("currency"), "instrument", "it is the trade's own currency")
     trades = trades.with_columns(ours=money(pl.when(~is_too_large(ours)).then(ours)))

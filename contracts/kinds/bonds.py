@@ -1,0 +1,127 @@
+"""Sovereign bonds: their terms, quotes to price, and what holders and the issuer do with them."""
+
+from dataclasses import replace
+
+from contracts.columns import Column, Type
+from contracts.kinds import Kind
+from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
+from contracts.kinds.trading import SETTLEMENT_DATE, TRADE_DATE, TRADE_ID
+
+INSTRUMENTS.add_columns(
+    Column(
+        "accrual",
+        Type.CHOICE,
+        "Accrued interest: the coupon x days / days of the period (the default), or the rate x days / 360.",
+        ("base de devengo",),
+        optional=True,
+        choices={"period": ("periodo",), "days_360": ("360", "actual/360", "sbs")},
+    ),
+    Column("index", Type.CODE, "For an inflation-linked bond: its series, such as IRD.", ("índice",), optional=True),
+    Column("base_index", Type.NUMBER, "Else the index on its issue date.", ("índice de origen",), optional=True),
+    Column("callable_from", Type.DATE, "From when the issuer may call it.", ("rescatable desde",), optional=True),
+    Column("strippable", Type.FLAG, "Whether it may be stripped.", ("segregable",), optional=True),
+)
+
+HOLDER = Column("holder", Type.CODE, "The final holder; by default the participant's RUT.", ("titular",), optional=True)
+_FACE = Column("quantity", Type.MONEY, "Face value.", ("cantidad", "nominal", "principal", "saldo"))
+
+BOND_QUOTES = Kind(
+    "bond_quotes",
+    "Yields to price, or prices to find the yield of. They are worked out on arrival.",
+    (
+        INSTRUMENT,
+        replace(SETTLEMENT_DATE, about="The day as of which it is priced.", optional=False),
+        Column("yield", Type.NUMBER, "Percent a year.", ("rendimiento", "tir"), optional=True, sign="any", rounds=True),
+        Column("dirty_price", Type.NUMBER, "Per bond.", ("precio sucio",), optional=True, places=4, rounds=True),
+    ),
+    corrects_by=("instrument", "settlement_date"),
+    rank=30,
+    aliases=("cotizaciones de bonos",),
+    sent_by=("feed", "issuer"),
+)
+
+HOLDINGS = Kind(
+    "holdings",
+    "Each custody account's opening balance. From then on the books keep it.",
+    (
+        replace(DATE, about="The day at whose start it stood so."),
+        PARTICIPANT,
+        INSTRUMENT,
+        replace(_FACE, about="Face value, or shares.", sign="not negative"),
+        HOLDER,
+    ),
+    identity=("participant", "holder", "instrument"),
+    dated_by=("date",),
+    activity=True,
+    rank=30,
+    aliases=("tenencias",),
+    sent_by=(),
+    needs_approval=True,
+)
+
+TRADE_HOLDERS = Kind(
+    "trade_holders",
+    "The final holder behind one side of a bond trade, if it is not the participant itself.",
+    (
+        TRADE_DATE,
+        TRADE_ID,
+        PARTICIPANT,
+        Column("side", Type.CHOICE, "Its side.", ("lado",), choices={"buy": ("compra",), "sell": ("venta",)}),
+        replace(HOLDER, about="The final holder.", optional=False),
+    ),
+    identity=("trade_date", "trade_id", "side"),
+    dated_by=("trade_date",),
+    rank=60,
+    aliases=("titulares de operaciones",),
+    sent_by=("feed", "participant"),
+    sender="participant",
+)
+
+CUSTODY_ORDERS = Kind(
+    "custody_orders",
+    "A participant's order to pledge, release, strip or reconstitute a holder's bonds.",
+    (
+        Column("order_id", Type.ID, "Unique for its participant.", ("número de instrucción",)),
+        AT,
+        PARTICIPANT,
+        Column(
+            "action",
+            Type.CHOICE,
+            "What is to be done.",
+            ("acción",),
+            choices={
+                "pledge": ("afectar", "afectación"),
+                "release": ("liberar", "desafectación"),
+                "strip": ("segregar", "segregación"),
+                "reconstitute": ("reconstituir", "reconstitución", "recomposición"),
+            },
+        ),
+        replace(INSTRUMENT, about="For `reconstitute` too, the bond itself."),
+        _FACE,
+        HOLDER,
+    ),
+    identity=("participant", "order_id"),
+    not_compared=("at",),  # the server stamps a resent order afresh
+    dated_by=("at",),
+    activity=True,
+    rank=60,
+    aliases=("instrucciones de custodia",),
+    sent_by=("feed", "participant"),
+    sender="participant",
+)
+
+BOND_CALLS = Kind(
+    "bond_calls",
+    "The issuer's early call of a whole bond, where its terms allow one.",
+    (
+        replace(DATE, about="The day on which it is redeemed."),
+        INSTRUMENT,
+        Column("price", Type.NUMBER, "Percent of face; accrued interest is added.", ("precio",), default="100"),
+    ),
+    identity=("instrument",),
+    dated_by=("date",),
+    rank=60,
+    aliases=("rescates",),
+    sent_by=("issuer",),
+    needs_approval=True,
+)

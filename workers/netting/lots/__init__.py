@@ -1,0 +1,1 @@
+"""Lot trading (BVL, Negociación de Valores en Unidades de Negociación Mayores a Uno)."""
