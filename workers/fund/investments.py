@@ -1,0 +1,92 @@
+"""Where the fund's money may be placed (inversión de los recursos; Cap. IX, art. 8 and DV 05)."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from contracts.money import plain
+
+WHOLE_FUND = "fund"
+
+
+class Position(NamedTuple):
+    name: str
+    asset_class: str
+    issuer: str
+    group: str | None
+    rating: str | None
+    state: bool
+    value: Fraction  # in the home currency
+
+
+class Policy(NamedTuple):
+    least_deposits: Decimal
+    most_securities: Decimal
+    most_with_one: Decimal
+    institution_ratings: list[str]
+    debt_ratings: list[str]
+
+
+class Check(NamedTuple):
+    limit: str
+    subject: str
+    value: Fraction
+    percent: Fraction
+    bound: str
+    breached: bool
+
+
+def _grouped(portfolio: Sequence[Position]) -> list[Position]:
+    """An issuer's group, named on any of its rows, holds for all of them; without one it stands alone."""
+    groups = {position.issuer: position.group for position in portfolio if position.group}
+    return [position._replace(group=groups.get(position.issuer, position.issuer)) for position in portfolio]
+
+
+def _limits_on(position: Position) -> list[tuple[str, str]]:
+    """The limits that a larger position would strain. The State is no institution and no economic group."""
+    securities = [("deposits", WHOLE_FUND), ("securities", WHOLE_FUND)] * (position.asset_class != "deposit")
+    return securities + [("concentration", str(position.group)), ("rating", position.name)] * (not position.state)
+
+
+def checks(portfolio: Sequence[Position], policy: Policy) -> Iterator[Check]:
+    total = sum(position.value for position in portfolio)
+
+    def check(limit: str, subject: str, value: Fraction, bound: Decimal, least: bool = False) -> Check:
+        percent = value * 100 / total
+        breached = percent < bound if least else percent > bound
+        return Check(limit, subject, value, percent, f"at {'least' if least else 'most'} {plain(bound)}%", breached)
+
+    deposits = sum((each.value for each in portfolio if each.asset_class == "deposit"), Fraction())
+    yield check("deposits", WHOLE_FUND, deposits, policy.least_deposits, least=True)
+    yield check("securities", WHOLE_FUND, total - deposits, policy.most_securities)
+    by_group: defaultdict[str, Fraction] = defaultdict(Fraction)
+    for position in _grouped(portfolio):
+        if not position.state:
+            by_group[str(position.group)] += position.value
+            allowed = policy.debt_ratings if position.asset_class == "debt" else policy.institution_ratings
+            rated = (position.rating or "").upper().removesuffix(".PE").strip("+- ") in allowed
+            bound = f"one of {', '.join(allowed)}; it has {position.rating or 'none'}"
+            yield Check("rating", position.name, position.value, position.value * 100 / total, bound, not rated)
+    yield from (check("concentration", group, value, policy.most_with_one) for group, value in sorted(by_group.items()))
+
+
+def objection(order: Position, paid_from: str | None, portfolio: Sequence[Position], policy: Policy) -> str | None:
+    """Why the order may not be placed: its assets are involved in a breach, or it would cause one."""
+    *portfolio, order = _grouped([*portfolio, order])
+    involved = {*_limits_on(order), *(("rating", each.name) for each in portfolio if each.issuer == order.issuer)}
+    before = {check[:2]: check for check in checks(portfolio, policy)} if portfolio else {}
+    for check in before.values():
+        if check.breached and check[:2] in involved:
+            return f"the {check.limit} limit on {check.subject} is breached, which bars new placements there"
+    if paid_from and not any(each.name == paid_from and each.value >= order.value for each in portfolio):
+        return f"there is no position {paid_from} that large"
+    for check in checks(after(order, paid_from, portfolio), policy):
+        if check.breached and check[:2] in involved:
+            return f"it would breach the {check.limit} limit on {check.subject}: {check.bound}"
+    return None
+
+
+def after(order: Position, paid_from: str | None, portfolio: Sequence[Position]) -> list[Position]:
+    return [*(each._replace(value=each.value - order.value * (each.name == paid_from)) for each in portfolio), order]
