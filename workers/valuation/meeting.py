@@ -1,0 +1,56 @@
+"""Meeting calls in cash or securities (Sección 9), and realising a pool (Sección 11). Amounts are in hundredths."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from math import ceil
+
+import polars as pl
+
+from contracts.money import currencies, round_half_up
+
+_WHOLE_UNIT = 100
+
+
+def worth(held: int, unit: Fraction) -> int:
+    return int(round_half_up(held * unit, 0))
+
+
+def units_for(amount: int, unit: Fraction, asset: str) -> int:
+    """The least of an asset that is worth the amount: whole units of a security, or cents of cash."""
+    step = 1 if asset in currencies() else _WHOLE_UNIT
+    return ceil(amount / unit / step) * step
+
+
+def cash_payments(calls: pl.DataFrame, funds: pl.DataFrame, day_to_debit: pl.Expr) -> pl.DataFrame:
+    """Add `paid` to open calls. A participant's cash goes to its oldest first; assumed cash only to those now due."""
+    funded = calls.join(funds.rename({"asset": "currency"}), on=["participant", "currency"], maintain_order="left")
+    before = pl.col("open").cum_sum().over("participant", "currency") - pl.col("open")
+    paid = pl.min_horizontal("open", (pl.col("available") - before).clip(0))
+    assumed = pl.when(day_to_debit).then("open").otherwise(0)
+    return funded.with_columns(paid=pl.when("assumed").then(assumed).otherwise(paid)).filter(pl.col("paid") > 0)
+
+
+def spread(amount: int, needs: Sequence[int]) -> list[int]:
+    """Fill each need in turn until the amount runs out."""
+    parts = []
+    for need in needs:
+        parts.append(min(need, amount))
+        amount -= parts[-1]
+    return parts
+
+
+def realise(
+    debt: int, currency: str, held: Mapping[str, int], units: Mapping[str, Fraction]
+) -> list[tuple[str, int, int]]:
+    """The asset, amount and value taken: cash in the debt's currency, other cash, then the largest holdings."""
+
+    def turn(asset: str) -> tuple[bool, bool, Fraction, str]:
+        return asset != currency, asset not in currencies(), -held[asset] * units[asset], asset
+
+    taken = []
+    for asset in sorted(held, key=turn):
+        if debt > 0 and units[asset]:
+            amount = min(held[asset], units_for(debt, units[asset], asset))
+            taken.append((asset, amount, worth(amount, units[asset])))
+            debt -= taken[-1][2]
+    return taken
