@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from contracts.columns import NUMERIC, Type
+from contracts.columns import NUMERIC, Column, Type
 from contracts.configuration import Feed
 from workers.ingest.dates import OrderEvidence
 from workers.ingest.layout import Layout
@@ -36,7 +36,7 @@ class StyleFinder:
             while not self._certain() and (chunk := next(chunks, None)) is not None:
                 self._weigh(chunk)
         decimal = self._feed.decimal or self._numbers.mark
-        if decimal is None and self._numbers.doubt:
+        if decimal is None and self._numbers.doubt and not (decimal := self._mark_in_unused_columns(first)):
             raise self._numbers.refusal()
         month_first = self._dates.month_first > self._dates.day_first
         note = None
@@ -47,6 +47,14 @@ class StyleFinder:
         elif self._dates.either and not self._dates.decided:
             note = 'its dates are ambiguous and were read day first; date_order = "mdy" in a feed says otherwise'
         return Style(decimal or ".", month_first, self._zone, note)
+
+    def _mark_in_unused_columns(self, chunk: pl.DataFrame) -> str | None:
+        """They may not hold numbers at all, so they decide only if they all agree."""
+        evidence, sample = DecimalEvidence(), chunk.head(_SAMPLE_ROWS)
+        for place, name in enumerate(self._layout.header):
+            if place not in self._layout.positions.values():
+                evidence.add(sample[f"c{place}"], sample["line"], Column(name, Type.NUMBER), self._separator)
+        return None if evidence.points and evidence.commas else evidence.mark
 
     def _certain(self) -> bool:
         numbers = self._feed.decimal or self._numbers.mark
