@@ -84,12 +84,12 @@ def test_the_regulators_vector_loads_as_it_is(desk, shared):
         [[feeds]]
         files = "Renta_Fija_*.xls"
         kind = "prices"
-        columns = { price = "P. Limpio (%)" }
+        columns = { instrument = "ISIN/Identif.", price = "P. Limpio (%)" }
         from_name = { date = "%d.%m.%Y" }
         constants = { source = "SBS" }
     """
     desk.run(*(shared / "data/sbs").iterdir(), toml=feed)
     assert desk.report("rejections") == []
     rows = desk.report("valuations", "date", "source")
-    assert len(rows) > 100
+    assert len(rows) == 255
     assert set(rows) == {("2024-10-01", "SBS")}

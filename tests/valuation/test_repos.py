@@ -199,8 +199,8 @@ def test_a_forward_and_both_loans_post_their_whole_guarantee_at_the_first_test(d
 
 
 def test_a_generated_market_runs_through_real_workers_and_replays(cuadre):
-    cuadre("generate", "market", "--market", "CR", "--service", "collateral", "--days", "4")
-    printed = cuadre.run("market", "--from", "2025-09-01", "--until", "end")
+    cuadre("generate", "market", "--market", "CR", "--service", "collateral", "--days", "3", "--trades", "500")
+    printed = cuadre.run("market", "--from", "2025-09-01", "--until", "2025-09-03")
     assert "positions tested" in printed
     assert ("met",) in cuadre.report("collateral_calls", "status")
     assert cuadre.report("rlt_guarantee")

@@ -35,7 +35,7 @@ class Sort(NamedTuple):
 _SORTS = (
     Sort("TP", "debt", "government", 1, 1, "AA+(cri)", 0.13),
     Sort("BEM", "debt", "government", 1, 1, None, 0.13),
-    Sort("BONO", "debt", "corporate", 3, 2, "A(cri)", 0.22),
+    Sort("BONO", "debt", "corporate", 3, 2, "A(cri)", 0.17),
     Sort("CDP", "debt", "certificates", 2, 2, "BBB-(cri)", 0.2),
     Sort("FONDO", "fund", "funds", 7, 3, "AAf(cri)", 0.33),
 )
@@ -56,9 +56,10 @@ def collateral(plan: Plan) -> Files:
     count = max(plan.instruments, len(_SORTS) * 2)
     history = min(max(_MOST_PRICES // count, 22), 130)
     days = [*plan.config.calendar.between(first - timedelta(200), first - timedelta(1))[-history:], *plan.dates]
+    days += [plan.config.calendar.add(days[-1], lag) for lag in (1, 2)]  # while the week's share trades settle
     instruments = _instruments(random, count, first)
     moves = random.normal(0, 0.003, (len(days), count))
-    moves[min(history + 1, len(days) - 1), _FALLS] = -0.12
+    moves[min(history + 1, len(days) - 1), _FALLS] = -0.15
     levels = 100 * np.exp(np.cumsum(moves, axis=0))
 
     yield "instruments-collateral.csv", instruments.drop("rating", "guarantee")
@@ -66,7 +67,7 @@ def collateral(plan: Plan) -> Files:
     rated = instruments.drop_nulls("rating")
     yield "ratings.csv", rated.select("instrument", "rating", date=first - timedelta(60), agency=pl.lit("fitch"))
     for day, prices in zip(days, levels, strict=True):
-        for vendor in ("VECTOR_A", "VECTOR_B"):
+        for vendor in ("VECTOR", "VECTOR2"):
             quoted = _rounded(prices * np.exp(random.normal(0, 0.0005, count)), 4)
             yield (
                 "prices-collateral.csv",
