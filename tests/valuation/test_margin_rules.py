@@ -70,7 +70,7 @@ def test_a_deficit_of_exactly_the_margin_brings_no_call_and_a_cent_more_brings_a
     assert morning((100, 9601, 6, 2), 1, open_calls=150)[1] == 51
 
 
-@given(st.integers(0, 10**15), st.fractions(0, 10**6, max_denominator=10**30))
+@given(st.integers(0, 10**15), st.builds(Fraction, st.integers(0, 10**45), st.sampled_from([2, 7**25, 7**50])))
 def test_a_product_is_exact_however_long_its_factor(hundredths, factor):
     assert scale(hundredths, factor) == min(round_half_up(hundredths * factor, 0), TOO_LARGE)
 

@@ -3,25 +3,30 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-import numpy as np
 import polars as pl
 
 from contracts.money import NUMBER_SCALE, divide_half_up, scaled, unscaled
 
 TOO_LARGE = 10**16  # hundredths; below it, a position's lines add up within an amount column
+_WIDE = 2**126
 
 
 def times(hundredths: pl.Series, which: pl.Series, factors: Sequence[Fraction]) -> pl.Series:
-    """Each amount times `factors[which]`, rounded half up and held to TOO_LARGE.
+    """Each amount times `factors[which]`, rounded half up and held to TOO_LARGE. Neither is negative.
 
-    A price, a prorated haircut, an exchange rate and a percentage together outgrow 128 bits, so the products are taken
-    in Python's integers.
+    A price, a prorated haircut, an exchange rate and a percentage together can outgrow 128 bits. The few rows for which
+    they might are worked in Python's integers.
     """
-    index = which.to_numpy()
-    numerators = np.array([factor.numerator * 2 for factor in factors], dtype=object)[index]
-    denominators = np.array([factor.denominator for factor in factors], dtype=object)[index]
-    products = (hundredths.to_numpy().astype(object) * numerators + denominators) // denominators
-    return pl.Series(np.minimum(products, 2 * TOO_LARGE).astype(np.int64) // 2)
+    ratios = [factor.as_integer_ratio() for factor in factors]
+    short = [ratio if max(ratio) < _WIDE else (_WIDE, 1) for ratio in ratios]
+    tops, bottoms = (pl.Series([ratio[part] for ratio in short], dtype=pl.Int128).gather(which) for part in (0, 1))
+    most = pl.Series([min((_WIDE - 1) // max(top, 1), TOO_LARGE) for top, _ in short], dtype=pl.Int64).gather(which)
+    products = ((hundredths.cast(pl.Int128) * tops + bottoms // 2) // bottoms).clip(0, TOO_LARGE).cast(pl.Int64)
+    if len(long := (hundredths > most).arg_true()):
+        pairs = zip(hundredths.gather(long), which.gather(long), strict=True)
+        exact = ((amount * ratios[at][0] + ratios[at][1] // 2) // ratios[at][1] for amount, at in pairs)
+        products = products.scatter(long, [min(product, TOO_LARGE) for product in exact])
+    return products
 
 
 def percent_of(hundredths: pl.Expr, percent: pl.Expr) -> pl.Expr:

@@ -48,6 +48,10 @@ def _kept(level: Level) -> Fraction:
     return 1 - Fraction(level.total) / 100
 
 
+def _varies(column: pl.Series) -> bool:
+    return bool(len(column) and column.ne_missing(column.head(1)).any())
+
+
 class Marks:
     """Today's table and grades, on the previous business day's prices and exchange rates."""
 
@@ -129,7 +133,7 @@ class Marks:
         """To lines with asset, `held` (hundredths) and currency, add value, cover, tolerance, guarantee and problem."""
         terms = lines.with_columns(**{name: cell for name, cell in _UNSTATED.items() if name not in lines.columns})
         terms = terms.select(_TERMS)
-        on = [name for name in _TERMS if terms[name].null_count() < terms.height or name == "asset"]
+        on = ["asset", *(name for name in _TERMS[1:] if _varies(terms[name]))]
         distinct = terms.unique(on).with_row_index("which")
         which = terms.join(distinct, on=on, how="left", nulls_equal=True, maintain_order="left")["which"]
         marks = [self.mark(*row) for row in distinct.select(_TERMS).iter_rows()]
@@ -143,9 +147,7 @@ class Marks:
             cover=times(lines["held"], which, [mark.lendable for mark in marks]),
             problem=pl.Series([mark.problem for mark in marks], dtype=pl.String).gather(which),
         )
-        too_large = pl.col("value") >= TOO_LARGE
-        found = found.with_columns(
-            pl.col("value", "cover") * ~too_large,
-            problem=pl.when(too_large).then(pl.lit("its value is past the limit of an amount")).otherwise("problem"),
-        )
+        if (too_large := found["value"] >= TOO_LARGE).any():
+            past = pl.when(too_large).then(pl.lit("its value is past the limit of an amount"))
+            found = found.with_columns(pl.col("value", "cover") * ~too_large, problem=past.otherwise("problem"))
         return found.with_columns(tolerance=tolerance_on(pl.col("value"), pl.col("level_margin"))).drop("level_margin")
