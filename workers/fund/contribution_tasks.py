@@ -16,7 +16,7 @@ from contracts.reports.securities import SETTLED_TURNOVER
 from workers.fund.accounts import NotDone, cost_shares, in_currency, percent_of
 from workers.fund.contributions import daily_contributions, entrant_contribution
 from workers.fund.periods import has_published, is_first_of_month, whole_months_before
-from workers.fund.treasury import BILLING_BOOK, SERVICE, Movement, Treasury, has_accounts
+from workers.fund.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury, has_accounts
 from workers.runtime.context import Context
 from workers.runtime.registry import Flow, step, view
 from workers.store.ledger import Account
@@ -118,7 +118,7 @@ def _issue(fund: Treasury, participant: str, currency: str, amount: Decimal, con
 def bill_past_month(books: Context) -> None:
     fund, (first, last) = Treasury(books), whole_months_before(books.today, 1)
     month = f"{first:%Y-%m}"
-    for currency in sorted({currency for _, currency in fund.balances}):
+    for currency in books.ledger.postings(BOOK, last=last)["asset"].unique().sort():
         held = sum(in_currency(fund.balances, currency).values(), ZERO)
         if fee := round_half_up(percent_of(held, books.parameter("fund.administration_fee")) / 12):
             fund.post(Movement.FEE, cost_shares(fee, currency, fund.balances), month)

@@ -14,6 +14,7 @@ from workers.samples import Plan, sample
 from workers.samples.securities import long_tail, share_codes
 
 _FAILING_SHARES = 12
+_RATES = {"TAMN": "15.02", "TAMEX": "9.85", "USD/PEN": "3.55"}
 _PORTFOLIO = (
     ("deposit", "BANCO-A", "A+", False, 28),
     ("deposit", "BANCO-B", "A", False, 17),
@@ -54,7 +55,7 @@ def settlement_fund(plan: Plan) -> Iterator[tuple[str, pl.DataFrame]]:
         ),
     )
     days, codes = past_days(plan, 24), share_codes(plan)[:_FAILING_SHARES]
-    yield "rates-fund.csv", pl.DataFrame({"date": days[-1], "series": ["TAMN", "TAMEX"], "value": ["15.02", "9.85"]})
+    yield "rates-fund.csv", pl.DataFrame({"date": days[0], "series": list(_RATES), "value": list(_RATES.values())})
     yield "prices-fund.csv", random_walks(random, codes, days, 8, 0.015)
     fails = pl.DataFrame(
         {
