@@ -74,6 +74,15 @@ def discounted_payments(bond: Mapping[str, Any]) -> list[Payment]:
     return payments
 
 
+def payments_table(bond: Mapping[str, Any]) -> pl.DataFrame:
+    """The same to six decimals, for people."""
+    rows = [
+        (day, days, round_half_up(amount, 6), round_half_up(value, 6))
+        for day, days, amount, value in discounted_payments(bond)
+    ]
+    return pl.DataFrame(rows, ["date", "days", "amount", "present_value"], orient="row")
+
+
 @np.errstate(all="ignore")
 def dirty_price_from_yield(rows: pl.DataFrame) -> pl.Series:
     """The present value at each row's `yield`, rounded half up to four decimals; empty from maturity on.

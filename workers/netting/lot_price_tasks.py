@@ -68,9 +68,7 @@ def adjust_trading_table(books: Context) -> None:
     orders = books.rows(OPEN_ORDERS, first=day, last=day).filter(pl.col("instrument").is_in([*changed, *fractions]))
     books.publish(ORDERS_TO_CANCEL, orders.with_columns(effective_date=effective), key=effective)
     for participant, ids in orders.sort("order_id").group_by("participant").agg("order_id").iter_rows():
-        text = (
-            f"Lot sizes change on {effective}, so your open orders {', '.join(ids[:20])}{', ...' * (len(ids) > 20)} go."
-        )
+        text = f"Lot sizes change on {effective}. Orders to cancel: {', '.join(ids[:20])}{', ...' * (len(ids) > 20)}."
         books.notify(participant, "orders_cancelled", text)
     if changed:
         text = (

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from contracts.calendar import DAY
-from contracts.kinds.reference import INSTRUMENTS
+from contracts.kinds.reference import INSTRUMENTS, RATES
 from contracts.kinds.trading import TRADES
 from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.lots import LOT_LIST
@@ -15,9 +15,9 @@ from workers.netting.explaining import explain_bulletin, explain_position
 from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
 from workers.netting.multilateral import NETTED, cycle_totals, merged, net_positions, partial_sums
 from workers.netting.trade_intake_tasks import TRADE_KEY, join_cycle, restated
-from workers.runtime.context import Context
-from workers.runtime.registry import CONFIGURATION, Flow, step
-from workers.store.draft import Part, Span
+from workers.runtime.context import Context, IntakeContext
+from workers.runtime.registry import CONFIGURATION, Flow, admit, step
+from workers.store.draft import Booking, Part, Span
 
 NETTING = Flow(
     "netting", "securities", "Netting of new trades", on_arrival=(TRADES, INSTRUMENTS, CONFIGURATION), rank=10
@@ -59,6 +59,17 @@ def restate_pending(books: Context) -> None:
             books.snapshot.draft.put("input", TRADES.name, part.key, rows, span)
 
 
+def _has_indexed_bonds(books: Context) -> bool:
+    return books.instrument_versions["index"].is_not_null().any()
+
+
+@admit(RATES)
+def net_indexed_bonds_again(books: IntakeContext, rates: pl.DataFrame) -> pl.DataFrame:
+    if books.has_rows(TRADES) and _has_indexed_bonds(books):
+        books.snapshot.draft.bookings.append(Booking(NETTING.name, "arrival", None))
+    return rates
+
+
 @step(NETTING, 10)
 def restate_terms(books: Context) -> None:
     older = [part for part in books.input_parts(TRADES) if part.seq <= books.run.through]
@@ -66,6 +77,7 @@ def restate_terms(books: Context) -> None:
     changed += [
         part.seq for each in (LOT_LIST, NEW_COUPONS) for part in books.snapshot.parts("report", each.name).values()
     ]
+    changed += [part.seq for part in books.input_parts(RATES)] if _has_indexed_bonds(books) else []
     if older and max(changed) > max(books.run.since, min(int(part.key.split(".")[0]) for part in older)):
         restate_pending(books)
 

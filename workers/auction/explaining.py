@@ -1,0 +1,87 @@
+"""The accounts that the auction worker gives of a price, an award and a result."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from contracts.bonds.pricing import payments_table, priced
+from contracts.bonds.terms import TERMS
+from contracts.money import plain, round_half_up
+from contracts.trace import Trace
+from workers.auction.adjudication import Adjudication
+from workers.auction.sitting import Sitting
+
+Row = Mapping[str, Any]
+_BID = ["file", "line", "bid_id", "bidder", "bonds", "yield", "trimmed", "awarded"]
+
+
+def explain_price(trace: Trace, quote: pl.DataFrame) -> None:
+    """`quote` is one row with the bond's terms, and a yield or a dirty price."""
+    row, solved = priced(quote).row(0, named=True), quote["yield"].has_nulls()
+    rate, dirty, accrued = plain(row["yield"]), f"{row['dirty_price']:.4f}", f"{row['accrued']:.4f}"
+    payments = payments_table(row)
+    coupon = plain(round_half_up(row["face"] * row["coupon"] / 100 / row["frequency"], 6))
+    trace.say(f"A regular coupon is {row['face']:,} x {plain(row['coupon'])}% / {row['frequency']} = {coupon}.")
+    if row["coupon_days"] != row["period_days"]:
+        trace.say(f"The first is irregular: it pays {row['coupon_days']} days of a period of {row['period_days']}.")
+    if solved:
+        trace.say(f"The yield at which its {len(payments)} payments are worth {dirty} is {rate}%.")
+    else:
+        trace.say(f"Its {len(payments)} payments, each over (1 + {rate}%) ^ (days / 360), add up to {dirty}.")
+    days = row["accrued_days"]
+    yearly = f"{row['face']:,} x {plain(row['coupon'])}% x {days} / 360"
+    accrual = yearly if row["accrual"] == "days_360" else f"{coupon} x {days} / {row['period_days']}"
+    trace.say(f"Accrued interest is {accrual} = {accrued}, which leaves a clean price of {row['clean_price']:.4f}.")
+    trace.inputs("The bond's terms", quote.select("instrument", *TERMS))
+    trace.inputs(f"The payments of one bond after {row['settlement_date']}", payments)
+    trace.reading("Days are actual days to the scheduled dates. On a coupon date, that coupon is the seller's.")
+
+
+def explain_result(sitting: Sitting, outcome: Adjudication) -> None:
+    trace, decision, terms = sitting.books.trace, sitting.decision.row(0, named=True), sitting.terms
+    decided = [f"an amount of {decision['amount']:,}"] if decision["amount"] else []
+    if decision["marginal_yield"] is not None:
+        decided.append(f"a marginal yield of {plain(decision['marginal_yield'])}%")
+    nothing = f"nothing, so the amount is the reference amount of {terms['reference_amount']:,}"
+    trace.say(f"The issuer decided {' and '.join(decided) or nothing}.")
+    won = outcome.bids.drop_nulls("yield")["awarded"].sum()
+    cut = ", where bids were prorated" * outcome.prorated
+    trace.say(
+        f"Competitive bids, best first and within limits, won {won:,} bonds up to {outcome.marginal_yield}%{cut}."
+    )
+    trace.say(
+        f"Their average is {outcome.average_of_bids}% weighed as submitted and {outcome.average_of_awards}% as "
+        f"awarded; {outcome.average_yield}% applies."
+    )
+    trace.inputs("The decision", sitting.decision)
+    trace.reading("Bids are trimmed to their bidder's limit, best yield first. The tranche without a yield is on top.")
+
+
+def explain_award(sitting: Sitting, outcome: Adjudication, award: Row, coupon: Decimal) -> None:
+    trace, terms = sitting.books.trace, sitting.terms
+    own = outcome.bids.filter(bidder=award["bidder"])
+    bid = own.filter(bid_id=award["bid_id"]).row(0, named=True)
+    explain_result(sitting, outcome)
+    if bid["yield"] is None:
+        tranche = outcome.bids.filter(pl.col("yield").is_null())
+        trace.say(
+            f"It asked for {bid['bonds']:,} bonds without a yield. {tranche['awarded'].sum():,} bonds were shared "
+            f"equally among {tranche['bidder'].n_unique():,} such bidders, and it gets {bid['awarded']:,}."
+        )
+    else:
+        trace.say(
+            f"It asked for {bid['bonds']:,} bonds at {plain(bid['yield'])}%. {bid['bidder']} may win {bid['limit']:,} "
+            f"(its limit is {plain(bid['limit_percent'])}%), so after better bids {bid['trimmed']:,} count here."
+        )
+        if outcome.prorated and bid["yield"] == outcome.marginal_yield:
+            left, asked = outcome.bids.filter(tick=bid["tick"]).select(pl.col("awarded", "trimmed").sum()).row(0)
+            trace.say(f"At the margin {left:,} bonds were left for {asked:,}; its share is {bid['awarded']:,}.")
+    whose = "its own" if award["yield"] == bid["yield"] else "the average"
+    trace.say(f"It is awarded at {whose} yield, {award['yield']}%.")
+    quote = pl.DataFrame([{**terms, "coupon": coupon, "yield": award["yield"], "dirty_price": None}])
+    explain_price(trace, quote.with_columns(pl.col("issue_date", "first_coupon").cast(pl.Date)))
+    indexed = f" x the index factor {terms['index_factor']}" if terms["index"] else ""
+    trace.say(f"{award['bonds']:,} bonds x {award['price']}{indexed} is {award['amount']:,}.")
+    trace.inputs(f"The bids of {bid['bidder']}", own.select(_BID))
