@@ -57,7 +57,7 @@ def find_layout(
         raise FileRefused("it is empty")
     if max(len(cells) for _, cells in table.head) > limits.COLUMNS:
         raise FileRefused(f"it has more than the limit of {limits.COLUMNS} columns")
-    stated = feed.kind or asked
+    stated = table.kind or feed.kind or asked
     named = kind_named(stated) if stated else kind_from_name(table.sheet or "") or kind_from_name(file_name)
     constants = given | feed.constants | _dates_in_name(file_name, feed)
     kinds = [named] if named else all_kinds().values()

@@ -22,6 +22,7 @@ class Table:
     sheet: str | None = None
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    kind: str | None = None  # for a format that can hold nothing else
 
 
 def chunk_of(rows: Sequence[Row], width: int, errors: dict[int, str] | None = None) -> pl.DataFrame:

@@ -32,7 +32,9 @@ INTAKE.append(take_stored_file)
 def take_file(books: IntakeContext, open_file: Callable[[], IO[bytes]], size: int) -> None:
     facts = books.facts
     feed = books.config.feed_for(facts.name)
-    feed = feed.model_copy(update={"decimal": feed.decimal or facts.options.decimal})
+    feed = feed.model_copy(
+        update={"decimal": feed.decimal or facts.options.decimal, "kind": feed.kind or facts.options.kind}
+    )
     outcomes: list[Outcome] = []
     try:
         layouts, notes = _layouts(books, read_tables(open_file, size, feed), feed)
