@@ -131,6 +131,7 @@ FX_WITHDRAWALS = Report(
     ),
     key=("settlement_date", "cycle", "trade_id", "trade_date"),
     spanish="retiros de divisas",
+    exported=False,  # a trade is in it once for each cycle that it left
     owners=_SIDES,
     masked=(*_SIDES, "short_participant"),
 )

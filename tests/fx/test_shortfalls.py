@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from contracts.money import MONEY_DTYPE
 from workers.netting.fx.bilateral import bilateral_positions, needs_of
 from workers.netting.fx.sets import NettingSets
-from workers.netting.fx.shortfalls import at_risk, withdraw
+from workers.netting.fx.shortfalls import at_risk, first_at_risk, withdraw
 
 PEOPLE, CURRENCIES = "ABCD", ("EUR", "PEN", "USD")
 PURSES = [(who, currency) for who in PEOPLE for currency in CURRENCIES]
@@ -100,11 +100,12 @@ cycles = given(
 @settings(max_examples=80)
 @cycles
 def test_trades_leave_as_the_rule_says_and_nobody_pays_more_than_it_has(trades, funds, last, nominators):
-    left = withdraw(sets_of(trades, funds), last, nominators).trades
+    left, _, positions = withdraw(sets_of(trades, funds), last, nominators)
     assert dict(left.select("index", "round").rows()) == literally(trades, funds, last, nominators)
     assert left["index"].is_unique().all()
     settled = frame(trades).with_row_index().filter(~pl.col("index").is_in(left["index"].to_list()))
-    for who, currency, needs in needs_of(bilateral_positions(settled)).iter_rows():
+    assert sorted(positions.rows()) == bilateral_positions(settled).rows()
+    for who, currency, needs in needs_of(positions).iter_rows():
         assert funds.get((who, currency), 0) is None or needs <= funds.get((who, currency), 0)
 
 
@@ -112,9 +113,12 @@ def test_trades_leave_as_the_rule_says_and_nobody_pays_more_than_it_has(trades, 
 @cycles
 def test_the_warning_names_what_a_participant_loses_if_it_alone_is_short(trades, funds, last, nominators):
     warned = at_risk(sets_of(trades, funds), last, nominators)
+    first = first_at_risk(sets_of(trades, funds), last, nominators)
     for who in PEOPLE:
         alone = {purse: funds.get(purse, 0) if purse[0] == who else None for purse in PURSES}
-        assert warned.filter(participant=who)["index"].to_list() == sorted(literally(trades, alone, last, nominators))
+        lost = literally(trades, alone, last, nominators)
+        assert sorted(warned.filter(participant=who)["index"]) == sorted(lost)
+        assert sorted(first.filter(participant=who)["index"]) == sorted(index for index in lost if lost[index] == 1)
 
 
 def test_long_lanes_give_the_same_as_short_ones():

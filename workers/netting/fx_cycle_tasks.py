@@ -9,16 +9,17 @@ from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import FUNDING
 from contracts.money import show_amount
 from contracts.reports import fx as reports
-from workers.netting.fx.bilateral import bilateral_positions, legs_of
+from workers.netting.fx.bilateral import legs_of
 from workers.netting.fx.day import BOOK, CYCLES, SETTLED, TRADE_KEY, Cycle, cut_off, deposits, progress_of
 from workers.netting.fx.explaining import explain_position, explain_trade
-from workers.netting.fx.shortfalls import at_risk, withdraw
+from workers.netting.fx.shortfalls import at_risk, first_at_risk, withdraw
 from workers.runtime.context import Context
 from workers.runtime.funding import FUNDS, OUTSIDE, book_deposits, return_unused
 from workers.runtime.registry import DAY_END, Flow, step
 
 PROCEEDS = "proceeds"
 _NAMED = 5
+_FORESEEN_IN_FULL = 20_000  # in a larger cycle the notice counts the first round only; the report always has all
 
 
 def _has_trades(books: Context) -> bool:
@@ -46,14 +47,14 @@ def calls_of(cycle: Cycle) -> pl.DataFrame:
     return cycle.cover(cycle.positions).with_columns(settlement_date=day, cycle=cycle.number, cut_off=at)
 
 
+def _in_words(ids: list[str], count: int) -> str:
+    return f"trade{'s' * (count > 1)} {', '.join(ids)}" + f" and {count - len(ids):,} more" * (count > len(ids))
+
+
 def _trades_of_each(rows: pl.DataFrame) -> Iterator[tuple[str, str]]:
-    """Each participant, with the first few of its trade ids in words."""
-    named = rows.group_by("participant", maintain_order=True).agg(pl.col("trade_id").head(_NAMED), pl.len())
-    for participant, ids, count in named.iter_rows():
-        yield (
-            participant,
-            f"trade{'s' * (count > 1)} {', '.join(ids)}" + f" and {count - _NAMED:,} more" * (count > _NAMED),
-        )
+    """Each participant, with the first few of its trades."""
+    named = rows.group_by("participant").agg(pl.col("trade_id").head(_NAMED), pl.len())
+    return ((participant, _in_words(ids, count)) for participant, ids, count in named.iter_rows())
 
 
 def _amounts_of_each(rows: pl.DataFrame, column: str) -> Iterator[tuple[str, str]]:
@@ -77,14 +78,18 @@ def announce(books: Context) -> None:
         explain_position(books, row, cycle.trades)
 
     lacking, risked = calls.filter(pl.col("to_pay") > 0), dict[str, str]()
+    foreseen = cycle.trades.height <= _FORESEEN_IN_FULL
     if lacking.height:
-        lost = at_risk(cycle.sets(), cycle.is_last, cycle.nominators)
-        risked = dict(_trades_of_each(lost.with_columns(cycle.ordered["trade_id"].gather(lost["index"]))))
+        lost = (at_risk if foreseen else first_at_risk)(cycle.sets, cycle.is_last, cycle.nominators)
+        newest = lost.group_by("participant").agg(pl.col("index").bottom_k(_NAMED).sort(), pl.len())
+        ids = cycle.ordered["trade_id"]
+        risked = {who: _in_words(ids.gather(some).to_list(), count) for who, some, count in newest.iter_rows()}
     to_pay, fate = dict(_amounts_of_each(lacking, "to_pay")), "fail" if cycle.is_last else "roll on"
     for participant, needs in _amounts_of_each(calls, "needs"):
         text = f"Currency cycle {cycle.number} needs {needs} from you by {cut_off(books, cycle.number):%H:%M}. "
         if participant in to_pay:
             text += f"You have yet to pay in {to_pay[participant]}; if you do not, {risked[participant]} will {fate}."
+            text += "" if foreseen else " More may follow; fx_at_risk lists them all."
         else:
             text += "Your funds cover that."
         books.notify(participant, "fx_call", text)
@@ -101,10 +106,11 @@ def settle(books: Context) -> None:
     dated: dict[str, date | int] = {"settlement_date": day, "cycle": cycle.number}
     settled, positions, rounds = cycle.trades, cycle.positions, 0
     if (cycle.cover(positions)["to_pay"] > 0).any():
-        left = withdraw(cycle.sets(), cycle.is_last, cycle.nominators)
+        left = withdraw(cycle.sets, cycle.is_last, cycle.nominators)
         withdrawn = cycle.ordered[left.trades["index"]].hstack(left.trades).with_columns(**dated)
-        settled = cycle.ordered.filter(~pl.int_range(pl.len()).is_in(left.trades["index"].implode()))
-        positions, rounds = bilateral_positions(settled), left.trades["round"][-1]
+        stays = pl.repeat(True, settled.height, eager=True).scatter(left.trades["index"], False)
+        settled = cycle.ordered.filter(stays)
+        positions, rounds = left.positions, left.trades["round"][-1]
         books.publish(reports.FX_WITHDRAWALS, withdrawn, key=key)
         books.publish(reports.FX_SHORTFALLS, left.shortfalls.with_columns(**dated), key=key)
         if cycle.is_last:

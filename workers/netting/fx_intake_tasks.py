@@ -20,6 +20,8 @@ _PARTIES = [*TRADE_KEY, "buyer", "seller", "quantity"]
 
 
 def _per_day(days: pl.Series, moment: Callable[[date], datetime]) -> pl.Expr:
+    if (first := days.min()) == days.max() and isinstance(first, date):
+        return pl.lit(moment(first))
     distinct = days.unique()
     return pl.col(days.name).replace_strict(distinct, [moment(day) for day in distinct])
 

@@ -12,7 +12,7 @@ from contracts.reference import with_versions
 from contracts.reports import Rows
 from contracts.reports import fx as reports
 from workers.netting.fx.allocation import SIDE, final_holders, sides_of
-from workers.netting.fx.day import CYCLES, TRADE_KEY, Cycle, deposits, outcomes, progress_of
+from workers.netting.fx.day import CYCLES, TRADE_KEY, Cycle, deposits, not_among, outcomes, progress_of
 from workers.netting.fx.explaining import explain_trade
 from workers.netting.fx.shortfalls import at_risk
 from workers.netting.fx_cycle_tasks import calls_of
@@ -73,7 +73,7 @@ def fx_calls(books: Context) -> Rows:
     if row := books.trace.focus(reports.FX_CALLS):
         needs, has = (show_amount(row[name], row["currency"]) for name in ("needs", "available"))
         books.trace.say(f"Its debit positions in cycle {row['cycle']} add up to {needs}, and it had {has} for them.")
-    if cycle is None:
+    if cycle is None or cycle.trades.is_empty():
         return announced
     if row and (row["settlement_date"], row["cycle"]) == (books.today, cycle.number):
         own = {"payer": row["participant"], "currency": row["currency"]}
@@ -88,7 +88,7 @@ def fx_at_risk(books: Context) -> Rows:
     cycle = open_cycle(books)
     if cycle is None or cycle.trades.is_empty():
         return []
-    lost = at_risk(cycle.sets(), cycle.is_last, cycle.nominators)
+    lost = at_risk(cycle.sets, cycle.is_last, cycle.nominators)
     return cycle.ordered[lost["index"]].hstack(lost).with_columns(settlement_date=books.today, cycle=cycle.number)
 
 
@@ -107,5 +107,5 @@ def summarise_currencies(books: Context) -> Iterator[tuple[str, str]]:
     days = _in_these_books(books, [])["settlement_date"].unique()
     if open_days := [day for day in days if day >= books.today and progress_of(books, day).closed < CYCLES[-1]]:
         due = _in_these_books(books, TRADE_KEY).filter(pl.col("settlement_date").is_in(open_days))
-        if pending := due.join(outcomes(books, min(open_days)), on=TRADE_KEY, how="anti").height:
+        if pending := not_among(due, outcomes(books, min(open_days))).height:
             yield "Currencies", f"{pending:,} trades are pending, the first due on {min(open_days)}"

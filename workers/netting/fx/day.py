@@ -12,7 +12,7 @@ from contracts.kinds.trading import FUNDING
 from contracts.money import MONEY_DTYPE, cents, money
 from contracts.ordering import newest_first
 from contracts.reports.fx import FX_FAILED_TRADES
-from workers.netting.fx.bilateral import NETTED, PURSE, bilateral_positions, needs_of
+from workers.netting.fx.bilateral import NETTED, PURSE, needs_of
 from workers.netting.fx.sets import NettingSets
 from workers.runtime.context import Context
 from workers.runtime.funding import FUNDS
@@ -57,6 +57,14 @@ def outcomes(books: Context, first: date | None = None, last: date | None = None
     )
 
 
+def not_among(trades: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    if trades.is_empty() or others.is_empty():
+        return trades
+    if (day := trades["trade_date"].min()) == trades["trade_date"].max():  # the id alone is much quicker to match
+        return trades.filter(~pl.col("trade_id").is_in(others.filter(trade_date=day)["trade_id"].implode()))
+    return trades.join(others, on=TRADE_KEY, how="anti")
+
+
 def deposits(books: Context) -> pl.DataFrame:
     """Today's currency funding, whether or not it has taken effect."""
     return books.rows(FUNDING, first=books.today, last=books.today, future=True).filter(service=BOOK)
@@ -77,10 +85,11 @@ class Cycle:
     @cached_property
     def trades(self) -> pl.DataFrame:
         """Its own feed's trades, and those that earlier cycles left."""
-        day = self.books.today
-        pieces = self.books.pieces(FX_TRADES, [*TRADE_KEY, "time", *NETTED], due=day, future=True)
-        due = stack((piece.filter(pl.col("feed") <= self.number) for piece in pieces), FX_TRADES.schema)
-        return due.join(settled_trades(self.books, day, day), on=TRADE_KEY, how="anti")
+        books, day, columns = self.books, self.books.today, [*TRADE_KEY, "time", *NETTED]
+        begun = [part for part in books.input_parts(FX_TRADES, due=day) if (part.first_at or books.now) <= books.now]
+        pieces = books.pieces(FX_TRADES, columns, due=day, future=True, parts=begun)
+        due = stack((piece.filter(pl.col("feed") <= self.number) for piece in pieces), FX_TRADES.schema, columns)
+        return not_among(due, settled_trades(books, day, day))
 
     @cached_property
     def funds(self) -> pl.DataFrame:
@@ -93,17 +102,17 @@ class Cycle:
         funds = held.group_by(PURSE).agg(available=money(cents("amount").sum()))
         if not self.assume_funded:
             return funds
-        sides = pl.concat(
-            self.trades.select(participant=who, currency=what).unique()
-            for who in ("buyer", "seller")
-            for what in ("currency", "fx_currency")
+        people, currencies = (
+            pl.concat([self.trades[one].unique(), self.trades[other].unique()]).unique().to_frame(name)
+            for name, one, other in (("participant", "buyer", "seller"), ("currency", "currency", "fx_currency"))
         )
-        assumed = sides.unique().join(promised, on=PURSE, how="anti").with_columns(available=pl.lit(None, MONEY_DTYPE))
+        assumed = people.join(currencies, how="cross").join(promised, on=PURSE, how="anti")
+        assumed = assumed.with_columns(available=pl.lit(None, MONEY_DTYPE))
         return pl.concat([funds.join(assumed, on=PURSE, how="anti"), assumed])
 
     @cached_property
     def positions(self) -> pl.DataFrame:
-        return bilateral_positions(self.trades)
+        return self.sets.positions()
 
     def cover(self, positions: pl.DataFrame) -> pl.DataFrame:
         """Per payer and currency: needs, available, to_pay, and whether its funding is `assumed`."""
@@ -135,5 +144,6 @@ class Cycle:
     def nominators(self) -> set[str]:
         return set(self.nominations["participant"])
 
+    @cached_property
     def sets(self) -> NettingSets:
         return NettingSets(self.ordered, self.funds)

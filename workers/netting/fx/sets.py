@@ -1,13 +1,14 @@
 """A cycle's netting sets as arrays, from which trades can be taken out at a cost in proportion to their number."""
 
 from copy import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from contracts.money import cents
+from contracts.factors import factorise
+from contracts.money import cents, money
 from workers.netting.fx.bilateral import PURSE
 
 Integers = NDArray[np.int64]
@@ -28,7 +29,11 @@ def sums_before(values: Integers, groups: Integers) -> Integers:
 
 
 def stable_order(keys: Integers) -> Integers:
-    return np.sort(keys * len(keys) + np.arange(len(keys))) % max(len(keys), 1)
+    """A radix sort: numpy has one only for 16 bits, so it is applied digit by digit."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, int(keys.max(initial=0)).bit_length(), 16):
+        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
 
 
 def _numbered(keys: Integers) -> tuple[Integers, Integers]:
@@ -45,6 +50,14 @@ def _pairs(first: Integers, second: Integers) -> Integers:
     return np.column_stack([first, second]).ravel()
 
 
+class _Queues(NamedTuple):
+    """Legs by lane, newest first, and where each lane's run of them starts and ends."""
+
+    legs: Integers
+    start: Integers
+    end: Integers
+
+
 class NettingSets:
     """Trades are numbered newest first. Leg 2t is what trade t's buyer pays, and leg 2t + 1 what its seller pays.
 
@@ -57,23 +70,16 @@ class NettingSets:
         `seller_nominated`. `funds` has participant, currency and `available`, which is empty where it has no limit;
         whoever is not in it has nothing.
         """
-        people, currencies = (
-            pl.concat([trades[one].unique(), trades[other].unique()]).unique().sort()
-            for one, other in (("buyer", "seller"), ("currency", "fx_currency"))
-        )
-
-        def numbers(column: str, names: pl.Series) -> Integers:
-            return trades[column].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
-
+        people, parties = factorise(pl.concat([trades["buyer"], trades["seller"]]))
+        currencies, paid_in = factorise(pl.concat([trades["currency"], trades["fx_currency"]]))
+        (buyer, seller), paid_in = np.split(parties, 2), _pairs(*np.split(paid_in, 2))
         count, width = len(people), len(currencies)
-        buyer, seller = numbers("buyer", people), numbers("seller", people)
         low, high = np.minimum(buyer, seller), np.maximum(buyer, seller)
         sets, set_of = _numbered((trades["feed"].to_numpy() * count + low) * count + high)
         buyer_side = 2 * set_of + (buyer > seller)
         self.side = _pairs(buyer_side, buyer_side ^ 1)
-        paid_in = _pairs(numbers("currency", currencies), numbers("fx_currency", currencies))
-        positions, position_of = _numbered(self.side // 2 * width + paid_in)
-        self.lane = 2 * position_of + self.side % 2
+        positions, position_of = _numbered((self.side >> 1) * width + paid_in)
+        self.lane = 2 * position_of + (self.side & 1)
         amounts = trades.select(cents(name).cast(pl.Int64) for name in ("amount", "quantity"))
         self.amount = _pairs(*(amounts[name].to_numpy() * (buyer != seller) for name in amounts.columns))
         flags = (trades.get_column(f"{side}_nominated", default=None) for side in ("buyer", "seller"))
@@ -82,6 +88,7 @@ class NettingSets:
         ).ravel()
 
         self.side_of_lane = _pairs(2 * (positions // width), 2 * (positions // width) + 1)
+        self._feed_of_set = sets // count**2
         owner = _pairs(sets // count % count, sets % count)[self.side_of_lane]
         purses, self.purse = _numbered(owner * width + np.repeat(positions % width, 2))
         self.purses = pl.DataFrame({"participant": people[purses // width], "currency": currencies[purses % width]})
@@ -91,10 +98,7 @@ class NettingSets:
         self._add_up()
 
     def _add_up(self) -> None:
-        self.legs_by_lane = stable_order(self.lane)
-        lengths = np.bincount(self.lane, minlength=len(self.purse))
-        self.lane_end = np.cumsum(lengths)
-        self.lane_start = self.lane_end - lengths
+        self._queues: _Queues | None = None
         paid = np.zeros(len(self.purse), dtype=np.int64)
         np.add.at(paid, self.lane, self.amount)
         self.net = paid - paid[np.arange(len(paid)) ^ 1]
@@ -103,9 +107,22 @@ class NettingSets:
         self.not_nominated = np.bincount(self.side[~self.nominated], minlength=self.side_of_lane.max(initial=0) + 1)
         self.live = np.ones(len(self.lane) // 2, dtype=bool)
 
+    def positions(self) -> pl.DataFrame:
+        """What `bilateral_positions` gives for the trades that are still in."""
+        lanes = np.flatnonzero(self.net > 0)
+        payers, receivers = self.purses[self.purse[lanes]], self.purses[self.purse[lanes ^ 1]]
+        return pl.select(
+            feed=pl.Series(self._feed_of_set[self.side_of_lane[lanes] >> 1]),
+            payer=payers["participant"],
+            receiver=receivers["participant"],
+            currency=payers["currency"],
+            amount=money(pl.lit(pl.Series(self.net[lanes]))),
+        )
+
     def copy(self) -> Self:
         twin = copy(self)
-        for name in ("lane_start", "net", "needs", "not_nominated", "live"):
+        twin._queues = None
+        for name in ("net", "needs", "not_nominated", "live"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -115,7 +132,7 @@ class NettingSets:
         Also returns the number here of each of its trades.
         """
         legs = np.flatnonzero(purses[self.purse[self.lane]])
-        trades, of_side = legs // 2, np.repeat(self.side[legs] % 2, 2)
+        trades, of_side = legs >> 1, np.repeat(self.side[legs] & 1, 2)
         both = _pairs(2 * trades, 2 * trades + 1)
         lanes, sides, stranger = len(self.purse), len(self.not_nominated), len(self.available)
         twin = copy(self)
@@ -128,10 +145,15 @@ class NettingSets:
         twin._add_up()
         return twin, trades
 
-    def legs_in(self, lanes: Integers) -> Integers:
-        """Those lanes' legs that are still in."""
-        legs = self.legs_by_lane[spans(self.lane_start[lanes], self.lane_end[lanes] - self.lane_start[lanes])]
-        return legs[self.live[legs // 2]]
+    def _queued(self) -> _Queues:
+        """Built when trade order is first needed, and only for those who can be short."""
+        if self._queues is None:
+            limited = self.available[self.purse] < UNLIMITED
+            legs = np.flatnonzero(limited[self.lane] & np.repeat(self.live, 2))
+            lengths = np.bincount(self.lane[legs], minlength=len(self.purse))
+            ends = np.cumsum(lengths)
+            self._queues = _Queues(legs[stable_order(self.lane[legs])], ends - lengths, ends)
+        return self._queues
 
     def remove(self, trades: Integers) -> None:
         """Take out distinct trades that are still in."""
@@ -149,17 +171,17 @@ class NettingSets:
 
     def newest_covering(self, lanes: Integers, wanted: Integers) -> Integers:
         """In each lane, the newest legs still in that add up to what is wanted of it. A lane's legs stay together."""
-        found, window = [], 4
+        found, window, queues = [], 4, self._queued()
         while len(lanes):
-            left = self.lane_end[lanes] - self.lane_start[lanes]
+            left = queues.end[lanes] - queues.start[lanes]
             lengths = np.minimum(left, window)
-            legs = self.legs_by_lane[spans(self.lane_start[lanes], lengths)]
+            legs = queues.legs[spans(queues.start[lanes], lengths)]
             which, live = np.repeat(np.arange(len(lanes)), lengths), self.live[legs // 2]
             amounts = self.amount[legs] * live
             before, lasts = sums_before(amounts, which), np.cumsum(lengths) - 1
             done = (before[lasts] + amounts[lasts] >= wanted) | (lengths == left)
             found.append(legs[live & done[which] & (before < wanted[which])])
             # Legs that have gone from the head of a lane are never looked at again.
-            self.lane_start[lanes] += np.bincount(which[(before == 0) & ~live], minlength=len(lanes))
+            queues.start[lanes] += np.bincount(which[(before == 0) & ~live], minlength=len(lanes))
             lanes, wanted, window = lanes[~done], wanted[~done], window * 4
         return np.concatenate(found)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from contracts.money import money
-from workers.netting.fx.sets import Flags, Integers, NettingSets, stable_order, sums_before
+from workers.netting.fx.sets import Flags, Integers, NettingSets, sums_before
 
 
 class Round(NamedTuple):
@@ -21,6 +21,7 @@ class Round(NamedTuple):
 class Left(NamedTuple):
     trades: pl.DataFrame  # index, round, short_participant, short_currency, rule, cause
     shortfalls: pl.DataFrame  # round, participant, currency, needs, shortfall, cause
+    positions: pl.DataFrame  # the bilateral positions of the trades that stay
 
 
 def withdraw(sets: NettingSets, last_cycle: bool, nominators: Collection[str] = ()) -> Left:
@@ -28,7 +29,8 @@ def withdraw(sets: NettingSets, last_cycle: bool, nominators: Collection[str] = 
 
     A participant that was short in round 1 is a defaulter; any other shortfall is a knock-on.
     """
-    rounds = list(_rounds(sets.copy(), _choosing(sets, last_cycle, nominators)))
+    staying = sets.copy()
+    rounds = list(_rounds(staying, _choosing(sets, last_cycle, nominators)))
     at_first = sets.purses.filter(sets.needs > sets.available)["participant"]
     cause = pl.when(pl.col("participant").is_in(at_first.implode())).then(pl.lit("default"))
     purses = sets.purses.with_columns(cause=cause.otherwise(pl.lit("knock_on")))
@@ -47,7 +49,7 @@ def withdraw(sets: NettingSets, last_cycle: bool, nominators: Collection[str] = 
         needs=money(pl.lit(pl.Series(needs))),
         shortfall=money(pl.lit(pl.Series(needs - sets.available[short]))),
     )
-    return Left(left, shortfalls)
+    return Left(left, shortfalls, staying.positions())
 
 
 def at_risk(sets: NettingSets, last_cycle: bool, nominators: Collection[str] = ()) -> pl.DataFrame:
@@ -56,9 +58,13 @@ def at_risk(sets: NettingSets, last_cycle: bool, nominators: Collection[str] = (
     exposed = sets.purses["participant"].is_in(short.implode()).to_numpy()
     alone, originals = sets.one_sided(exposed)
     _, _, trades, answering, _ = _together(list(_rounds(alone, _choosing(alone, last_cycle, nominators))))
-    lost = originals[trades]
-    order = stable_order(lost)
-    return sets.purses[answering[order]].select("participant", short_currency="currency", index=pl.Series(lost[order]))
+    return sets.purses[answering].select("participant", short_currency="currency", index=pl.Series(originals[trades]))
+
+
+def first_at_risk(sets: NettingSets, last_cycle: bool, nominators: Collection[str] = ()) -> pl.DataFrame:
+    """Those of them that it would lose in the first round, which takes one pass however large the day."""
+    legs, purses, _ = _marks(sets.copy(), _choosing(sets, last_cycle, nominators))
+    return sets.purses[purses].select("participant", short_currency="currency", index=pl.Series(legs >> 1))
 
 
 def _choosing(sets: NettingSets, last_cycle: bool, nominators: Collection[str]) -> Flags:
@@ -68,22 +74,28 @@ def _choosing(sets: NettingSets, last_cycle: bool, nominators: Collection[str]) 
 
 
 def _rounds(sets: NettingSets, choosing: Flags) -> Iterator[Round]:
-    defaulting = sets.needs > sets.available
-    while (is_short := sets.needs > sets.available).any():
-        owing = np.flatnonzero(sets.net > 0)
-        owing = owing[is_short[sets.purse[owing]]]
-        loose = owing[choosing[sets.purse[owing]] & (sets.not_nominated[sets.side_of_lane[owing]] > 0)]
-        by_order = is_short.copy()
-        by_order[sets.purse[loose]] = False
-        marks = (_not_nominated(sets, loose), _newest(sets, owing[by_order[sets.purse[owing]]]))
-        legs, purses = (np.concatenate(each) for each in zip(*marks, strict=True))
+    defaulting, claim = sets.needs > sets.available, np.zeros(len(sets.lane), dtype=np.int8)
+    while len(short := np.flatnonzero(sets.needs > sets.available)):
+        legs, purses, by_order = _marks(sets, choosing)
         # Where both sides marked a trade, a defaulter answers for it before a knock-on, then the buyer.
-        order = stable_order(legs // 2 * 4 + 2 * ~defaulting[purses] + legs % 2)
-        first = order[np.diff(legs[order] // 2, prepend=-1) != 0]
+        claim[legs] = 1 + defaulting[purses]
+        first = np.flatnonzero(claim[legs] - (legs & 1) >= claim[legs ^ 1])
         assert len(first), "a participant that pays nothing cannot be short"
-        short = np.flatnonzero(is_short)
-        yield Round(short, sets.needs[short], legs[first] // 2, purses[first], by_order[purses[first]])
-        sets.remove(legs[first] // 2)
+        leaving, purses = legs[first] >> 1, purses[first]
+        yield Round(short, sets.needs[short], leaving, purses, by_order[purses])
+        sets.remove(leaving)
+
+
+def _marks(sets: NettingSets, choosing: Flags) -> tuple[Integers, Integers, Flags]:
+    """The legs that one round marks, the purse that marks each, and which purses go by trade order."""
+    by_order = sets.needs > sets.available
+    owing = np.flatnonzero(sets.net > 0)
+    owing = owing[by_order[sets.purse[owing]]]
+    loose = owing[choosing[sets.purse[owing]] & (sets.not_nominated[sets.side_of_lane[owing]] > 0)]
+    by_order[sets.purse[loose]] = False
+    marks = (_not_nominated(sets, loose), _newest(sets, owing[by_order[sets.purse[owing]]]))
+    legs, purses = (np.concatenate(each) for each in zip(*marks, strict=True))
+    return legs, purses, by_order
 
 
 def _not_nominated(sets: NettingSets, lanes: Integers) -> tuple[Integers, Integers]:
@@ -93,8 +105,7 @@ def _not_nominated(sets: NettingSets, lanes: Integers) -> tuple[Integers, Intege
     sides, first = np.unique(sets.side_of_lane[lanes], return_index=True)
     answering = np.full(len(sets.not_nominated), -1)
     answering[sides] = sets.purse[lanes[first]]
-    legs = sets.legs_in(np.flatnonzero(answering[sets.side_of_lane] >= 0))
-    legs = legs[~sets.nominated[legs]]
+    legs = np.flatnonzero((answering >= 0)[sets.side] & ~sets.nominated & np.repeat(sets.live, 2))
     return legs, answering[sets.side[legs]]
 
 
