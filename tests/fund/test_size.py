@@ -60,16 +60,16 @@ def test_the_books_own_fails_size_the_fund_and_its_target_stops_contributions(de
     desk.run(
         prices=PRICES,
         trades="trade_id,trade_date,instrument,buyer,seller,quantity,price\n"
-        "1,2025-01-28,X,A,B,70,10\n2,2025-02-03,X,B,C,1000,10\n",
-        funding="at,participant,asset,amount\n2025-01-30T09:00,A,PEN,0\n",
-        fund_events="event_id,at,event,participant,amount\n1,2025-01-28T08:00,opening,B,5000\n",
+        "1,2025-01-15,X,A,B,70,10\n2,2025-02-03,X,B,C,1000,10\n",
+        funding="at,participant,asset,amount\n2025-01-17T09:00,A,PEN,0\n",
+        fund_events="event_id,at,event,participant,amount\n1,2025-01-15T08:00,opening,B,5000\n",
         assume_funded=True,
     )
     expected = f"{700 * by_the_book(CLOSES) * 4 / 0.7:.2f}"
     assert desk.report("fund_size", "date", "minimum", "target") == [("2025-02-03", expected, expected)]
     assert desk.report("fund_contributions") == []
     assert len(desk.report("attention", subject="fund_target")) == 1
-    assert "The worst day is 2025-01-30" in desk.explain("fund_size")["steps"][1]
+    assert "The worst day is 2025-01-17" in desk.explain("fund_size")["steps"][1]
     assert len(desk.explain("fund_volatility", "X")["steps"]) == 6
 
 
