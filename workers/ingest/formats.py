@@ -10,13 +10,16 @@ from typing import IO, Any
 from contracts import limits
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
+from workers.ingest.camt import camt_tables
 from workers.ingest.delimited import delimited_table
+from workers.ingest.fix import fix_table
 from workers.ingest.records import json_lines_table, json_table, parquet_table
 from workers.ingest.table import Table
 from workers.ingest.workbooks import html_tables, workbook_tables
 
 Opener = Callable[[], IO[bytes]]
 _HTML = re.compile(rb"<(!doctype html|html|table|head|body|meta|style|div)\b", re.IGNORECASE)
+_FIX = re.compile(rb"^[^\n,;\"{]*8=FIX[.T][0-9.]+[\x01|]9=", re.MULTILINE)
 
 
 class _Unpacked(io.RawIOBase):
@@ -38,7 +41,7 @@ class _Unpacked(io.RawIOBase):
 
 
 def read_tables(open_file: Opener, size: int, feed: Feed) -> list[Table]:
-    """The file's tables: one, unless it is a workbook or a web page."""
+    """The file's tables: one, unless it is a workbook, a web page or a bank statement."""
     if size > limits.FILE_BYTES:
         raise FileRefused(f"it is larger than the limit of {limits.FILE_BYTES // limits.MIB:,} MiB; split it")
     if open_file().read(2) != b"\x1f\x8b":
@@ -55,14 +58,18 @@ def _tables(open_stream: Opener, feed: Feed) -> list[Table]:
         return [parquet_table(open_stream())]
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_tables(_whole(open_stream), feed)
-    if text.startswith(b"<") and _HTML.search(text):
+    if text.startswith(b"<") and b"<BkToCstmr" not in text and _HTML.search(text):
         return html_tables(_whole(open_stream), feed)
+    if re.match(rb"<[?!a-zA-Z][^>]*>\s*<|<!DOCTYPE|<\?xml", text):
+        return camt_tables(_whole(open_stream), feed)
     if text.startswith(b"{"):
         return [json_lines_table(open_stream)]
     if re.match(rb"\[\s*[{\]]", text):
         return [json_table(_whole(open_stream))]
+    if _FIX.search(text):
+        return [fix_table(open_stream)]
     if start.startswith((b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"SQLite format")):
-        raise FileRefused("it is not a table; the formats are CSV, Excel, Parquet, JSON Lines and HTML")
+        raise FileRefused("it is not a table; the formats are CSV, Excel, Parquet, JSON Lines, HTML, FIX and camt")
     return [delimited_table(open_stream, feed)]
 
 
