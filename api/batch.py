@@ -96,7 +96,7 @@ def run_batch(batch: Batch, crew: Crew) -> Result:
         with database.write() as session:
             clock = clock_of(session)
             start_clock(clock, batch.first_day or business_clock.first_day(Snapshot(database)))
-            clock.assume_funded = batch.assume_funded
+            clock.assume_funded, clock.epoch_wall = batch.assume_funded, None  # no longer live
         target = _target(database, config, batch.until or ("end" if one_off else None), batch.assume_funded)
         with _watching(bar, broker, "Settling", (clock.now, target.at) if clock.now and target else None) as watch:
             drive(database, broker, target, supervise=crew.supervise, watch=watch)

@@ -1,6 +1,7 @@
 """What a person wants to know after a run: what came in, what was refused, what settled and what needs attention."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import polars as pl
 from sqlmodel import select
@@ -58,6 +59,16 @@ def rejection_lines(rejections: pl.DataFrame, most: int) -> Iterator[Line]:
         )
     if rejections.height > most:
         yield "Refused", f"and {rejections.height - most:,} more"
+
+
+def receipt_lines(receipt: dict[str, Any]) -> Iterator[Line]:
+    waits = {"pending": "is in the database, and waits for intake", "held": "waits for a second operator's approval"}
+    if receipt["status"] != "taken":
+        state = waits.get(receipt["status"], f"is {receipt['status']}")
+        yield "Received", f"{receipt['name']} (file {receipt['file_id']}) {state}"
+        return
+    files = FILES.conform(row | {"file": receipt["name"], "file_id": receipt["file_id"]} for row in receipt["read"])
+    yield from intake_lines(files, REJECTIONS.conform(row | {"file": receipt["name"]} for row in receipt["rejections"]))
 
 
 def service_lines(books: Context) -> Iterator[Line]:

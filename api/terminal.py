@@ -40,6 +40,7 @@ def show_lines(lines: Iterable[tuple[str, str]]) -> None:
         out.print((label if label != previous else "").ljust(width), style="bold", end="")
         out.print(safe(text).replace("\n", "\n" + " " * (width + 2)), soft_wrap=True)
         previous = label
+    sys.stdout.flush()
 
 
 def _print(renderable: object) -> None:

@@ -38,6 +38,11 @@ class Report:
             raise ValueError(f"the report {self.name} has no column {', '.join(unknown)}")
 
     @property
+    def place(self) -> int:
+        """The order of declaration, which puts a service's main reports first."""
+        return list(_REPORTS).index(self.name)
+
+    @property
     def schema(self) -> dict[str, pl.DataType]:
         return {column.name: _dtype(column) for column in self.columns}
 

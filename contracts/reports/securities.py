@@ -190,3 +190,20 @@ BULLETIN = Report(
     spanish="boletín",
     public=True,
 )
+
+FUNDING_GAPS = Report(
+    "funding_gaps",
+    "What each participant has still to put up for the next cycle, before any cover from the fund.",
+    "securities",
+    (
+        SETTLEMENT_DATE,
+        PARTICIPANT,
+        ASSET,
+        Column("owed", Type.MONEY, "Its net obligation."),
+        Column("funded", Type.MONEY, "Funding rows dated in time for the cut-off."),
+        Column("shortfall", Type.MONEY),
+    ),
+    key=("settlement_date", "participant", "asset"),
+    spanish="fondos pendientes",
+    owners=("participant",),
+)

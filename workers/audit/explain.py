@@ -30,7 +30,7 @@ def explain(books: Context, report: Report, row: Mapping[str, Any]) -> Explanati
     trace, origin = Trace(report, row), "It is worked out from the books when the report is read."
     database = books.snapshot.database
     if report.name in VIEWS:
-        Context(books.snapshot, books.now, start=books.run.start, trace=trace).published(report)
+        Context(books.snapshot, books.now, books.run, trace=trace).published(report)
     # A version that only carried the row over has nothing to say of it, so the search goes on to earlier ones.
     for part in _versions_with(books, report, row):
         if trace.steps:

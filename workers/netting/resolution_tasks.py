@@ -121,7 +121,8 @@ def _execute(books: Context, trade: pl.DataFrame, failing: str, price: Decimal) 
         BOOK, "price difference of a forced execution", *accounts, terms["currency"], owed, terms["trade_id"]
     )
     if owed:
-        text = f"{failing} owes {other} {show_amount(owed, terms['currency'])} for executing trade {terms['trade_id']}."
+        amount = show_amount(owed, terms["currency"])
+        text = f"{failing} owes {amount} after the forced execution of trade {terms['trade_id']}."
         books.notify(failing, "price_difference", text)
         books.attention("price_difference", f"{text} If it does not pay, that may be claimed from the settlement fund.")
     return {"price_difference": owed, "short_participant": failing}

@@ -1,8 +1,10 @@
 """The Celery app and the few Redis keys beside its queues. Redis only carries: all of it may be lost at any time."""
 
 import contextlib
+import os
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import redis
@@ -13,6 +15,7 @@ from contracts.errors import UsageError
 
 LEASE_SECONDS = 4
 _SOCKET_SECONDS = 5
+_ALIVE_SECONDS = 10
 
 _connparams = Channel._connparams  # type: ignore[attr-defined]
 
@@ -53,6 +56,7 @@ class Broker:
             worker_redirect_stdouts=False,
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
+            broker_channel_error_retry=True,
             broker_transport_options={
                 "global_keyprefix": self.prefix,
                 "socket_timeout": _SOCKET_SECONDS,
@@ -115,6 +119,20 @@ class Broker:
 
     def progress(self, job: str) -> int:
         return int(self.client.get(f"{self.prefix}progress:{job}") or 0)
+
+    def announce(self, queues: Sequence[str], host: str) -> None:
+        """Keep saying that this process serves the queues. Only health checks listen."""
+        while True:
+            with contextlib.suppress(redis.RedisError):
+                for queue in queues:
+                    self.client.hset(f"{self.prefix}serving:{queue}", host, self.client.time()[0])
+                    self.client.expire(f"{self.prefix}serving:{queue}", _ALIVE_SECONDS)
+            time.sleep(_ALIVE_SECONDS / 5)
+
+    def hosts_serving(self, queue: str) -> list[str]:
+        since = int(self.client.time()[0]) - _ALIVE_SECONDS
+        heard = self.client.hgetall(f"{self.prefix}serving:{queue}")
+        return [os.fsdecode(host) for host, at in heard.items() if int(at) >= since]
 
     def close(self) -> None:
         self.client.close()

@@ -8,6 +8,7 @@ from sqlmodel import Session
 
 from contracts.kinds import all_kinds
 from contracts.kinds.reference import PRICES
+from contracts.messages import RunFacts
 from workers.runtime.context import Context
 from workers.runtime.registry import DAY_END
 from workers.runtime.stored_settings import configuration_at
@@ -17,6 +18,7 @@ from workers.store.snapshot import Snapshot
 from workers.store.tables import Clock
 
 TICK = timedelta(microseconds=1)
+GRACE = timedelta(seconds=60)  # in live mode, a run that ends later than this has missed its deadline
 
 
 class Target(NamedTuple):
@@ -58,7 +60,9 @@ def live_time(clock: Clock, present: datetime) -> datetime:
 def books_now(database: Database, snapshot: Snapshot | None = None, at: datetime | None = None) -> Context:
     """A context for reading the books at the clock."""
     snapshot, clock = snapshot or Snapshot(database), read_clock(database)
-    return Context(snapshot, at or clock.now or configuration_at(snapshot).present(), start=clock.start)
+    now, through = at or clock.now or configuration_at(snapshot).present(), snapshot.draft.seq
+    facts = RunFacts(run_id=0, flow="", due=now, through=through, start=clock.start, assume_funded=clock.assume_funded)
+    return Context(snapshot, now, facts)
 
 
 def _parts(snapshot: Snapshot, activity_only: bool = False) -> list[Part]:

@@ -8,9 +8,10 @@ from sqlalchemy.exc import OperationalError
 from sqlmodel import Session, col, select
 
 from contracts.messages import FileOptions, IntakeFacts, RunFacts, RunStep, StepFacts, TakeFile
-from workers.runtime.clock import clock_of, opens
+from workers.runtime.clock import GRACE, clock_of, opens
 from workers.runtime.context import Context, IntakeContext
 from workers.runtime.registry import INTAKE, Step, steps_of
+from workers.runtime.stored_settings import configuration_at
 from workers.store.database import Database
 from workers.store.journal import Overtaken, commit, is_done
 from workers.store.snapshot import Snapshot
@@ -59,9 +60,11 @@ def _jobs_done(database: Database, run_id: int) -> dict[str, int]:
 
 def finish(database: Database, run_id: int) -> None:
     with database.write() as session:
-        run = session.get_one(Run, run_id)
+        run, clock = session.get_one(Run, run_id), clock_of(session)
         if run.status == "running":
             run.status = "done"
+            if clock.epoch_wall and clock.speed == 1 and run.trigger == "time" and run.due:
+                run.missed = configuration_at(Snapshot(database)).present() > run.due + GRACE
 
 
 def execute(database: Database, message: TakeFile | RunStep, progress: Callable[[int], None] = lambda _: None) -> bool:

@@ -15,10 +15,10 @@ from workers.runtime.clock import TICK, Target, clock_of, opens
 from workers.runtime.context import Context
 from workers.runtime.registry import FLOWS, Flow
 from workers.runtime.stored_settings import configuration_at
+from workers.store.actions import note_action
 from workers.store.database import Database
-from workers.store.journal import utc_now
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Action, Attempt, Clock, File, Run
+from workers.store.tables import Attempt, Clock, File, Run
 
 _TRIGGERS = ("arrival", "late", "rows", "time")  # at one instant: a row dated exactly at a cut-off is in time
 _LOOK_AHEAD = timedelta(days=45)
@@ -162,5 +162,6 @@ def retry(database: Database, run_id: int | None, actor: str) -> list[str]:
             if attempt.job in jobs or attempt.job.startswith(prefixes):
                 session.delete(attempt)
         freed = [f"run {run.id} ({FLOWS[run.flow].title})" for run in runs] + [file.name for file in files]
-        session.add_all(Action(recorded=utc_now(), actor=actor, action="retry", detail=each) for each in freed)
+        for each in freed:
+            note_action(session, actor, "retry", each)
         return freed

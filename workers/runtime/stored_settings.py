@@ -3,6 +3,8 @@
 from functools import lru_cache
 from typing import Any
 
+from sqlmodel import Session
+
 from contracts.configuration import Configuration
 from workers.runtime.registry import CONFIGURATION, FLOWS
 from workers.store.database import Database
@@ -33,9 +35,16 @@ def draft_configuration(snapshot: Snapshot, given: dict[str, Any], source: str) 
     return True
 
 
+def configure_in(
+    session: Session, database: Database, given: dict[str, Any], source: str = "cuadre.toml"
+) -> Configuration:
+    """Within the caller's write transaction."""
+    snapshot = Snapshot(database)
+    if draft_configuration(snapshot, given, source):
+        commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
+    return configuration_at(snapshot)
+
+
 def configure(database: Database, given: dict[str, Any], source: str = "cuadre.toml") -> Configuration:
     with database.write() as session:
-        snapshot = Snapshot(database)
-        if draft_configuration(snapshot, given, source):
-            commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
-        return configuration_at(snapshot)
+        return configure_in(session, database, given, source)

@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,14 +16,8 @@ from workers.runtime.clock import read_clock
 from workers.runtime.execution import execute
 from workers.runtime.registry import load_domains
 from workers.runtime.sweeper import RUN_STEP, TAKE_FILE
+from workers.store.actions import keep_dead_letter
 from workers.store.database import Database
-from workers.store.journal import utc_now
-from workers.store.tables import DeadLetter
-
-
-def keep_dead_letter(database: Database, reason: str, body: bytes) -> None:
-    with database.write() as session:
-        session.add(DeadLetter(recorded=utc_now(), reason=reason[:1000].replace("\0", ""), body=body[: 2**20]))
 
 
 def register_tasks(database: Database, broker: Broker) -> None:
@@ -51,16 +46,21 @@ def register_tasks(database: Database, broker: Broker) -> None:
         handle(task, RunStep, payload)
 
 
-def serve(database_url: str, redis_url: str, queues: Sequence[str], events: bool = False) -> None:
-    """Work until stopped. The solo pool is enough: polars has its own threads, and a fork after a query would hang."""
+def connect(database_url: str, redis_url: str, verbose: bool = False) -> tuple[Database, Broker]:
     logging.basicConfig(
-        level=logging.INFO if events else logging.WARNING, format="%(asctime)s %(levelname)s %(message)s"
+        level=logging.INFO if verbose else logging.WARNING, format="%(asctime)s %(levelname)s %(message)s"
     )
     load_domains()
     database = Database(database_url)
-    broker = Broker(redis_url, read_clock(database).books_id)
+    return database, Broker(redis_url, read_clock(database).books_id)
+
+
+def work(database: Database, broker: Broker, queues: Sequence[str], events: bool = False) -> None:
+    """Work until stopped. The solo pool is enough: polars has its own threads, and a fork after a query would hang."""
     register_tasks(database, broker)
     broker.app.conf.worker_enable_remote_control = events
+    if events:
+        threading.Thread(target=broker.announce, args=(queues, socket.gethostname()), daemon=True).start()
     broker.app.Worker(
         hostname=f"{queues[0] if len(queues) == 1 else 'all'}-{os.getpid()}@{socket.gethostname()}",
         queues=list(queues),
@@ -71,3 +71,8 @@ def serve(database_url: str, redis_url: str, queues: Sequence[str], events: bool
         without_mingle=True,
         without_heartbeat=not events,
     ).start()
+
+
+def serve(database_url: str, redis_url: str, queues: Sequence[str]) -> None:
+    """The worker of `cuadre run`."""
+    work(*connect(database_url, redis_url), queues)

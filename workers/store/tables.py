@@ -63,7 +63,7 @@ class File(SQLModel, table=True):
     options: str
     received: datetime = Field(sa_type=NaiveTime)  # the wall clock, in market time
     arrives: datetime | None = Field(sa_type=NaiveTime)  # live mode: the clock runs up to here before it goes in
-    status: str = Field(index=True)  # held, pending, taken, declined or parked
+    status: str = Field(index=True)  # draft, held, declined, pending, parked, taken or, for settings, applied
     receipt: str | None = Field(default=None, unique=True)  # the sender's own id, so that a resend finds it
     decided_by: str | None = None
 
@@ -90,6 +90,7 @@ class Run(SQLModel, table=True):
     status: str = "scheduled"  # then waiting, running, and done or parked
     turn: int | None = None  # its place among the runs that fell due
     facts: str | None = None
+    missed: bool = False  # in live mode, whether a timetable run ended more than a minute late
     error: str | None = None
 
 

@@ -121,6 +121,7 @@ def upgrade() -> None:
         sa.Column("status", sa.String(), nullable=False),
         sa.Column("turn", sa.Integer(), nullable=True),
         sa.Column("facts", sa.String(), nullable=True),
+        sa.Column("missed", sa.Boolean(), nullable=False),
         sa.Column("error", sa.String(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )

@@ -1,0 +1,1 @@
+"""The operators' console: server-rendered pages with no scripts and no outside assets."""

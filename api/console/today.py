@@ -1,0 +1,85 @@
+"""The first page's question: is today going to settle?"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from api.access import rows_for
+from api.console.rendering import Grid, grid_of
+from contracts.access import Caller
+from contracts.money import currencies
+from contracts.reports import Report, all_reports
+from contracts.reports.general import ATTENTION, NOTICES
+from contracts.reports.securities import FUNDING_GAPS, WITHDRAWALS
+from workers.runtime.context import Context
+from workers.runtime.registry import DAY_END
+from workers.runtime.scheduler import coming
+from workers.runtime.status import Entry, timetable
+
+_SHOWN = 8
+
+
+@dataclass
+class Gaps:
+    report: Report
+    grid: Grid
+    total: int
+    participants: set[str]
+
+
+@dataclass
+class Today:
+    verdict: str
+    tone: str  # good, warn or bad
+    count: int
+    entries: list[Entry]
+    next: tuple[datetime, str, str] | None  # when, what, and how long until then
+    gaps: list[Gaps]
+    news: Report
+    news_grid: Grid
+
+
+def _gaps(books: Context, caller: Caller) -> list[Gaps]:
+    """Cash first, largest first: that is what an operator phones about."""
+    found = []
+    for report, amount in ((FUNDING_GAPS, "shortfall"), (all_reports().get("fx_pay_ins"), "still_to_pay")):
+        if report is None or not caller.may_read(report):
+            continue
+        rows = rows_for(books, caller, report).filter(pl.col(amount) > 0, settlement_date=books.today)
+        if rows.height:
+            is_cash = pl.col("asset").is_in(sorted(currencies())) if "asset" in rows.columns else pl.col(amount) > 0
+            worst = rows.sort(is_cash, amount, descending=True).head(_SHOWN)
+            found.append(Gaps(report, grid_of(report, worst, explained=False), rows.height, set(rows["participant"])))
+    return found
+
+
+def _until(wait: timedelta) -> str:
+    hours, minutes = divmod(max(int(wait.total_seconds()) // 60, 0), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
+def today(books: Context, caller: Caller, now: datetime, stuck: int) -> Today:
+    database = books.snapshot.database
+    gaps = _gaps(books, caller)
+    entries = timetable(database, books.today)
+    short = len({participant for each in gaps for participant in each.participants})
+    withdrawn = caller.visible(WITHDRAWALS, books.published(WITHDRAWALS, books.today)).height
+    cut_offs = [
+        entry for entry in entries if entry.flow.service in ("securities", "fx") and entry.due.time() != DAY_END
+    ]
+    if stuck:
+        verdict = ("Not as things stand: work is stopped.", "bad", 0)
+    elif short:
+        verdict = ("Not yet. Participants still short:", "warn", short)
+    elif withdrawn:
+        verdict = ("The securities cycle has settled, in part. Trades withdrawn:", "warn", withdrawn)
+    elif any(entry.status != "done" for entry in cut_offs):
+        verdict = ("Yes: all that is due is funded.", "good", 0)
+    else:
+        verdict = ("Today's cycles have run." if cut_offs else "Nothing is due to settle today.", "good", 0)
+    ahead = [(due, flow.title, _until(due - now)) for due, flow in coming(database, 6) if due.time() != DAY_END]
+    news = ATTENTION if caller.is_staff else NOTICES
+    recent = caller.visible(news, books.published(news, first=books.today - timedelta(days=7)))
+    latest = recent.sort("at", descending=True, maintain_order=True).head(_SHOWN)
+    return Today(*verdict, entries, next(iter(ahead), None), gaps, news, grid_of(news, latest))

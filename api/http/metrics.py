@@ -1,0 +1,61 @@
+"""Prometheus metrics. They are read from the books and the queues, so any HTTP process gives the same."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
+from prometheus_client.registry import Collector
+from sqlmodel import col, func, select
+
+from contracts.feeds import FEED_QUEUE
+from contracts.messages import QUEUES
+from workers.runtime.broker import Broker
+from workers.runtime.status import overdue
+from workers.store.database import Database
+from workers.store.tables import DeadLetter, File, Journal, Run
+
+CONTENT_TYPE = CONTENT_TYPE_LATEST
+
+
+class _Collector(Collector):
+    def __init__(self, database: Database, broker: Broker) -> None:
+        self._database, self._broker = database, broker
+
+    def collect(self) -> Iterator[Metric]:
+        depth = GaugeMetricFamily("cuadre_queue_depth", "Messages waiting.", labels=["queue"])
+        for queue in (*QUEUES, FEED_QUEUE):
+            depth.add_metric([queue], self._broker.depth(queue))
+        yield depth
+        late, behind = overdue(self._database)
+        yield GaugeMetricFamily("cuadre_overdue_runs", "Runs unfinished a minute after they were due.", late)
+        yield GaugeMetricFamily(
+            "cuadre_clock_lag_seconds", "How far the books are behind market time.", behind.total_seconds()
+        )
+        with self._database.read() as session:
+            missed = session.exec(select(func.count()).where(col(Run.missed))).one()
+            yield CounterMetricFamily(
+                "cuadre_missed_deadlines", "Timetable runs that ended over a minute late.", missed
+            )
+            letters = session.exec(select(func.count()).select_from(DeadLetter)).one()
+            yield CounterMetricFamily("cuadre_dead_letters", "Queued messages that could not be used.", letters)
+            for name, state in (("runs", Run.status), ("files", File.status)):
+                counts = GaugeMetricFamily(f"cuadre_{name}", f"The {name} in each state.", labels=["status"])
+                for value, count in (
+                    {"parked": 0} | dict(session.exec(select(state, func.count()).group_by(state)).all())
+                ).items():
+                    counts.add_metric([value], count)
+                yield counts
+            totals: dict[str, list[int]] = {}
+            for job, milliseconds in session.exec(select(Journal.job, Journal.milliseconds)):
+                total = totals.setdefault(job.split("/")[2 if job.startswith("run/") else 0], [0, 0])
+                total[0], total[1] = total[0] + 1, total[1] + milliseconds
+        times = SummaryMetricFamily("cuadre_step_seconds", "Time spent in each step.", labels=["step"])
+        for step, (count, milliseconds) in sorted(totals.items()):
+            times.add_metric([step], count, milliseconds / 1000)
+        yield times
+
+
+def measured(database: Database, broker: Broker) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Collector(database, broker))
+    return generate_latest(registry)

@@ -1,0 +1,60 @@
+"""Who may send which kinds and see which rows. Whatever is not granted here is denied."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import polars as pl
+
+from contracts.kinds import Kind, all_kinds
+from contracts.reports import Report
+
+Role = Literal["operator", "supervisor", "issuer", "feed", "participant"]
+ROLES: tuple[Role, ...] = get_args(Role)
+STAFF: tuple[Role, ...] = ("operator", "supervisor")
+MASK = "***"
+
+
+@dataclass(frozen=True)
+class Caller:
+    name: str
+    role: str
+    participant: str | None = None
+    kinds: tuple[str, ...] = ()  # a feed's own
+
+    @property
+    def is_staff(self) -> bool:
+        return self.role in STAFF
+
+    def may_send(self, kind: Kind) -> bool:
+        if self.role == "operator":
+            return True
+        if self.role == "supervisor" or self.role not in kind.sent_by:
+            return False
+        if self.role == "feed":
+            return kind.name in self.kinds
+        return self.role == "issuer" or kind.sender is not None
+
+    @property
+    def sendable(self) -> tuple[str, ...]:
+        return tuple(name for name, kind in all_kinds().items() if self.may_send(kind))
+
+    def may_read(self, report: Report) -> bool:
+        if self.role == "participant":
+            return report.public or bool(report.owners)
+        return self.is_staff or (self.role == "issuer" and (report.public or report.issuer_sees))
+
+    def visible(self, report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows that it may see, masked. Filter after this, or a filter would reveal what the mask hides."""
+        if not self.may_read(report):
+            return rows.clear()
+        if self.role != "participant":
+            return rows
+        if not report.public:
+            rows = rows.filter(pl.any_horizontal(pl.col(report.owners) == self.participant))
+        hidden = (
+            pl.when(pl.col(name).is_null() | (pl.col(name) == self.participant)).then(name).otherwise(pl.lit(MASK))
+            if rows.schema[name] == pl.String
+            else pl.lit(None, rows.schema[name]).alias(name)
+            for name in report.masked
+        )
+        return rows.with_columns(hidden)
