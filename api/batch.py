@@ -97,6 +97,7 @@ def run_batch(batch: Batch, crew: Crew) -> Result:
             clock = clock_of(session)
             start_clock(clock, batch.first_day or business_clock.first_day(Snapshot(database)))
             clock.assume_funded, clock.epoch_wall = batch.assume_funded, None  # no longer live
+        drive(database, broker, None, supervise=crew.supervise)  # new rows may move due dates, and so the end
         target = _target(database, config, batch.until or ("end" if one_off else None), batch.assume_funded)
         with _watching(bar, broker, "Settling", (clock.now, target.at) if clock.now and target else None) as watch:
             drive(database, broker, target, supervise=crew.supervise, watch=watch)

@@ -43,7 +43,7 @@ class Today:
 def _gaps(books: Context, caller: Caller) -> list[Gaps]:
     """Cash first, largest first: that is what an operator phones about."""
     found = []
-    for report, amount in ((FUNDING_GAPS, "shortfall"), (all_reports().get("fx_pay_ins"), "still_to_pay")):
+    for report, amount in ((FUNDING_GAPS, "shortfall"), (all_reports().get("fx_calls"), "to_pay")):
         if report is None or not caller.may_read(report):
             continue
         rows = rows_for(books, caller, report).filter(pl.col(amount) > 0, settlement_date=books.today)

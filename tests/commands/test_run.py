@@ -12,16 +12,8 @@ from python_calamine import CalamineWorkbook
 
 from tests.support.command import ROOT
 from tests.support.rows import DUE, funding, nets, trade, trades
-
-
-def group_is_empty(process, seconds=10):
-    for _ in range(seconds * 20):
-        try:
-            os.killpg(process.pid, 0)
-        except ProcessLookupError:
-            return True
-        time.sleep(0.05)
-    return False
+from tests.support.servers import group_is_empty
+from workers.runtime.home import sole_driver
 
 
 def test_lasting_books_carry_on_from_run_to_run(cuadre_on_both):
@@ -104,8 +96,6 @@ def test_a_run_that_is_stopped_leaves_no_process_and_no_lock(cuadre, number):
 
 
 def test_a_second_command_on_one_home_is_refused(cuadre, desk):
-    from workers.runtime.home import sole_driver
-
     with sole_driver(desk.database):
         assert "another cuadre command" in cuadre("run", "--home", desk.folder / "home", status=2)
 

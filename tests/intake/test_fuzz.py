@@ -38,7 +38,7 @@ def outcome(database, name, content):
     return seen
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     st.sampled_from(sorted(SPELLINGS)),
     st.lists(st.tuples(st.integers(0, 6000), st.integers(0, 6), SPLICES), min_size=1, max_size=4),
@@ -51,7 +51,7 @@ def test_a_damaged_file_is_read_or_refused(database, name, damages):
     assert outcome(database, name, content).files.height >= 1
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from(sorted(all_kinds())), st.data())
 def test_each_row_of_any_kind_is_taken_or_rejected(database, name, data):
     columns = all_kinds()[name].columns

@@ -86,6 +86,7 @@ def swollen_workbook():
         (lambda: b"", "it is empty"),
         (lambda: gzip.compress(trades(*map(trade, range(5000))).encode())[:-2000], "cut short"),
         (lambda: gzip.compress(trades().encode() + b"\n" * 2**27), "unpacks to more than"),
+        (lambda: (trades() + "x\n" * 2**22).encode(), "rows are bad"),
         (lambda: trades("x" * 2**25).encode(), "a line is longer"),
         (lambda: trades(header=TRADE_HEADER + ",price").encode(), "has 'price' twice"),
         (lambda: trades(header="trade_id,price").encode(), "has no column for trade_date"),

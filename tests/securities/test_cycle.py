@@ -134,4 +134,4 @@ def test_an_obligation_is_explained_by_its_trades_with_file_and_line(desk):
         ("trades-2.csv", "2"),
     ]
     assert account["steps"][-1] == "Received less delivered is PEN -700.00."
-    assert account["parameters"][0]["parameter"] == "securities.local_lag"
+    assert ("securities.local_lag", "2") in [(each["parameter"], each["value"]) for each in account["parameters"]]

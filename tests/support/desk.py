@@ -40,6 +40,8 @@ class Desk:
             state = clock.clock_of(session)
             clock.start_clock(state, date.fromisoformat(str(start)) if start else clock.first_day(snapshot))
             state.assume_funded = assume_funded
+        self._drive(None)
+        snapshot = Snapshot(self.database)
         if until in (None, "end"):
             self._drive(clock.end(snapshot, assume_funded) if until else clock.newest_row(snapshot))
         else:

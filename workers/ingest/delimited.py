@@ -3,12 +3,13 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import IO
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from contracts import limits
 from contracts.configuration import Feed
@@ -29,7 +30,7 @@ def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed) -> Table:
     lines = start.split("\n", HEAD_ROWS * 2)[:-1]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0] if lines else "", re.ASCII)
     separator = feed.separator or (declared[1] if declared and declared[1].isascii() else _likeliest_separator(lines))
-    head = [row for row in _split(lines, 1, separator)[0] if any(row[1])][:HEAD_ROWS]
+    head = [row for row in _split(lines, range(1, len(lines) + 1), separator)[0] if any(row[1])][:HEAD_ROWS]
 
     def body(header_line: int, width: int) -> Iterator[Chunk]:
         line = 1
@@ -52,7 +53,7 @@ def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed) -> Table:
 
 def _likeliest_separator(lines: list[str]) -> str:
     def regularity(separator: str) -> int:
-        widths = Counter(len(cells) for _, cells in _split(lines[:20], 1, separator)[0])
+        widths = Counter(len(cells) for _, cells in _split(lines[:20], range(20), separator)[0])
         return max((count * (width - 1) for width, count in widths.items()), default=0)
 
     return max(_SEPARATORS, key=regularity)
@@ -62,13 +63,34 @@ def _count(block: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
-def _read_block(block: bytes, first_line: int, lines: int, separator: str, width: int) -> pl.DataFrame:
-    frame = _read_regular(block, lines, separator, width)
+def _read_block(block: bytes, first_line: int, count: int, separator: str, width: int) -> pl.DataFrame:
+    lines = np.arange(first_line, first_line + count) if count * 8 < len(block) else None
+    frame = None if lines is None else _read_regular(block, count, separator, width)
+    if frame is None or lines is None:
+        block, lines = _without_blank_lines(block, first_line, separator)
+        frame = _read_regular(block, len(lines), separator, width) if 0 < len(lines) * width <= len(block) else None
     if frame is None:
-        rows, errors = _split(block.decode().split("\n")[:-1], first_line, separator, width)
+        rows, errors = _split(block.decode().split("\n")[:-1], lines, separator, width)
         return chunk_of(rows, width, errors)
-    line = pl.int_range(first_line, first_line + lines, dtype=pl.Int64)
-    return frame.with_columns(line=line, error=pl.lit(None, pl.String))
+    return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64), error=pl.lit(None, pl.String))
+
+
+def _without_blank_lines(block: bytes, first_line: int, separator: str) -> tuple[bytes, NDArray[np.int64]]:
+    """The lines that have more than spaces and separators, and their numbers. A flood of the others costs little."""
+    kept, numbers = [], []
+    is_content = np.ones(256, bool)
+    is_content[list(f" \t\n{separator}".encode())] = False
+    start = 0
+    while start < len(block):
+        end = block.index(b"\n", min(start + limits.MIB, len(block) - 1)) + 1
+        piece = np.frombuffer(block, np.uint8, end - start, start)
+        ends = np.flatnonzero(piece == 10)
+        lengths = np.diff(ends, prepend=-1)
+        filled = np.diff(np.cumsum(is_content[piece], dtype=np.int32)[ends], prepend=0) > 0
+        kept.append(piece[np.repeat(filled, lengths)].tobytes())
+        numbers.append(np.flatnonzero(filled) + first_line)
+        start, first_line = end, first_line + len(ends)
+    return b"".join(kept), np.concatenate(numbers)
 
 
 def _read_regular(block: bytes, lines: int, separator: str, width: int) -> pl.DataFrame | None:
@@ -87,22 +109,18 @@ def _read_regular(block: bytes, lines: int, separator: str, width: int) -> pl.Da
     except pl.exceptions.PolarsError:
         return None
     inside = frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0) if quoted else ()
-    blank = 0
-    if frame[:, -1].has_nulls():
-        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
-        blank = int(np.count_nonzero(np.diff(ends, prepend=-1) == 1))
-    regular = frame.height == lines and _count(block, separator) - sum(inside) == (lines - blank) * (width - 1)
+    regular = frame.height == lines and _count(block, separator) - sum(inside) == lines * (width - 1)
     return frame if regular else None
 
 
 def _split(
-    lines: list[str], first_line: int, separator: str, width: int | None = None
+    lines: list[str], numbers: Sequence[int] | NDArray[np.int64], separator: str, width: int | None = None
 ) -> tuple[list[Row], dict[int, str]]:
     rows: list[Row] = []
     errors: dict[int, str] = {}
     index = 0
-    while index < len(lines):
-        line, taken = first_line + index, 1
+    while index < len(lines) and len(errors) <= limits.REJECTIONS:  # past that, the file is refused anyway
+        line, taken = int(numbers[index]), 1
         cells = lines[index].split(separator)
         if '"' in lines[index]:
             try:

@@ -23,9 +23,10 @@ _FIX = re.compile(rb"^[^\n,;\"{]*8=FIX[.T][0-9.]+[\x01|]9=", re.MULTILINE)
 
 
 class _Unpacked(io.RawIOBase):
-    def __init__(self, packed: IO[bytes], size: int) -> None:
-        self._gzip = gzip.GzipFile(fileobj=packed)
-        self._most = min(limits.UNPACKED_BYTES, max(limits.UNPACKED_FREELY_BYTES, size * limits.UNPACK_RATIO))
+    """The ratio is checked against what has been read so far, so a file that swells is stopped early."""
+
+    def __init__(self, packed: IO[bytes]) -> None:
+        self._packed, self._gzip = packed, gzip.GzipFile(fileobj=packed)
 
     def readable(self) -> bool:
         return True
@@ -35,8 +36,9 @@ class _Unpacked(io.RawIOBase):
             count = self._gzip.readinto(buffer)
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise FileRefused(f"its gzip data is damaged or cut short: {error}") from None
-        if self._gzip.tell() > self._most:
-            raise FileRefused(f"it unpacks to more than {self._most // limits.MIB:,} MiB, the limit for its size")
+        most = min(limits.UNPACKED_BYTES, max(limits.UNPACKED_FREELY_BYTES, self._packed.tell() * limits.UNPACK_RATIO))
+        if self._gzip.tell() > most:
+            raise FileRefused(f"it unpacks to more than {most // limits.MIB:,} MiB, the limit for its size")
         return count
 
 
@@ -46,7 +48,7 @@ def read_tables(open_file: Opener, size: int, feed: Feed) -> list[Table]:
         raise FileRefused(f"it is larger than the limit of {limits.FILE_BYTES // limits.MIB:,} MiB; split it")
     if open_file().read(2) != b"\x1f\x8b":
         return _tables(open_file, feed)
-    return _tables(lambda: io.BufferedReader(_Unpacked(open_file(), size)), feed)
+    return _tables(lambda: io.BufferedReader(_Unpacked(open_file())), feed)
 
 
 def _tables(open_stream: Opener, feed: Feed) -> list[Table]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from contracts.columns import Column, Type, fold
+from contracts.columns import Column, Type
 from contracts.errors import FileRefused
 from workers.ingest.cells import read_cell, read_column
 from workers.ingest.dates import has_offset
@@ -13,7 +13,7 @@ from workers.ingest.layout import Layout
 from workers.ingest.style import Style
 from workers.runtime.context import refuse
 
-_TOTALS = ("total", "totales", "subtotal", "totalgeneral", "grandtotal")
+_TOTALS = r"(?i)^(?:grand |sub)?total(?:es| general)?:?$"
 
 
 class Parsed(NamedTuple):
@@ -89,9 +89,10 @@ def _without_furniture(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout) 
     first = pl.coalesce(pl.when(cell != "").then(cell) for cell in cells)
     filled = pl.sum_horizontal(cell != "" for cell in cells)
     repeated = pl.all_horizontal(cell == name for cell, name in zip(cells, layout.header, strict=True))
-    bad = chunk.filter(rows["error"].is_not_null()).select("line", first=first, filled=filled, repeated=repeated)
-    words = [word for word in bad["first"].drop_nulls().unique() if len(word) < 20 and fold(word) in _TOTALS]
-    total = pl.col("first").is_in(pl.Series(words, dtype=pl.String).implode()) & (pl.col("filled") < len(cells))
+    bad = chunk.filter(rows["error"].is_not_null()).select(
+        "line", first=first, filled=filled, repeated=repeated, well_formed=pl.col("error").is_null()
+    )
+    total = pl.col("first").str.contains(_TOTALS) & (pl.col("filled") < len(cells)) & pl.col("well_formed")
     skipped = bad.filter(pl.col("repeated") | total)["line"]
     blank = bad.filter(pl.col("filled") == 0)["line"]
     return rows.filter(~pl.col("line").is_in(pl.concat([skipped, blank]).implode())), skipped.to_list()
