@@ -40,7 +40,13 @@ def test_every_route_but_health_and_signing_in_needs_a_valid_key(site):
 @pytest.mark.parametrize("role", ROLES)
 def test_each_role_is_kept_out_of_the_routes_that_are_not_its_own(site, role):
     for method, path in ROUTES:
-        allowed = ["operator"] if any(each in path for each in OPERATORS_ONLY) else ROLES[:2] if any(each in path for each in STAFF_ONLY) else ROLES
+        allowed = (
+            ["operator"]
+            if any(each in path for each in OPERATORS_ONLY)
+            else ROLES[:2]
+            if any(each in path for each in STAFF_ONLY)
+            else ROLES
+        )
         if role not in allowed and not (method == "POST" and path.startswith("/console")):
             assert site(role).request(method, filled(path)).status_code == 403, path
 
@@ -51,7 +57,10 @@ def test_keys_are_stored_hashed(site):
 
 
 def test_role_by_kind(site):
-    accepted = {role: {kind for kind in all_kinds() if site(role).post(f"/rows/{kind}", json=[]).status_code == 202} for role in (*ROLES, "trade-feed")}
+    accepted = {
+        role: {kind for kind in all_kinds() if site(role).post(f"/rows/{kind}", json=[]).status_code == 202}
+        for role in (*ROLES, "trade-feed")
+    }
     assert accepted["operator"] == set(all_kinds())
     assert accepted["supervisor"] == set()
     assert accepted["trade-feed"] == {"trades"}
@@ -63,7 +72,10 @@ def test_role_by_kind(site):
 def test_a_kind_cannot_be_smuggled_in_under_another_name(site):
     answer = site("trade-feed").post("/files?name=upload.csv", content=funding("A,PEN,1000"))
     site.desk.run()
-    assert "may send only trades" in site("trade-feed").get(f"/files/{answer.json()['file_id']}").json()["rejections"][0]["reason"]
+    assert (
+        "may send only trades"
+        in site("trade-feed").get(f"/files/{answer.json()['file_id']}").json()["rejections"][0]["reason"]
+    )
     assert site("feed").get(f"/files/{answer.json()['file_id']}").status_code == 404
 
 
@@ -81,14 +93,20 @@ def test_role_by_report(market_site):
         if name not in BILATERAL:
             assert not others.search(json.dumps(rows)), name
             assert not others.search(market_site("participant").get(f"/reports/{name}?format=csv").text), name
-        for row in rows[:1] + rows[-1:] if name not in BILATERAL and report.service not in ("intake", "general") else ():
+        for row in (
+            rows[:1] + rows[-1:] if name not in BILATERAL and report.service not in ("intake", "general") else ()
+        ):
             key = {column: row[column] or "" for column in report.key if row[column] != MASK}
             account = market_site("participant").get(f"/explain/{name}", params=key)
             assert account.status_code in (200, 400) and not others.search(account.text), name
 
 
 def test_a_report_that_names_participants_is_never_public():
-    naming = {name for name, report in all_reports().items() if any(column.type is Type.PARTICIPANT for column in report.columns)}
+    naming = {
+        name
+        for name, report in all_reports().items()
+        if any(column.type is Type.PARTICIPANT for column in report.columns)
+    }
     assert not [name for name in naming if all_reports()[name].public]
 
 
@@ -100,4 +118,7 @@ def test_a_counterparty_cannot_be_found_by_filtering_or_explaining(site):
     assert participant.get("/explain/withdrawals?trade_id=2").status_code == 400
     account = participant.get("/explain/withdrawals?trade_id=1")
     assert account.status_code == 200 and "SECRET" not in account.text
-    assert participant.get(f"/explain/obligations?settlement_date={DUE}&asset=X").json()["steps"][0] == "A receives 100 X from 1 trades."
+    assert (
+        participant.get(f"/explain/obligations?settlement_date={DUE}&asset=X").json()["steps"][0]
+        == "A receives 100 X from 1 trades."
+    )

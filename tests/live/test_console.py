@@ -42,7 +42,12 @@ def test_a_form_from_another_site_or_without_its_token_is_refused(site):
     token = re.search(r'name="token" value="(\w+)"', browser.get("/console/send").text)[1]
     row = {"participant": "Z"}
     assert browser.post("/console/send/participants", data=row).status_code == 403
-    assert browser.post("/console/send/participants", data=row | {"token": token}, headers={"Origin": "https://other.test"}).status_code == 403
+    assert (
+        browser.post(
+            "/console/send/participants", data=row | {"token": token}, headers={"Origin": "https://other.test"}
+        ).status_code
+        == 403
+    )
     assert browser.post("/rows/participants", json=[row]).status_code == 401
     assert site.desk.run().report("files") == []
     assert browser.post("/console/send/participants", data=row | {"token": token}).status_code == 303
@@ -69,7 +74,13 @@ def chrome(site):
     thread = threading.Thread(target=server.run)
     thread.start()
     options = webdriver.ChromeOptions()
-    for flag in ("--headless", "--no-sandbox", "--no-proxy-server", "--disable-background-networking", "--disable-dev-shm-usage"):
+    for flag in (
+        "--headless",
+        "--no-sandbox",
+        "--no-proxy-server",
+        "--disable-background-networking",
+        "--disable-dev-shm-usage",
+    ):
         options.add_argument(flag)
     try:
         with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
@@ -92,7 +103,9 @@ def test_an_operator_previews_a_file_sees_who_is_short_and_funds_them(site, chro
     site.desk.run(trades=trades(trade(1, buyer=MARKUP)))
     find("[name=key]").send_keys(site.keys["operator"] + "\n")
     follow("Send")
-    find("[type=file]").send_keys(str(write_files(tmp_path, {"funding": funding("B,X,100", "B,PEN,lots")}) / "funding.csv"))
+    find("[type=file]").send_keys(
+        str(write_files(tmp_path, {"funding": funding("B,X,100", "B,PEN,lots")}) / "funding.csv")
+    )
     find("#preview").click()
     confirm = find("#confirm")
     assert "'lots' is not a number" in find("main").text and len(site.desk.run(until=None).report("files")) == 1

@@ -17,12 +17,20 @@ from workers.ingest.feed_queue import listen, take_message
 
 
 def test_a_dropped_file_is_moved_with_its_receipt_and_a_restart_does_not_take_it_twice(desk, tmp_path):
-    folder = write_files(tmp_path / "drop", {"trades": trades(trade(1), trade(2, price="x")), "odd": "a,b\n1,2\n", "t.part": "x"})
+    folder = write_files(
+        tmp_path / "drop", {"trades": trades(trade(1), trade(2, price="x")), "odd": "a,b\n1,2\n", "t.part": "x"}
+    )
     DropFolder(desk.database, folder, quiet_seconds=0).look()
     desk.run()
     DropFolder(desk.database, folder, quiet_seconds=0).look()
     moved = sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
-    assert moved == ["done/trades.csv", "done/trades.csv.receipt.json", "rejected/odd.csv", "rejected/odd.csv.receipt.json", "t.part"]
+    assert moved == [
+        "done/trades.csv",
+        "done/trades.csv.receipt.json",
+        "rejected/odd.csv",
+        "rejected/odd.csv.receipt.json",
+        "t.part",
+    ]
     assert json.loads((folder / moved[1]).read_text())["rejections"][0]["line"] == 3
     assert len(desk.run().report("files")) == 2
 
@@ -67,6 +75,10 @@ def test_a_feed_sends_with_kombu_alone_under_the_documented_acl(site, broker, tm
 def test_a_message_that_is_forged_or_altered_gets_no_receipt(site, tmp_path):
     file = write_files(tmp_path, {"trades": trades(trade(1))}) / "trades.csv"
     sound = signed_message("trade-feed", site.keys["trade-feed"], file)
-    for message in (sound | {"name": "funding.csv"}, sound | {"feed": "feed"}, signed_message("operator", site.keys["operator"], file)):
+    for message in (
+        sound | {"name": "funding.csv"},
+        sound | {"feed": "feed"},
+        signed_message("operator", site.keys["operator"], file),
+    ):
         assert take_message(site.desk.database, json.dumps(message).encode()) is None
     assert site.desk.run().report("files") == []

@@ -23,7 +23,7 @@ def midday_market():
     """A market where it is about noon now, and today is a business day."""
     offset = 12 - datetime.now(ZoneInfo("UTC")).hour
     zone = f"Etc/GMT{-offset:+d}"
-    return datetime.now(ZoneInfo(zone)).replace(tzinfo=None), f'timezone = "{zone}"\nweekend = []\nholidays = []\n'
+    return datetime.now(ZoneInfo(zone)), f'timezone = "{zone}"\nweekend = []\nholidays = []\n'
 
 
 def rows(http, name):
@@ -46,15 +46,21 @@ def test_up_settles_at_the_cut_off_replaces_a_dead_worker_and_stops_everything(c
             if child.cmdline()[-1] == "worker" and child.open_files()[0].path.endswith("netting.log"):
                 child.kill()
         day = f"{now:%Y-%m-%d}"
-        write_files(cuadre.home / "drop", {"trades": trades(f"{trade(1, day=day, time='00:00:00')},{day}", header=TRADE_HEADER + ",settlement_date")})
+        write_files(
+            cuadre.home / "drop",
+            {"trades": trades(f"{trade(1, day=day, time='00:00:00')},{day}", header=TRADE_HEADER + ",settlement_date")},
+        )
         deposits = cuadre.files(funding=funding("A,PEN,1000", "B,X,100", at=f"{day}T00:00"))
         assert "2 new rows" in cuadre("submit", deposits, "--home", cuadre.home, "--wait", 60)
         eventually(lambda: rows(operator, "obligations"))
         assert "another cuadre command" in cuadre("run", "--home", cuadre.home, status=2)
 
         second = client(port, cuadre("keys", "add", "second", "--role", "operator", "--home", cuadre.home).strip())
-        cut_off = midday_market()[0] + timedelta(seconds=6)
-        held = operator.post("/settings", content=f"timezone = {settings.split()[2]}\n[parameters]\nsecurities.cut_off = {cut_off:%H:%M:%S}")
+        cut_off = datetime.now(now.tzinfo) + timedelta(seconds=8)
+        held = operator.post(
+            "/settings",
+            content=f"[parameters]\nsecurities.cut_off = {cut_off:%H:%M:%S}",
+        )
         second.post(f"/approvals/{held.json()['file_id']}/approve")
         assert eventually(lambda: rows(operator, "settlements")) == rows(operator, "obligations")
         assert (cuadre.home / "drop" / "done" / "trades.csv.receipt.json").exists()
@@ -65,7 +71,9 @@ def test_up_settles_at_the_cut_off_replaces_a_dead_worker_and_stops_everything(c
 
 
 def test_the_compose_file_fits_its_schema_and_has_no_default_secret():
-    subprocess.run([sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE], check=True
+    )
     assert set(re.findall(r"PASSWORD(:[-?])", COMPOSE.read_text())) == {":?"}
     services = yaml.safe_load(COMPOSE.read_text())["services"]
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["migrate"]
@@ -73,7 +81,12 @@ def test_the_compose_file_fits_its_schema_and_has_no_default_secret():
 
 def test_the_compose_services_catch_up_in_order_with_two_clocks_and_two_netting_workers(tmp_path, server_urls):
     cuadre, port = Command(tmp_path, server_urls | {"CUADRE_FLOWER_PASSWORD": "secret"}), free_port()
-    here = {"/settings/cuadre.toml": ROOT / "examples" / "cuadre.toml", "0.0.0.0": "127.0.0.1", "8000": port, "8001": port + 1}
+    here = {
+        "/settings/cuadre.toml": ROOT / "examples" / "cuadre.toml",
+        "0.0.0.0": "127.0.0.1",
+        "8000": port,
+        "8001": port + 1,
+    }
     services = {name: each for name, each in yaml.safe_load(COMPOSE.read_text())["services"].items() if "build" in each}
     commands = {name: [here.get(word, word) for word in service["command"]] for name, service in services.items()}
     cuadre(*commands.pop("migrate"))
@@ -85,7 +98,9 @@ def test_the_compose_services_catch_up_in_order_with_two_clocks_and_two_netting_
             running.enter_context(started(cuadre, *command, stdout=log))
         eventually(lambda: operator.get("/ready").status_code == 200)
         assert len(eventually(lambda: rows(operator, "settlements"))) == 4
-        cycles = [run["due"][:10] for run in operator.get("/runs?limit=1000").json() if run["flow"] == "securities_cycle"]
+        cycles = [
+            run["due"][:10] for run in operator.get("/runs?limit=1000").json() if run["flow"] == "securities_cycle"
+        ]
         assert cycles == ["2025-03-14", "2025-03-13", "2025-03-12"]
         assert [row["trade_id"] for row in rows(operator, "withdrawals")] == ["10", "11"]
         for name in ("netting", "beat"):

@@ -111,3 +111,12 @@ def test_books_from_a_newer_release_are_refused(desk):
 def test_a_closed_channel_raises_the_error_that_a_worker_survives():
     with pytest.raises(redis.ConnectionError):
         Channel._connparams(SimpleNamespace(connection=None))
+
+
+@pytest.mark.parametrize(("clock", "moved_to"), [("13:30", "14:00:00"), ("12:30", "12:00:00")])
+def test_a_cut_off_cannot_move_across_the_clock_and_so_run_twice_or_never(desk, clock, moved_to):
+    desk.run(trades=trades(trade(1)), assume_funded=True, until=f"{DUE}T{clock}")
+    with pytest.raises(UsageError, match="from = 2025-03-15"):
+        desk.run(toml=f"[parameters]\nsecurities.cut_off = {moved_to}")
+    desk.run(toml=f"[parameters]\nsecurities.cut_off = {{ from = 2025-03-15, value = {moved_to} }}", assume_funded=True)
+    assert len(desk.report("ledger", memo="delivery against payment")) == 4

@@ -1,16 +1,19 @@
 """The configuration that the books remember. Each change is a journal entry, so old work replays under its own."""
 
+from datetime import datetime, time, timedelta
 from functools import lru_cache
 from typing import Any
 
 from sqlmodel import Session
 
 from contracts.configuration import Configuration
+from contracts.errors import UsageError
 from workers.runtime.registry import CONFIGURATION, FLOWS
 from workers.store.database import Database
 from workers.store.draft import Booking
 from workers.store.journal import commit
 from workers.store.snapshot import Snapshot
+from workers.store.tables import Clock
 
 
 @lru_cache(maxsize=16)
@@ -35,12 +38,26 @@ def draft_configuration(snapshot: Snapshot, given: dict[str, Any], source: str) 
     return True
 
 
+def _keep_passed_times(before: Configuration, after: Configuration, opens: datetime) -> None:
+    """A cut-off that moved across the clock would run twice that day, or not at all."""
+    for name in after.parameters:
+        old, new = (config.setting(name, opens.date()).value for config in (before, after))
+        if isinstance(old, time) and (old < opens.time()) != (new < opens.time()):
+            raise UsageError(
+                f"{name} cannot move from {old} to {new} with the clock at {opens:%H:%M} of {opens.date()}, between "
+                f"the two; write it as {{ from = {opens.date() + timedelta(days=1)}, value = {new} }}"
+            )
+
+
 def configure_in(
     session: Session, database: Database, given: dict[str, Any], source: str = "cuadre.toml"
 ) -> Configuration:
     """Within the caller's write transaction."""
     snapshot = Snapshot(database)
+    before, clock = configuration_at(snapshot), session.get(Clock, 1)
     if draft_configuration(snapshot, given, source):
+        if clock and clock.now:
+            _keep_passed_times(before, configuration_at(snapshot), clock.now + timedelta(microseconds=clock.closed))
         commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
     return configuration_at(snapshot)
 
