@@ -1,4 +1,11 @@
+from datetime import datetime
+
+import polars as pl
+
+from contracts.reports.collateral import MARGIN_CALLS
 from tests.support.collateral import CR, REPOS, REQUESTS, balances, lines, margin_funding, market, session
+from workers.runtime.clock import books_now
+from workers.valuation.margin_tasks import call_margins
 
 # Worth 1,000,000 at par and lent 940,000: exactly its guarantee of 6%.
 REPO = "R1,2025-09-01,2025-09-08,A,B,TP,1000000,CRC,940000,0"
@@ -196,6 +203,16 @@ def test_a_forward_and_both_loans_post_their_whole_guarantee_at_the_first_test(d
     ]
     assert "cash only" in outcomes(desk)[0][1]
     assert "CRC 1,060,000.00" in " ".join(desk.explain("margin_tests", "2025-09-02", "loan", "2")["steps"])
+
+
+def test_a_morning_can_be_rehearsed_on_altered_prices_without_touching_the_books(desk):
+    market(desk, "2025-09-02T09:00", **FALLEN)
+    books = books_now(desk.database, at=datetime(2025, 9, 2, 8, 45))
+    books.alterations["prices"] = lambda prices: prices.with_columns(pl.col("price") - 5)
+    call_margins(books)
+    assert books.published(MARGIN_CALLS)["call"].to_list() == [94_000]
+    assert desk.report("margin_calls", "call") == [("47000.00",)]
+    assert "1 were called" in desk.explain("margin_totals", "A")["steps"][0]
 
 
 def test_a_generated_market_runs_through_real_workers_and_replays(cuadre):

@@ -7,7 +7,14 @@ from typing import Any
 import polars as pl
 
 from contracts.money import from_cents, plain, round_half_up, show_amount
-from contracts.reports.collateral import MARGIN_CALLS, MARGIN_TESTS, RLT_EXPOSURES, UNVALUED
+from contracts.reports.collateral import (
+    MARGIN_CALLS,
+    MARGIN_TESTS,
+    MARGIN_TOTALS,
+    RLT_EXPOSURES,
+    RLT_SUBSTITUTIONS,
+    UNVALUED,
+)
 from workers.runtime.context import Context
 from workers.valuation.assessment import Assessment
 from workers.valuation.explaining import explain_grade, explain_price
@@ -24,6 +31,14 @@ def explain_position(books: Context, marks: Marks, found: Assessment, tests: pl.
     trace = books.trace
     if row := trace.focus(UNVALUED):
         trace.say(f"No call or excess rests on it, since {row['reason']}.")
+    elif row := trace.focus(RLT_SUBSTITUTIONS):
+        trace.say(
+            f"{row['asset']} no longer serves, as {row['reason']}. The notice runs from when that was first told."
+        )
+    elif row := trace.focus(MARGIN_TOTALS):
+        made = tests.filter(pl.col("call") > 0, participant=row["participant"], currency=row["currency"])
+        trace.say(f"Of {row['positions']:,} positions, {made.height:,} were called; these add up to {row['called']:,}.")
+        trace.inputs("The calls", with_amounts(made.select("product", "contract", "excess", "call"), "excess", "call"))
     elif row := trace.focus(RLT_EXPOSURES):
         _explain_side(
             books, marks, found.exposures.filter(contract=row["repo_id"], side=row["side"]).row(0, named=True)
@@ -81,7 +96,10 @@ def _explain_contract(books: Context, marks: Marks, position: Row, further: int)
         return
     days, accrued = (books.today - position["start_date"]).days, position["owed"] - position["amount"]
     trace.say(f"The value less its guarantee covers {opening}.")
-    interest = f" and {_cash(position, accrued)} of interest, {days} days at {plain(position['rate'])}%" * bool(accrued)
+    interest = (
+        f" and {_cash(position, accrued)} of interest, {days} day{'s' * (days > 1)} at {plain(position['rate'])}%"
+        * bool(accrued)
+    )
     trace.say(f"Owed: {_cash(position, 'amount')}{interest}.")
     trace.reading("Each holding's cover, and the interest, are rounded to the cent; the excess is their difference.")
 

@@ -17,8 +17,6 @@ import polars as pl
 
 from contracts.money import round_half_up
 
-_YIELDS = {"date": pl.Date(), "instrument": pl.String(), "sovereign": pl.Float64()}
-
 
 @dataclass(frozen=True)
 class Model:
@@ -38,12 +36,12 @@ def ewma_volatility(changes: pl.Expr, model: Model) -> pl.Expr:
 
 def sovereign_yields(issues: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
     """Each day's curve at each issue's `days_left`: linear between tenors and flat beyond them."""
-    frames = [pl.DataFrame(schema=_YIELDS)]
-    for (currency, day), curve in curves.sort("date", "tenor_days").group_by("currency", "date", maintain_order=True):
-        if (own := issues.filter(currency=currency)).height:
-            yields = np.interp(own["days_left"], curve["tenor_days"], curve["yield"].cast(pl.Float64))
-            frames.append(own.select(pl.lit(day).alias("date"), "instrument", sovereign=yields))
-    return pl.concat(frames)
+    terms = issues.group_by("currency").agg("instrument", "days_left")
+    points = curves.sort("tenor_days").group_by("currency", "date").agg("tenor_days", pl.col("yield").cast(pl.Float64))
+    days = points.join(terms, on="currency").sort("date")
+    yields = [np.interp(*row).tolist() for row in days.select("days_left", "tenor_days", "yield").iter_rows()]
+    sovereign = pl.Series(yields, dtype=pl.List(pl.Float64))
+    return days.select("date", "instrument", sovereign=sovereign).explode("instrument", "sovereign")
 
 
 def guarantees(issues: pl.DataFrame, vectors: pl.DataFrame, curves: pl.DataFrame, model: Model) -> pl.DataFrame:
