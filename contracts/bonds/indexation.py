@@ -23,22 +23,22 @@ def readjustment_factor(closing: Decimal, origin: Decimal) -> Decimal | None:
 
 def index_factor(bond: Mapping[str, Any], day: date, rates: Rates) -> Decimal | None:
     """1 for a nominal bond; nothing if its index is not known on that day or, lacking `base_index`, on its first."""
-    if bond["index"] is None:
+    if bond["index_series"] is None:
         return Decimal(1)
-    origin = bond["base_index"] or rates.on(bond["index"], bond["issue_date"])
-    closing = rates.on(bond["index"], day)
+    origin = bond["base_index"] or rates.on(bond["index_series"], bond["issue_date"])
+    closing = rates.on(bond["index_series"], day)
     return readjustment_factor(closing, origin) if closing and origin else None
 
 
 def with_index_factor(rows: pl.DataFrame, rates: Rates) -> pl.DataFrame:
     """Add `index_factor` as of each row's settlement_date."""
-    key = ["index", "base_index", "issue_date", "settlement_date"]
-    cases = rows.filter(pl.col("index").is_not_null()).select(key).unique()
+    key = ["index_series", "base_index", "issue_date", "settlement_date"]
+    cases = rows.filter(pl.col("index_series").is_not_null()).select(key).unique()
     factors = [index_factor(case, case["settlement_date"], rates) for case in cases.iter_rows(named=True)]
     cases = cases.with_columns(index_factor=pl.Series(factors, dtype=_FACTOR))
     rows = rows.join(cases, on=key, how="left", nulls_equal=True, maintain_order="left")
     return rows.with_columns(
-        index_factor=pl.when(pl.col("index").is_null()).then(pl.lit(1, _FACTOR)).otherwise("index_factor")
+        index_factor=pl.when(pl.col("index_series").is_null()).then(pl.lit(1, _FACTOR)).otherwise("index_factor")
     )
 
 

@@ -10,7 +10,7 @@ from contracts.bonds.schedule import Schedules
 from contracts.reference import with_versions
 
 TERMS = ["coupon", "frequency", "maturity", "issue_date", "first_coupon", "accrual", "face"]
-INDEXATION = ["index", "base_index"]
+INDEXATION = ["index_series", "base_index"]
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 NO_COUPON = "has no coupon"
 _HIGHEST_COUPON = 1000
@@ -35,7 +35,7 @@ def bond_terms(versions: pl.DataFrame, fixed_coupons: pl.DataFrame, parameter: C
         "has a frequency that does not divide twelve months": ~pl.col("frequency").is_in(FREQUENCIES),
         "has a first_coupon that is not after an issue_date": first.is_not_null() & (first > issued).ne_missing(True),
         "has a first_coupon that is not among the dates that run back from maturity": pl.lit(_off_schedule(terms)),
-        "is indexed, but has neither base_index nor issue_date": pl.col("index").is_not_null()
+        "is indexed, but has neither base_index nor issue_date": pl.col("index_series").is_not_null()
         & pl.all_horizontal(issued.is_null(), pl.col("base_index").is_null()),
         f"has a coupon above {_HIGHEST_COUPON}%": pl.col("coupon") > _HIGHEST_COUPON,
         NO_COUPON: pl.col("coupon").is_null(),

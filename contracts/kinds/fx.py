@@ -70,6 +70,7 @@ ALLOCATIONS = Kind(
         replace(AT, about="When it was made, if later than its arrival.", optional=True),
     ),
     corrects_by=("trade_date", "trade_id", "participant", "holder"),
+    not_compared=("at",),  # the server stamps a resent allocation afresh
     dated_by=("trade_date",),
     rank=60,
     aliases=("asignaciones", "asignación"),

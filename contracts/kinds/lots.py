@@ -21,15 +21,10 @@ INSTRUMENTS.add_columns(
 TRADES.add_columns(
     Column(
         "order_type",
-        Type.CHOICE,
-        "Under a fraction code, `ioc` and `aon` orders may be for a lot or more.",
+        Type.CODE,
+        "Under a fraction code, `ioc` (inmediato o cancela) and `aon` (todo o nada) may be for a lot or more.",
         ("tipo de propuesta",),
         optional=True,
-        choices={
-            "regular": ("limit", "market", "normal", "límite"),
-            "ioc": ("immediate or cancel", "inmediato o cancela"),
-            "aon": ("all or none", "todo o nada"),
-        },
     )
 )
 REPOS.add_columns(

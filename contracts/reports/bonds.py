@@ -33,7 +33,7 @@ BOND_PRICES = Report(
     ),
     key=("instrument", "settlement_date", "yield"),
     spanish="precios de bonos",
-    public=True,
+    issuer_sees=True,
 )
 
 NEW_COUPONS = Report(

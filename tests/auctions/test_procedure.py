@@ -83,6 +83,7 @@ def test_who_may_bid_how(desk):
     ]
     barred = {"BANK,10,,": "yield", "FUND,10,6,third_party": "account", "STATE,1,,": "bonds", "ANA,1,6,": "yield"}
     barred |= {"ABROAD,5,6,": "yield", "BANK,1.5,6,": "bonds", "BANK,1,6.00001,": "yield", "BANK,1,6250,": "yield"}
+    barred |= {"BANK,999999991,6,": "bonds"}
     desk.run(participants=types, bids=bids(*allowed, *barred, extra=",account") + "\nA9,1,BANK,1,6,", **auctions())
     assert refused(desk) == list(enumerate([*barred.values(), "auction_id"], 9))
     assert len(won(desk)) == len(allowed)
@@ -140,6 +141,7 @@ def test_the_issuer_sees_the_curve_and_its_latest_decision_applies(desk):
     assert result[:4] == ("300000.00", "200000.00", "6.1000", "6.0500")
     assert result[4:] == desk.report("demand_curve", "proceeds")[1]
     assert desk.report("auction_prices", "yield", "bonds") == [("6.0500", "100"), ("6.1000", "100")]
+    assert "2 bids would win" in desk.explain("demand_curve", "A1", "6.1000")["steps"][0]
     assert "none of your bids won" in desk.report("notices", participant="C")[0]["text"]
     steps = " ".join(desk.explain("auction_awards", "A1", "1")["steps"])
     assert "a marginal yield of 6.15%" in steps
@@ -202,6 +204,7 @@ def test_awards_settle_gross_into_their_final_holders_accounts(desk):
     entries = desk.frame("ledger").filter(memo="delivery against payment").group_by("entry").agg("asset")
     assert [set(assets) for assets in entries["asset"]] == [{"OLD", "PEN"}] * 2
     assert desk.report("balances", account="funds") == []
+    assert "won 100 of its 300" in desk.explain("auction_holders", "H1")["steps"][0]
     assert "it lacked PEN" in desk.explain("award_settlements", "B")["steps"][0]
 
 

@@ -1,7 +1,7 @@
 """Quotes, trades, custody and payments, through the books. BOND pays 3% each 15 March and 15 September."""
 
 INSTRUMENTS = """
-instrument,class,coupon,maturity,strippable,callable_from,index,base_index,first_coupon,issue_date
+instrument,class,coupon,maturity,strippable,callable_from,index_series,base_index,first_coupon,issue_date
 BOND,debt,6,2026-03-15,true,,,,,
 CALLABLE,debt,6,2030-03-15,,2025-03-01,,,,
 VAC,debt,4,2025-03-14,,,IRD,8,,

@@ -17,7 +17,7 @@ from contracts.reports.bonds import NEW_COUPONS
 from workers.auction.adjudication import Adjudication
 from workers.auction.bars import Bar
 from workers.auction.demand import demand_curve, prices_at
-from workers.auction.explaining import explain_award, explain_result
+from workers.auction.explaining import explain_award, explain_level, explain_result
 from workers.auction.holders import final_holders
 from workers.auction.limits import whole_bonds
 from workers.auction.sitting import Sitting, with_bond, with_usual_terms
@@ -63,6 +63,8 @@ def close_bids(books: Context) -> None:
     if not sitting.fault and sitting.book.levels.height:
         curve = demand_curve(sitting.book, terms).with_columns(auction_id=pl.lit(sitting.id))
         books.publish(reports.DEMAND_CURVE, curve, key=sitting.id)
+        if level := books.trace.focus(reports.DEMAND_CURVE):
+            explain_level(sitting, level)
     text = f"Auction {sitting.id} has closed with {sitting.bids.height:,} bids; see demand_curve, and decide by"
     books.notify(books.parameter("bonds.issuer"), "auction_closed", f"{text} {terms['results']:%H:%M}.")
     books.schedule(RESULTS, terms["results"], sitting.id)
@@ -101,6 +103,11 @@ def adjudicate(books: Context) -> None:
     books.schedule(AUCTION_SETTLEMENT, sitting.settles, sitting.id)
     if award := books.trace.focus(reports.AUCTION_AWARDS):
         explain_award(sitting, outcome, award, coupon)
+    elif part := books.trace.focus(reports.AUCTION_HOLDERS):
+        bid = {name: part[name] for name in BID_KEY}
+        won, asked = awards.filter(**bid).select("bonds", "bid_bonds").row(0)
+        books.trace.say(f"The bid won {won:,} of its {asked:,} bonds. They are split as its holders were named.")
+        books.trace.inputs("Its named holders", named.filter(**bid))
     elif books.trace.focus(reports.AUCTION_RESULTS, reports.AUCTION_PRICES, NEW_COUPONS):
         explain_result(sitting, outcome)
         books.trace.inputs("The bids", outcome.bids.select("file", "line", *BID_KEY, "bonds", "yield", "awarded"))

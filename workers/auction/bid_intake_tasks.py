@@ -133,7 +133,18 @@ def check_bid(books: IntakeContext, given: pl.DataFrame) -> pl.DataFrame:
     standing = books.rows(BIDS).join(books.earlier, on=["seq", "line"], how="anti")
     twice = rows.join(standing, on=BID_KEY, how="semi")["line"]
     rows = refuse(rows, pl.col("line").is_in(twice.implode()), "bid_id", "the bidder already has a bid with that id")
-    return _only(_check_public_limit(books, _check_one_side(books, rows, standing), standing), given)
+    rows = _check_total(_check_one_side(books, rows, standing), standing)
+    return _only(_check_public_limit(books, rows, standing), given)
+
+
+def _check_total(rows: pl.DataFrame, standing: pl.DataFrame) -> pl.DataFrame:
+    """So that no bidder can make an auction's demand larger than the books hold."""
+    key = ["auction_id", "bidder"]
+    rooms = standing.group_by(key).agg(room=_MOST_BONDS - pl.col("bonds").sum())
+    bids = rows.join(rooms, on=key, how="left", maintain_order="left").with_columns(
+        pl.col("room").fill_null(_MOST_BONDS)
+    )
+    return refuse(rows, _beyond_room(bids, key), "bonds", f"its bids would pass the limit of {_MOST_BONDS:,} bonds")
 
 
 def _earliest_first(books: IntakeContext, bids: pl.DataFrame) -> pl.DataFrame:

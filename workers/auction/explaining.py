@@ -39,6 +39,15 @@ def explain_price(trace: Trace, quote: pl.DataFrame) -> None:
     trace.reading("Days are actual days to the scheduled dates. On a coupon date, that coupon is the seller's.")
 
 
+def explain_level(sitting: Sitting, level: Row) -> None:
+    trace, outcome = sitting.books.trace, sitting.book.adjudicate(None, level["marginal_yield"])
+    assert outcome is not None
+    filled = outcome.bids.filter(pl.col("awarded") > 0)
+    trace.say(f"With a marginal yield of {level['marginal_yield']}% and no amount, {filled.height:,} bids would win.")
+    trace.say(f"Those better than the average of {outcome.average_yield}% would pay its price, the rest their own.")
+    trace.inputs("Those bids", filled.select(*_BID, "awarded_yield"))
+
+
 def explain_result(sitting: Sitting, outcome: Adjudication) -> None:
     trace, decision, terms = sitting.books.trace, sitting.decision.row(0, named=True), sitting.terms
     decided = [f"an amount of {decision['amount']:,}"] if decision["amount"] else []
@@ -82,6 +91,6 @@ def explain_award(sitting: Sitting, outcome: Adjudication, award: Row, coupon: D
     trace.say(f"It is awarded at {whose} yield, {award['yield']}%.")
     quote = pl.DataFrame([{**terms, "coupon": coupon, "yield": award["yield"], "dirty_price": None}])
     explain_price(trace, quote.with_columns(pl.col("issue_date", "first_coupon").cast(pl.Date)))
-    indexed = f" x the index factor {terms['index_factor']}" if terms["index"] else ""
+    indexed = f" x the index factor {terms['index_factor']}" if terms["index_series"] else ""
     trace.say(f"{award['bonds']:,} bonds x {award['price']}{indexed} is {award['amount']:,}.")
     trace.inputs(f"The bids of {bid['bidder']}", own.select(_BID))

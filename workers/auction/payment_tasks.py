@@ -136,7 +136,7 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
     what = f"{due.event} of {due.instrument} due on {due.day}"
     post_with_issuer(books, what, paid)
     dates = {"date": books.today, "due_date": due.day, "record_date": record}
-    indexed = pl.lit(factor if bond["index"] else None)
+    indexed = pl.lit(factor if bond["index_series"] else None)
     books.publish(
         BOND_PAYMENTS, paid.with_columns(**dates, event=pl.lit(due.event), currency="asset", index_factor=indexed)
     )
@@ -147,7 +147,7 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
     row = books.trace.focus(BOND_PAYMENTS)
     if row and (row["instrument"], row["event"], row["due_date"]) == due[:3]:
         books.trace.say(f"At the end of {record}, holder {row['holder']} had {row['quantity']:,} of face value.")
-        index = f", times the index factor {factor}" if bond["index"] else ""
+        index = f", times the index factor {factor}" if bond["index_series"] else ""
         books.trace.say(f"The {what} is {plain(round_half_up(due.share * 100, 8))}% of that{index}: {row['amount']:,}.")
 
 

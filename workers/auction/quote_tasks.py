@@ -57,18 +57,18 @@ def price_quotes(books: Context) -> None:
     terms_changed, rates_changed = (
         any(part.seq > books.run.since for part in books.input_parts(kind)) for kind in (INSTRUMENTS, RATES)
     )
-    everything = terms_changed or (rates_changed and books.instrument_versions["index"].is_not_null().any())
+    everything = terms_changed or (rates_changed and books.instrument_versions["index_series"].is_not_null().any())
     for part in books.input_parts(BOND_QUOTES):
         if not everything and part.seq <= books.run.since:
             continue
         quotes = _with_terms(books, next(books.pieces(BOND_QUOTES, parts=[part])))
         usable = quotes.filter(pl.col("fault").is_null())
         prices = with_index_factor(priced(usable).filter(~_NO_FIGURE), books.rates)
-        prices = prices.with_columns(pl.when(pl.col("index").is_not_null()).then("index_factor"))
+        prices = prices.with_columns(pl.when(pl.col("index_series").is_not_null()).then("index_factor"))
         books.publish(BOND_PRICES, prices, key=part.key)
         if skipped := quotes.height - prices.height:
             books.attention("quotes_skipped", f"{skipped:,} bond quotes can no longer be priced on their bonds' terms.")
-        for code in prices.filter(pl.col("index").is_not_null(), pl.col("index_factor").is_null())[
+        for code in prices.filter(pl.col("index_series").is_not_null(), pl.col("index_factor").is_null())[
             "instrument"
         ].unique():
             books.attention("index_missing", f"{code} is priced in real terms only: rates lack its index.")

@@ -11,7 +11,7 @@ from contracts.money import show_amount
 from contracts.reports import fx as reports
 from workers.netting.fx.bilateral import legs_of
 from workers.netting.fx.day import BOOK, CYCLES, SETTLED, TRADE_KEY, Cycle, cut_off, deposits, progress_of
-from workers.netting.fx.explaining import explain_position, explain_trade
+from workers.netting.fx.explaining import explain_position, explain_shortfall, explain_trade
 from workers.netting.fx.shortfalls import at_risk, first_at_risk, withdraw
 from workers.runtime.context import Context
 from workers.runtime.funding import FUNDS, OUTSIDE, book_deposits, return_unused
@@ -116,6 +116,8 @@ def settle(books: Context) -> None:
         if cycle.is_last:
             books.publish(reports.FX_FAILED_TRADES, withdrawn.with_columns(status=pl.lit("failed")), key=day)
         _tell_of_shortfalls(cycle, withdrawn, left.shortfalls)
+        if row := books.trace.focus(reports.FX_SHORTFALLS):
+            explain_shortfall(books, row, cycle.trades, withdrawn)
 
     cover = cycle.cover(positions)
     assert not (cover["to_pay"] > 0).any(), "nobody pays more than it has deposited"

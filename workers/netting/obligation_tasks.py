@@ -60,7 +60,7 @@ def restate_pending(books: Context) -> None:
 
 
 def _has_indexed_bonds(books: Context) -> bool:
-    return books.instrument_versions["index"].is_not_null().any()
+    return books.instrument_versions["index_series"].is_not_null().any()
 
 
 @admit(RATES)

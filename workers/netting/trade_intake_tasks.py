@@ -14,7 +14,15 @@ from contracts.money import cents, money, to_cents
 from contracts.reference import with_versions
 from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.securities import FAILED_TRADES
-from workers.netting.lots.sizes import as_sent, is_convertible, lot_sizes, per_share, under_regular_codes, uses_lots
+from workers.netting.lots.sizes import (
+    as_sent,
+    is_convertible,
+    lot_sizes,
+    may_exceed_a_lot,
+    per_share,
+    under_regular_codes,
+    uses_lots,
+)
 from workers.netting.terms import debt_amount_cents, is_too_large, trade_amount_cents, usual_due_date
 from workers.runtime.context import Context, IntakeContext, refuse
 from workers.runtime.registry import admit, prepare
@@ -75,7 +83,7 @@ def convert_lots(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
         return trades
     trades = under_regular_codes(trades, books.instrument_versions, lot_sizes(books))
     most = pl.col("lot_size").fill_null(books.parameter("lots.size")) - 1
-    limited = pl.col("fraction_code").is_not_null() & ~pl.col("order_type").fill_null("regular").is_in(["ioc", "aon"])
+    limited = pl.col("fraction_code").is_not_null() & ~may_exceed_a_lot(trades["order_type"])
     reason = pl.format("a fraction is at most {} shares, unless its order_type is ioc or aon", most)
     trades = refuse(trades, limited & (pl.col("quantity") > most), "quantity", reason)
     reason = pl.format("in lots of {}, the shares are too many or the price of one has too many decimals", "lot_size")

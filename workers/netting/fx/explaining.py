@@ -9,8 +9,8 @@ from contracts.kinds.fx import FX_TRADES, NOMINATIONS
 from contracts.kinds.trading import FUNDING
 from contracts.money import show_amount
 from contracts.reports.fx import FX_FAILED_TRADES, FX_SHORTFALLS, FX_WITHDRAWALS
-from workers.netting.fx.bilateral import payments_of
-from workers.netting.fx.day import BOOK, CYCLES, TRADE_KEY, cut_off, settled_trades
+from workers.netting.fx.bilateral import bilateral_positions, payments_of
+from workers.netting.fx.day import BOOK, CYCLES, TRADE_KEY, cut_off, deposits, settled_trades
 from workers.runtime.context import Context
 
 Row = Mapping[str, Any]
@@ -32,6 +32,17 @@ def explain_position(books: Context, row: Row, trades: pl.DataFrame) -> None:
     rows = books.rows(FX_TRADES, _SHOWN, due=row["settlement_date"], future=True)
     books.trace.inputs("The trades", rows.join(pl.concat(ways), on=TRADE_KEY, how="semi", maintain_order="left"))
     books.trace.reading("Each countervalue is rounded half up to the cent before netting. Feeds are netted apart.")
+
+
+def explain_shortfall(books: Context, row: Row, trades: pl.DataFrame, withdrawn: pl.DataFrame) -> None:
+    who, currency = row["participant"], row["currency"]
+    still_in = trades.join(withdrawn.filter(pl.col("round") < row["round"]), on=TRADE_KEY, how="anti")
+    debits = bilateral_positions(still_in).filter(payer=who, currency=currency)
+    needs, had = (show_amount(amount, currency) for amount in (row["needs"], row["needs"] - row["shortfall"]))
+    books.trace.say(f"In round {row['round']}, the debit positions of {who} added up to {needs}, and it had {had}.")
+    books.trace.inputs("Its debit positions", debits)
+    own = deposits(books).filter(participant=who, asset=currency)
+    books.trace.inputs("Its deposits that day", own.select("file", "line", "at", "amount"))
 
 
 def explain_trade(books: Context, row: Row) -> None:

@@ -7,10 +7,19 @@ from decimal import Decimal
 import polars as pl
 
 from contracts import limits
+from contracts.columns import fold
 from contracts.money import NUMBER_DTYPE, scaled, unscaled
 from contracts.reference import versions_on, with_versions
 from contracts.reports.lots import LOT_LIST
 from workers.runtime.context import Context
+
+_AT_ONCE = ("ioc", "immediateorcancel", "inmediatoocancela", "aon", "allornone", "todoonada")
+
+
+def may_exceed_a_lot(order_types: pl.Series) -> pl.Series:
+    """Whether each order is immediate-or-cancel or all-or-none (4.4)."""
+    spellings = [each for each in order_types.drop_nulls().unique() if fold(each) in _AT_ONCE]
+    return order_types.is_in(spellings).fill_null(False)
 
 
 def least_lot(nominal: Decimal, sizes: Sequence[int], tiny: Decimal, least_nominal: Decimal) -> int:
