@@ -236,6 +236,7 @@ def test_a_winner_without_funds_misses_two_auctions_and_the_second_time_all_unti
         (days[3], "annulled"),
         (days[7], "settled"),
     ]
+    assert "it lacked PEN" in desk.explain("award_settlements", days[0])["steps"][0]
     assert [id for (id,) in desk.report("excluded_bids", "auction_id")] == days[1:3] + days[4:7]
 
 

@@ -55,7 +55,7 @@ def settle_awards(books: Context) -> None:
     )
     books.publish(AWARD_SETTLEMENTS, outcomes, key=due.auction_id)
     if row := books.trace.focus(AWARD_SETTLEMENTS):
-        asset, own = given["asset"][0], {"participant": row["settles_through"]}
+        asset, own = due.instrument if due.buyback else due.currency, {"participant": row["settles_through"]}
         lacking = f"it lacked {show_amount(row['shortfall'], asset)}" if row["shortfall"] else "it had enough"
         books.trace.say(f"Awards settle one by one in the order of their bids. At this one's turn {lacking}.")
         books.trace.inputs(
