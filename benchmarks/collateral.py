@@ -39,6 +39,8 @@ def margins(work: Path, repos: int, instruments: int) -> None:
     shutil.move(history / "repos.csv", today)
     for name in ("collateral_requests", "forwards", "securities_loans", "repos-rlt", "funding-margin"):
         (history / f"{name}.csv").unlink()
+    listed = history / "instruments-collateral.csv"
+    pl.read_csv(listed, infer_schema=False).drop("volatility_group").write_csv(listed)  # which would start FOGABONA
     prices, name = pl.read_csv(history / "prices-collateral.csv", infer_schema=False), "prices-collateral.csv"
     prices.filter(pl.col("date") < "2025-09-01").write_csv(history / name)
     prices.filter(date="2025-09-01").write_csv(today / name)

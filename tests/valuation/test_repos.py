@@ -162,6 +162,7 @@ def test_a_coupon_is_passed_on_while_amortisation_and_options_stay_in_trust(desk
         date,instrument,event,cash,retired,new_instrument,ratio
         2025-09-02,TP,amortisation,25,25,,
         2025-09-02,TP,coupon,4,,,
+        2025-09-03,TP,coupon,999999999999,,,
         2025-09-03,TP,option,,100,TP2,0.5
     """
     prices = session("2025-09-01,TP,100", "2025-09-01,TP2,200")
@@ -171,6 +172,8 @@ def test_a_coupon_is_passed_on_while_amortisation_and_options_stay_in_trust(desk
     ]
     assert desk.report("margin_calls", "excess") == [("15000.00",)] * 2
     assert balances(desk, "trust") == [("A", "repo R1", "CRC", "250000.00"), ("A", "repo R1", "TP2", "375000")]
+    assert desk.report("attention", "subject") == [("corporate_action",)]
+    assert len(desk.explain("collateral", "TP2")["inputs"][0]["rows"]) == 1
     desk.run(until="2025-09-08")
     assert balances(desk, "trust") == []
 

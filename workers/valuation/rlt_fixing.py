@@ -16,7 +16,7 @@ from contracts.money import NUMBER_DTYPE
 from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.collateral import RLT_ELIGIBLE, RLT_GUARANTEE, RLT_VOLATILITIES
 from workers.runtime.context import Context
-from workers.valuation.eligibility import refusal_for_rlt
+from workers.valuation.eligibility import EXCEPTION, refusal_for_rlt
 from workers.valuation.grading import Grading
 from workers.valuation.pricing import PRICE_COLUMNS, quotes_of, securities
 from workers.valuation.rlt_guarantee import Model, guarantees, unified
@@ -91,6 +91,9 @@ def publish_rlt(books: Context, grading: Grading) -> None:
     classes, debt = books.parameter("rlt.eligible_classes"), books.instruments().filter(pl.col("class") == "debt")
     eligible = [each for each in securities(books, debt["instrument"], day) if not refusal_for_rlt(each, classes)]
     books.publish(RLT_ELIGIBLE, [each._asdict() | {"date": day} for each in eligible], key=day)
+    if row := books.trace.focus(RLT_ELIGIBLE):
+        why = "is in its grace period" if row["liquidity"] == EXCEPTION else f"is classed {row['liquidity']} this month"
+        books.trace.say(f"{row['instrument']} is public debt, has not been excluded, and {why}.")
     rows = _volatilities(books, day, grading)
     if rows.height and (fixing := _fixing(books, day, rows)):
         compliance, margin = unified(rows)

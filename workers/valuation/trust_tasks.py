@@ -7,13 +7,14 @@ import polars as pl
 from contracts.calendar import DAY
 from contracts.kinds.collateral import CORPORATE_ACTIONS
 from contracts.money import currencies, money, show_amount, to_cents
-from contracts.reports.collateral import COLLATERAL
+from contracts.reports.collateral import COLLATERAL, COLLATERAL_MOVEMENTS
 from workers.runtime.context import Context
 from workers.runtime.funding import HOLDING, OUTSIDE, book_deposits, return_unused
 from workers.runtime.registry import DAY_END, Flow, step, view
 from workers.store.ledger import Account
 from workers.valuation.admission import Admission
 from workers.valuation.intake_tasks import MarginFunded
+from workers.valuation.margin_call import TOO_LARGE
 from workers.valuation.meeting import cash_payments, units_for, worth
 from workers.valuation.positions import POSITION, any_live, live_contracts, opening_pledges
 from workers.valuation.pricing import with_listing
@@ -144,6 +145,11 @@ def apply_corporate_actions(books: Context) -> None:
         held = pl.concat([opening_pledges(contracts).with_columns(opening=True), trust.pledges], how="diagonal")
         held = held.filter(asset=asset).group_by(*POSITION, *HOLDING, "opening").sum().filter(pl.col("held") > 0)
         paid = proceeds(held, action["class"] == "debt", action["cash"], action["retired"], action["ratio"])
+        if paid.select(pl.max_horizontal("cash", "delivered").ge(TOO_LARGE).any()).item():
+            books.attention(
+                "corporate_action", f"The {event} of {asset} is past the limit of an amount, and was not applied."
+            )
+            continue
         cash = paid.with_columns(asset=pl.lit(action["currency"]), held="cash", opening=False)
         trust.give_out(paid.with_columns(held="retired"), f"{event} of {asset}: retired", ISSUER)
         trust.move(cash, f"{event} of {asset}: cash received", ISSUER)
@@ -161,4 +167,8 @@ def apply_corporate_actions(books: Context) -> None:
 
 @view(COLLATERAL)
 def collateral(books: Context) -> pl.DataFrame:
+    if row := books.trace.focus(COLLATERAL):
+        own = {name: row[name] for name in (*POSITION, *HOLDING)}
+        books.trace.say("It is the sum of these movements.")
+        books.trace.inputs("Movements", books.stored(COLLATERAL_MOVEMENTS).filter(**own))
     return Trust(books).pledges.sort("opening").with_columns(amount=money("held"))
