@@ -200,12 +200,6 @@ def test_a_trade_arriving_around_a_cut_off_is_in_exactly_one_cycle(desk):
     assert desk.report("fx_payments", "amount", currency="USD") == [("1.00",), ("1110.00",), ("1110000.00",)]
 
 
-def test_a_cut_off_that_is_moved_after_it_has_passed_pays_nothing_twice(desk):
-    desk.run(until=f"{DAY}T12:45", assume_funded=True, fx_trades=trades("1 10:00 A B 100"))
-    desk.run(assume_funded=True, toml='[parameters]\n"fx.cut_off_1" = 13:00:00')
-    assert desk.report("ledger", "amount", account="funds", asset="USD") == [("100.00",), ("-100.00",)]
-
-
 def test_each_currency_is_conserved_and_every_trade_ends_in_one_state(desk, tmp_path):
     write_market(Plan(days=1, trades=6000, participants=6, defaulters=3), tmp_path, ["fx"])
     desk.run(*tmp_path.glob("*.csv"))

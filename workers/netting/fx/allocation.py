@@ -26,13 +26,13 @@ def final_holders(sides: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFram
 
     Allocations that a correction of the trade has left too large, or with no party to it, lapse.
     """
-    rest = sides.select(*SIDE, holder="rut", amount="quantity")
-    if allocations.is_empty():
-        return rest.drop_nulls("holder")
+    touched = sides["trade_id"].is_in(allocations["trade_id"].implode())  # few are, and only they need the joins
+    whole = [*SIDE, pl.col("rut").alias("holder"), pl.col("quantity").alias("amount")]
+    untouched, sides = sides.filter(~touched).select(whole), sides.filter(touched)
     given = allocations.select(*SIDE, "holder", "amount")
     totals = given.group_by(SIDE).agg(allocated=cents("amount").sum())
     valid = sides.join(totals, on=SIDE).filter(pl.col("allocated") <= cents("quantity"))
     remainders = valid.select(*SIDE, holder="rut", amount=money(cents("quantity") - pl.col("allocated")))
     named = pl.concat([given.join(valid, on=SIDE, how="semi"), remainders.filter(pl.col("amount") > 0)])
     named = named.group_by(*SIDE, "holder").agg(money(cents("amount").sum()))
-    return pl.concat([named, rest.join(valid, on=SIDE, how="anti")]).drop_nulls("holder")
+    return pl.concat([untouched, named, sides.join(valid, on=SIDE, how="anti").select(whole)]).drop_nulls("holder")

@@ -135,7 +135,8 @@ class Cycle:
         """The trades, newest first, flagged where their buyer or their seller has nominated them."""
         trades = newest_first(self.trades).with_row_index("index")
         for side in ("buyer", "seller") if self.nominations.height else ():
-            named = trades.join(self.nominations, left_on=["trade_id", side], right_on=["trade_id", "participant"])
+            named = trades.filter(pl.col("trade_id").is_in(self.nominations["trade_id"].implode()))
+            named = named.join(self.nominations, left_on=["trade_id", side], right_on=["trade_id", "participant"])
             named = named.filter(pl.col("trade_date_right").fill_null(pl.col("trade_date")) == pl.col("trade_date"))
             trades = trades.with_columns(pl.col("index").is_in(named["index"].implode()).alias(f"{side}_nominated"))
         return trades.drop("index")
