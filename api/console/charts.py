@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from api.console.drawing import Chart, bars
+from api.console.drawing import Chart, bars, lines
 from contracts.access import Caller
+from contracts.money import plain
 from contracts.reports import all_reports
 from workers.runtime.context import Context
 
@@ -26,7 +27,66 @@ def _net_positions(books: Context, read: Read) -> Iterator[Chart]:
         yield bars("Net cash positions", f"{day}, {books.config.currency}", nets.select("participant", "net").rows())
 
 
-_CHARTS: dict[str, Callable[[Context, Read], Iterator[Chart]]] = {"securities": _net_positions}
+def _newest(rows: pl.DataFrame, column: str = "date") -> pl.DataFrame:
+    return rows.filter(pl.col(column) == pl.col(column).max())
+
+
+def _currency_positions(books: Context, read: Read) -> Iterator[Chart]:
+    day = _newest(read("fx_positions"), "settlement_date")
+    for (currency,), rows in sorted(day.partition_by("currency", as_dict=True).items())[:2]:
+        legs = pl.concat([rows.select("amount", who="receiver"), rows.select(-pl.col("amount"), who="payer")])
+        nets = _extremes(legs.group_by("who").agg(pl.col("amount").sum()), "amount")
+        yield bars("Net currency positions", f"{rows['settlement_date'][0]}, {currency}", nets.rows())
+
+
+def _fund_against_its_size(books: Context, read: Read) -> Iterator[Chart]:
+    sizes = read("fund_size").sort("date")
+    names = ("fund", "minimum", "target")
+    title = "The fund against its minimum and target"
+    if sizes.height == 1:
+        figures = [(name, sizes[name][0]) for name in names if sizes[name][0] is not None]
+        yield bars(title, f"{sizes['date'][0]}, {books.config.currency}", figures, terms=True)
+    elif sizes.height:
+        series = {
+            name: [(day.toordinal(), y) for day, y in sizes.select("date", name).drop_nulls().rows()] for name in names
+        }
+        yield lines(title, books.config.currency, series, {day.toordinal(): f"{day:%Y-%m}" for day in sizes["date"]})
+
+
+def _guarantee_shares(books: Context, read: Read) -> Iterator[Chart]:
+    if (shares := _newest(read("guarantee_shares"))).height:
+        rows = _extremes(shares, "contribution").reverse().select("participant", "contribution").rows()
+        yield bars("Shares of the fund", f"FOGABONA, {shares['date'][0]}, {books.config.currency}", rows)
+
+
+def _demand_curves(books: Context, read: Read) -> Iterator[Chart]:
+    for curve in read("demand_curve").partition_by("auction_id")[-2:]:
+        points = curve.sort("marginal_yield").select("marginal_yield", "amount").rows()
+        labels = {float(rate): f"{plain(rate)}%" for rate, _ in points}
+        yield lines("Demand curve", curve["auction_id"][0], {"amount": [(float(x), y) for x, y in points]}, labels)
+
+
+def _liquidity_classes(books: Context, read: Read) -> Iterator[Chart]:
+    if (day := _newest(read("bursatility"))).height:
+        counts = [(name, int((day["class"] == name).sum())) for name in ("alta", "media", "baja", "minima")]
+        yield bars("Instruments by liquidity class", str(day["date"][0]), counts)
+
+
+def _margin_headroom(books: Context, read: Read) -> Iterator[Chart]:
+    if (day := _newest(read("margin_calls")).drop_nulls("headroom")).height:
+        tightest = day.sort("headroom", "repo_id").head(_BARS).select("repo_id", "headroom").rows()
+        yield bars("Least headroom before a call", f"{day['date'][0]}, %", tightest)
+
+
+_CHARTS: dict[str, Callable[[Context, Read], Iterator[Chart]]] = {
+    "securities": _net_positions,
+    "fx": _currency_positions,
+    "fund": _fund_against_its_size,
+    "guarantee": _guarantee_shares,
+    "auction": _demand_curves,
+    "bursatility": _liquidity_classes,
+    "margins": _margin_headroom,
+}
 
 
 def charts_of(books: Context, caller: Caller, service: str) -> list[Chart]:

@@ -25,15 +25,23 @@ def _label(value: Figure) -> str:
     return f"{value:,.2f}" if isinstance(value, float) else f"{value:,}"
 
 
-def bars(title: str, subtitle: str, values: Sequence[tuple[str, Figure]]) -> Chart:
-    low, high = min(0, *(float(value) for _, value in values)), max(0, *(float(value) for _, value in values))
+def bars(title: str, subtitle: str, values: Sequence[tuple[str, Figure]], terms: bool = False) -> Chart:
+    low, high = min([0, *(float(value) for _, value in values)]), max([0, *(float(value) for _, value in values)])
     scale = (WIDTH - LEFT - RIGHT) / ((high - low) or 1)
     chart = Chart(title, subtitle, len(values) * _ROW + 8, zero=round(LEFT - low * scale, 1))
     for row, (name, value) in enumerate(values):
         width = max(round(abs(float(value)) * scale, 1), 1)
         x = chart.zero - width if value < 0 else chart.zero
         chart.bars.append(
-            {"name": name, "label": _label(value), "x": x, "y": row * _ROW + 4, "width": width, "negative": value < 0}
+            {
+                "name": name,
+                "label": _label(value),
+                "x": x,
+                "y": row * _ROW + 4,
+                "width": width,
+                "negative": value < 0,
+                "term": terms,
+            }
         )
     return chart
 

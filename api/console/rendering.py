@@ -27,7 +27,18 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_SERVICE_ORDER = ("securities", "fx", "lots", "fund")
+_SERVICE_ORDER = (
+    "securities",
+    "fx",
+    "lots",
+    "fund",
+    "guarantee",
+    "auction",
+    "bonds",
+    "bursatility",
+    "valuation",
+    "margins",
+)
 
 
 @dataclass

@@ -1,5 +1,7 @@
 """Reports and explanations out."""
 
+import io
+import zipfile
 from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any
@@ -8,7 +10,8 @@ import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from api.access import explanation_for, rows_for
-from api.http.guards import Books, Reader
+from api.http.guards import Books, Member, Reader
+from api.iso20022 import documents
 from api.options import parse_moment
 from api.output import Format, encode, json_rows
 from api.reading import books_as_of, filtered
@@ -93,3 +96,20 @@ def explain(
     """How one row came about. Pick it out with COLUMN=VALUE parameters."""
     keys = [f"{column}={value}" for column, value in column_filters(request.query_params, ("most_rows",)).items()]
     return explanation_for(books_now(database), caller, known_report(name), keys, most_rows)
+
+
+@router.get("/messages/{message}", response_class=Response)
+def messages(
+    message: str,
+    caller: Member,
+    database: Books,
+    day: Annotated[date, Query(alias="date")],
+    participant: str | None = None,
+) -> Response:
+    """A day's ISO 20022 messages of one type, as a zip: secl.004, sese.024, sese.025, colr.003 or pacs.009."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for document in documents(books_now(database), message, day, caller.participant or participant):
+            archive.writestr(document.name, document.content)
+    headers = {"Content-Disposition": f'attachment; filename="{message}-{day}.zip"'}
+    return Response(packed.getvalue(), media_type="application/zip", headers=headers)

@@ -18,8 +18,16 @@ OPEN = {"/health", "/", "/console/login", "/console/style.css", "/console/langua
 ROUTES = [(method, route.path) for module in ROUTERS for route in module.router.routes for method in route.methods]
 ROLES = ("operator", "supervisor", "issuer", "feed", "participant")
 OPERATORS_ONLY = ("/settings", "/approvals/", "/retry")
-STAFF_ONLY = ("/approvals", "/runs", "/actions", "/dead-letters", "/metrics", "/verify", "/drill", "/messages")
-PARTICIPANTS_SEND = {"allocations", "bids", "collateral_requests", "nominations"}
+STAFF_ONLY = ("/approvals", "/runs", "/actions", "/dead-letters", "/metrics", "/verify", "/drill")
+PARTICIPANTS_SEND = {
+    "allocations",
+    "bid_holders",
+    "bids",
+    "collateral_requests",
+    "custody_orders",
+    "nominations",
+    "trade_holders",
+}
 BILATERAL = {"fx_positions", "fx_payments"}
 
 

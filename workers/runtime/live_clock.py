@@ -8,7 +8,7 @@ import threading
 import time
 from datetime import date, datetime
 
-from celery.beat import Service
+from celery.beat import Scheduler, Service
 
 from contracts.errors import UsageError
 from workers.runtime.broker import Broker
@@ -71,4 +71,4 @@ def start_beat(database: Database, broker: Broker) -> None:
     broker.app.conf.beat_schedule = {
         "tick": {"task": TICK, "schedule": 1.0, "options": {"expires": 10, "queue": "clock"}}
     }
-    threading.Thread(target=Service(broker.app, scheduler_cls="celery.beat:Scheduler").start, daemon=True).start()
+    threading.Thread(target=Service(broker.app, scheduler_cls=Scheduler).start, daemon=True).start()

@@ -1,0 +1,37 @@
+import resource
+import signal
+
+import pytest
+
+from tests.faults.harness import Day, Trial
+from tests.faults.postgres import binaries, own_postgres
+from tests.support.rows import nets, trade, trades
+
+
+@pytest.mark.parametrize(("market", "seed"), [("PE", 0), ("CR", 1)])
+def test_faults_change_no_report_on_sqlite(tmp_path, market, seed):
+    assert Trial(Day(tmp_path / "calm", market), tmp_path / "trial", seed).run()
+
+
+@pytest.mark.skipif(binaries() is None, reason="PostgreSQL's server programs are not installed")
+def test_faults_change_no_report_on_postgresql(tmp_path):
+    with own_postgres() as postgres:
+        assert Trial(Day(tmp_path / "calm", "PE"), tmp_path / "trial", 2, postgres).run()
+
+
+def test_a_disk_that_takes_no_more_gives_a_clear_error_and_no_half_written_day(cuadre):
+    def refuse_large_files():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20))
+
+    cuadre.run(trades=trades(trade("first")))
+    folder = cuadre.files(trades=trades(*(trade(hash((id, 1)) % 10**15, quantity=1) for id in range(60_000))))
+    with cuadre.start(
+        "run", folder, "--home", cuadre.home, "--out", cuadre.out, preexec_fn=refuse_large_files
+    ) as process:
+        printed = process.communicate()[0]
+    assert process.returncode == 3 and "disk" in printed and "Traceback" not in printed
+    cuadre("verify", "--home", cuadre.home)
+    cuadre("retry", "--home", cuadre.home)
+    cuadre.run(folder)
+    assert nets(cuadre)["A", "X"] == "60100"
