@@ -8,7 +8,7 @@ import polars as pl
 from api.output import as_text, plain_cells
 from api.reading import filtered, pairs
 from contracts.errors import UsageError
-from contracts.parameters import Setting
+from contracts.parameters import Setting, shown
 from contracts.reports import Report
 from workers.audit.explain import Explanation
 
@@ -35,7 +35,7 @@ def chosen_row(report: Report, rows: pl.DataFrame, keys: Sequence[str]) -> Mappi
 
 
 def _setting(setting: Setting) -> dict[str, str]:
-    value = str(setting.value).replace("Decimal(", "").replace("')", "'").replace("'", "")
+    value = shown(setting.value)
     return {
         "parameter": setting.name,
         "value": value if len(value) < 200 else "a table; see the parameters page",

@@ -28,7 +28,7 @@ def main(count: int = 200, first: int = 0) -> int:
     print(f"{count - len(failed)} of {count} seeds gave the reports of an undisturbed run, and verified")
     for fault, seconds in sorted(recoveries.items()):
         print(
-            f"{fault}: {len(seconds)} times; resumed in {statistics.median(seconds):.1f} s, at worst {max(seconds):.1f} s"
+            f"{fault}: {len(seconds)} times; median {statistics.median(seconds):.1f} s, at worst {max(seconds):.1f} s"
         )
     return bool(failed)
 

@@ -15,13 +15,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # Taken out of the environment, so that no test writes to the database that they name: each makes its own beside it.
-SERVERS = {name: os.environ.get(name) for name in URLS}
-
-
-@pytest.fixture(autouse=True)
-def _no_configured_servers(monkeypatch):
-    for name in (*URLS, "CUADRE_HOME"):
-        monkeypatch.delenv(name, raising=False)
+for _name in URLS:
+    if _name in os.environ:
+        os.environ[f"TEST_{_name}"] = os.environ.pop(_name)
+os.environ.pop("CUADRE_HOME", None)
+SERVERS = {name: os.environ.get(f"TEST_{name}") for name in URLS}
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def grouped(number: str) -> str:
     return re.sub(r"^-?\d+", lambda whole: re.sub(r"(?<=\d)(?=(\d{3})+$)", ",", whole[0]), number)
 
 
-def grid_of(report: Report, rows: pl.DataFrame, explained: bool = True) -> Grid:
+def grid_of(report: Report, rows: pl.DataFrame) -> Grid:
     text = as_text(report, rows).fill_null("")
     numeric = [column.type in NUMERIC for column in report.columns]
     moments = [column.type is Type.MOMENT for column in report.columns]
@@ -72,9 +72,7 @@ def grid_of(report: Report, rows: pl.DataFrame, explained: bool = True) -> Grid:
         for row in text.select(report.key).iter_rows(named=True)
     )
     links = [f"/console/explain/{report.name}?{urlencode(key)}" for key in keys]
-    return Grid(
-        text.columns, cells, numeric, links if explained and report.service not in ("general", "intake") else None
-    )
+    return Grid(text.columns, cells, numeric, links if report.service not in ("general", "intake") else None)
 
 
 def plain_grid(rows: list[dict[str, Any]]) -> Grid:

@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from api.access import rows_for
-from api.console.rendering import Grid, grid_of
+from api.console.rendering import Grid, plain_grid
+from api.output import as_text
 from contracts.access import Caller
 from contracts.money import currencies
 from contracts.reports import Report, all_reports
@@ -17,7 +18,7 @@ from workers.runtime.registry import DAY_END
 from workers.runtime.scheduler import coming
 from workers.runtime.status import Entry, timetable
 
-_SHOWN = 8
+_SHOWN = 5
 
 
 @dataclass
@@ -50,7 +51,8 @@ def _gaps(books: Context, caller: Caller) -> list[Gaps]:
         if rows.height:
             is_cash = pl.col("asset").is_in(sorted(currencies())) if "asset" in rows.columns else pl.col(amount) > 0
             worst = rows.sort(is_cash, amount, descending=True).head(_SHOWN)
-            found.append(Gaps(report, grid_of(report, worst, explained=False), rows.height, set(rows["participant"])))
+            shown = as_text(report, worst).drop("settlement_date", "cut_off", strict=False)
+            found.append(Gaps(report, plain_grid(shown.to_dicts()), rows.height, set(rows["participant"])))
     return found
 
 
@@ -82,4 +84,11 @@ def today(books: Context, caller: Caller, now: datetime, stuck: int) -> Today:
     news = ATTENTION if caller.is_staff else NOTICES
     recent = caller.visible(news, books.published(news, first=books.today - timedelta(days=7)))
     latest = recent.sort("at", descending=True, maintain_order=True).head(_SHOWN)
-    return Today(*verdict, entries, next(iter(ahead), None), gaps, news, grid_of(news, latest))
+    return Today(
+        *verdict,
+        entries,
+        next(iter(ahead), None),
+        gaps,
+        news,
+        plain_grid(latest.select(pl.col("at").dt.to_string("%Y-%m-%d %H:%M"), "text").to_dicts()),
+    )

@@ -112,3 +112,9 @@ def parameter_named(name: str) -> Parameter:
         near = get_close_matches(name, parameters, 1)
         raise UsageError(f"there is no parameter named {name!r}" + (f"; did you mean {near[0]}?" if near else ""))
     return parameters[name]
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {shown(each)}" for key, each in value.items()) + "}"
+    return "[" + ", ".join(map(shown, value)) + "]" if isinstance(value, list) else str(value)

@@ -92,6 +92,7 @@ LEDGER = Report(
     key=("seq", "entry", "account", "participant", "holder", "asset"),
     spanish="libro diario",
     owners=("participant",),
+    masked=("reference",),
     exported=False,
 )
 
