@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -15,6 +17,7 @@ from contracts.reports import Report
 Format = Literal["csv", "json", "parquet", "xlsx"]
 _EXCEL_ROWS = 1_048_575
 _EXCEL_DIGITS = 15
+_CODES = ("buyer", "seller", "borrower", "lender", "bidder", "failing", "contract", "instrument", "line", "id")
 
 
 def as_text(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
@@ -54,12 +57,31 @@ def plain_cells(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.select(**cells)
 
 
-def for_csv(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+def defused(rows: pl.DataFrame) -> pl.DataFrame:
     """A spreadsheet would run text that begins with = + - or @, so that text gets an apostrophe in front."""
-    text = as_text(report, rows)
-    names = [column.name for column in report.columns if column.dtype == pl.String and column.type not in NUMERIC]
-    risky = [name for name in names if text[name].str.contains(r"^[=+\-@\t\r]").any()]
-    return text.with_columns(pl.col(risky).str.replace(r"^([=+\-@\t\r])", "'${1}"))
+    formula = r"^([=+\-@\t\r])"
+    risky = [column.name for column in rows if column.dtype == pl.String and column.str.contains(formula).any()]
+    return rows.with_columns(pl.col(risky).str.replace(formula, "'${1}"))
+
+
+def for_csv(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    texts = [column.name for column in report.columns if column.dtype == pl.String and column.type not in NUMERIC]
+    return as_text(report, rows.with_columns(defused(rows.select(texts))))
+
+
+def grouped(number: str) -> str:
+    """1,234.50 in both languages, as Peru writes it and as the reports' decimal point has it."""
+    return re.sub(r"^-?\d+", lambda whole: re.sub(r"(?<=\d)(?=(\d{3})+$)", ",", whole[0]), number)
+
+
+def figure_columns(cells: Mapping[str, Iterable[str | None]]) -> list[str]:
+    """Among columns of text, those that hold figures and not codes."""
+    return [
+        name
+        for name, column in cells.items()
+        if name not in _CODES and not name.endswith(("_id", "participant"))
+        if all(re.fullmatch(r"-?[\d.]*", cell or "") for cell in column)
+    ]
 
 
 def json_rows(report: Report, rows: pl.DataFrame) -> list[dict[str, object]]:

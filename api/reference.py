@@ -54,8 +54,8 @@ def _kinds() -> Iterator[str]:
 def _reports() -> Iterator[str]:
     yield "# Reports"
     yield (
-        "Files are UTF-8, with ISO dates and plain decimals. Key columns are in bold; `cuadre explain` takes their values. "
-        "Operators and supervisors read every report."
+        "Files are UTF-8, with ISO dates and plain decimals. Key columns are in bold; `cuadre explain` takes their "
+        "values. Operators and supervisors read every report."
     )
     ordered = sorted(all_reports().values(), key=lambda report: (report.service, report.name))
     for service, reports in groupby(ordered, lambda report: report.service):

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from api.output import figure_columns, grouped
+
 
 def console() -> Console:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 160
@@ -30,6 +32,13 @@ def show_table(rows: pl.DataFrame, numeric: Sequence[str] = (), indent: int = 0)
     for row in rows.iter_rows():
         table.add_row(*map(safe, row))
     _print(Padding(table, (0, 0, 0, indent), expand=False))
+
+
+def show_figures(cells: pl.DataFrame) -> None:
+    """A table of text, with its figures grouped in thousands."""
+    figures = figure_columns(cells.to_dict())
+    spaced = (pl.Series(name, [grouped(cell or "") for cell in cells[name]]) for name in figures)
+    show_table(cells.with_columns(spaced), figures, indent=2)
 
 
 def show_lines(lines: Iterable[tuple[str, str]]) -> None:

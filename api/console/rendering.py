@@ -2,7 +2,6 @@
 
 import hashlib
 import hmac
-import re
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlencode
@@ -13,7 +12,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from api.console.words import LANGUAGES, phrase, term
-from api.output import as_text
+from api.output import as_text, figure_columns, grouped
 from contracts.access import MASK, Caller
 from contracts.columns import NUMERIC, Type
 from contracts.kinds import Kind
@@ -51,11 +50,6 @@ class Grid:
     links: list[str] | None = None  # to each row's explanation
 
 
-def grouped(number: str) -> str:
-    """1,234.50 in both languages, as Peru writes it and as the reports' decimal point has it."""
-    return re.sub(r"^-?\d+", lambda whole: re.sub(r"(?<=\d)(?=(\d{3})+$)", ",", whole[0]), number)
-
-
 def grid_of(report: Report, rows: pl.DataFrame) -> Grid:
     text = as_text(report, rows).fill_null("")
     numeric = [column.type in NUMERIC for column in report.columns]
@@ -78,10 +72,8 @@ def grid_of(report: Report, rows: pl.DataFrame) -> Grid:
 def plain_grid(rows: list[dict[str, Any]]) -> Grid:
     columns = list(rows[0]) if rows else []
     cells = [["" if value is None else str(value) for value in row.values()] for row in rows]
-    codes = [name in ("participant", "buyer", "seller", "line", "id") or name.endswith("_id") for name in columns]
-    numeric = [
-        not code and all(re.fullmatch(r"-?[\d.]*", row[place]) for row in cells) for place, code in enumerate(codes)
-    ]
+    figures = figure_columns({name: [row[place] for row in cells] for place, name in enumerate(columns)})
+    numeric = [name in figures for name in columns]
     return Grid(
         columns,
         [[grouped(cell) if number else cell for cell, number in zip(row, numeric, strict=True)] for row in cells],

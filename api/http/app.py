@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from api.console import action_pages, audit_pages, pages, session
 from api.console.rendering import error_page
-from api.http import file_routes, operation_routes, report_routes
+from api.http import drill_routes, file_routes, operation_routes, report_routes
 from api.http.guards import Limits
 from contracts.errors import Unavailable, UsageError
 from workers.ingest.receiving import Denied
@@ -18,7 +18,7 @@ from workers.runtime.broker import Broker
 from workers.runtime.driver import OUTAGES
 from workers.store.database import Database
 
-ROUTERS = (file_routes, report_routes, operation_routes, session, pages, action_pages, audit_pages)
+ROUTERS = (file_routes, report_routes, operation_routes, drill_routes, session, pages, action_pages, audit_pages)
 _STATUS: dict[type[Exception], int] = {UsageError: 400, ClientDisconnect: 400, Denied: 403, Unavailable: 503}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "

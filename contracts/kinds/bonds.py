@@ -107,13 +107,11 @@ CUSTODY_ORDERS = Kind(
         HOLDER,
     ),
     identity=("participant", "order_id"),
-    not_compared=("at",),  # the server stamps a resent order afresh
     dated_by=("at",),
     activity=True,
     rank=60,
     aliases=("instrucciones de custodia",),
-    sent_by=("feed", "participant"),
-    sender="participant",
+    sent_by=("feed",),
 )
 
 BOND_CALLS = Kind(

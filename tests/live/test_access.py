@@ -24,7 +24,6 @@ PARTICIPANTS_SEND = {
     "bid_holders",
     "bids",
     "collateral_requests",
-    "custody_orders",
     "nominations",
     "trade_holders",
 }

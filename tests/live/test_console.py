@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import threading
@@ -74,14 +75,11 @@ def chrome(site):
     thread = threading.Thread(target=server.run)
     thread.start()
     options = webdriver.ChromeOptions()
-    for flag in (
-        "--headless",
-        "--no-sandbox",
-        "--no-proxy-server",
-        "--disable-background-networking",
-        "--disable-dev-shm-usage",
-    ):
+    quiet = ["quic", "background-networking", "component-update", "sync", "gpu", "dev-shm-usage"]
+    for flag in ("--headless", "--no-first-run", "--no-proxy-server", *(f"--disable-{name}" for name in quiet)):
         options.add_argument(flag)
+    if os.geteuid() == 0:  # Chromium refuses to start as root otherwise
+        options.add_argument("--no-sandbox")
     try:
         with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
             eventually(lambda: server.started)
@@ -124,6 +122,12 @@ def test_an_operator_previews_a_file_sees_who_is_short_and_funds_them(site, chro
     find("#send").click()
     find(".verdict")
     site.desk.run(until=None)
+    follow("Drill")
+    find("[name=fail]").send_keys(MARKUP)
+    find("#rehearse").click()
+    assert f"{MARKUP} pays no cash" in find("#findings").text
+    assert "Value withdrawn PEN 0.00 1,000.00" in find("main").text
+
     follow("Español")
     follow("Hoy")
     assert find(".verdict.good strong").text == "Sí: todo lo que vence tiene fondos."

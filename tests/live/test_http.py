@@ -111,3 +111,11 @@ def test_no_request_gives_a_server_error(site):
     for operation in operations:
         for mode in list(schemathesis.GenerationMode)[: 2 if operation.query or operation.path_parameters else 1]:
             fuzz(operation, mode)
+
+
+def test_a_supervisor_can_run_a_drill(site):
+    site.desk.run(trades=trades(trade(1)), funding=funding("A,PEN,1000", "B,X,100"))
+    tables = site("supervisor").post("/drill", json={"fail": ["A"]}).json()["tables"]
+    assert [(row["trade_id"], row["amount"]) for row in tables["withdrawals"]["rows"]] == [("1", "1000.00")]
+    assert site("supervisor").post("/drill", json={"fail": ["Z"]}).status_code == 400
+    assert site("participant").post("/drill", json={}).status_code == 403

@@ -24,6 +24,7 @@ from workers.netting.multilateral import (
     partial_sums,
 )
 from workers.netting.obligation_tasks import sums_due
+from workers.netting.optimal_cycle import withdraw_optimally
 from workers.netting.withdrawal import UNLIMITED, Deliveries, withdraw
 from workers.runtime.context import Context
 from workers.runtime.funding import FUNDS, OUTSIDE, book_deposits, deposits_today, return_unused, unlimited
@@ -121,12 +122,15 @@ def settle(books: Context) -> None:
 def _withdraw(books: Context, trades: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:
     if not (positions["slack"] < 0).any():
         return trades.clear()
-    result = withdraw(Deliveries.of(trades, positions))
+    cycle = Deliveries.of(trades, positions)
+    result = by_rule = withdraw(cycle)
+    if books.config.withdrawal == "optimal":
+        result = withdraw_optimally(books, trades, cycle, by_rule)
     withdrawn = trades[result.trades["index"]].hstack(result.trades.drop("index"))
     books.publish(reports.WITHDRAWALS, withdrawn, key=books.today)
     books.publish(reports.FAILED_TRADES, withdrawn.with_columns(status=pl.lit("withdrawn")), key=books.today)
     books.publish(reports.SHORTFALLS, result.shortfalls.with_columns(settlement_date=books.today), key=books.today)
-    if row := books.trace.focus(reports.WITHDRAWALS, reports.FAILED_TRADES):
+    if result is by_rule and (row := books.trace.focus(reports.WITHDRAWALS, reports.FAILED_TRADES)):
         explain_withdrawal(books, row, withdrawn, result.shortfalls, positions)
     return withdrawn
 

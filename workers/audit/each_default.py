@@ -1,0 +1,117 @@
+"""Every participant's default in a securities cycle, then the worst pairs': does the fund cover the two worst?"""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+from itertools import combinations
+
+import polars as pl
+
+from contracts.cover import SECURITIES_CYCLE, CashAmount, CashShortfalls, CoverDrawn, CoverGranted
+from contracts.errors import UsageError
+from contracts.messages import Message
+from contracts.money import MONEY_DTYPE, round_half_up
+from contracts.reports.securities import OBLIGATIONS, WITHDRAWALS
+from workers.audit.drill import check_scenario
+from workers.audit.rehearsal import Day, Scenario
+from workers.runtime.context import Context
+from workers.store.database import Database
+
+PAIRED = 5  # the worst single defaults, of which every pair is tried
+
+
+class Trial(Message):
+    day: date
+    through: int  # the journal entry up to which every trial sees the books
+    scenario: Scenario
+
+
+class TrialResult(Message):
+    """Amounts are in the home currency, at the day's rates."""
+
+    failing: tuple[str, ...]
+    shortfall: Decimal  # the failing participants' cash, at the cut-off
+    granted: Decimal  # to them, by the fund
+    covered: bool  # whether that is all of it
+    fund_used: Decimal
+    withdrawn: Decimal
+    trades: int
+    knock_ons: int
+    unconverted: tuple[str, ...] = ()  # currencies left out of the amounts for lack of a rate
+
+
+Runner = Callable[[Sequence[Trial]], Iterable[TrialResult]]
+
+
+@lru_cache(maxsize=1)
+def _day(database: Database, day: date, through: int) -> Day:
+    return Day(database, day, through)
+
+
+def run_trial(database: Database, trial: Trial) -> TrialResult:
+    failing = trial.scenario.failing
+    books = _day(database, trial.day, trial.through).rehearse(trial.scenario, [SECURITIES_CYCLE])
+    short = (books.received(CashShortfalls) or CashShortfalls()).shortfalls
+    grants, draws = (books.received(CoverGranted) or CoverGranted()).grants, books.received(CoverDrawn) or CoverDrawn()
+    short, grants = ([each for each in amounts if each.participant in failing] for amounts in (short, grants))
+    withdrawn, exchange = books.stored(WITHDRAWALS, trial.day), _Exchange(books)
+    return TrialResult(
+        failing=failing,
+        shortfall=exchange.total(_pairs(short)),
+        granted=exchange.total(_pairs(grants)),
+        covered=all(each in grants for each in short),
+        fund_used=exchange.total(_pairs(draws.draws)),
+        withdrawn=exchange.total(withdrawn.group_by("currency").agg(pl.col("amount").sum()).rows()),
+        trades=withdrawn.height,
+        knock_ons=withdrawn.filter(cause="knock_on").height,
+        unconverted=tuple(sorted(exchange.lacking)),
+    )
+
+
+def _pairs(amounts: Iterable[CashAmount]) -> list[tuple[str, Decimal]]:
+    return [(each.currency, each.amount) for each in amounts]
+
+
+class _Exchange:
+    def __init__(self, books: Context) -> None:
+        self._books, self.lacking = books, set[str]()
+
+    def total(self, amounts: Iterable[tuple[str, Decimal]]) -> Decimal:
+        total = Fraction()
+        for currency, amount in amounts:
+            if rate := self._books.rates.exchange(currency, self._books.config.currency, self._books.today):
+                total += Fraction(amount) * rate
+            else:
+                self.lacking.add(currency)
+        return round_half_up(total)
+
+
+def each_default(day: Day, scenario: Scenario | None = None, run: Runner | None = None) -> pl.DataFrame:
+    """A row for each trial, the pairs first, and the worst first among them. Without `run`, they run in this process.
+
+    The worst is the largest shortfall. Withdrawal is by the rule, so that every trial is quick and can be repeated.
+    """
+    scenario = scenario or Scenario()
+    check_scenario(day.latest, scenario)
+    members = day.latest.stored(OBLIGATIONS, day.date)["participant"].unique().sort()
+    if members.is_empty():
+        raise UsageError(f"nobody owes anything in a securities cycle on {day.date}")
+
+    def worst_first(groups: Iterable[tuple[str, ...]]) -> list[TrialResult]:
+        changed = (scenario.model_copy(update={"failing": group, "withdrawal": "rule"}) for group in groups)
+        trials = [Trial(day=day.date, through=day.latest.snapshot.seq, scenario=each) for each in changed]
+        results = run(trials) if run else (run_trial(day.database, trial) for trial in trials)
+        return sorted(results, key=lambda result: (-result.shortfall, -result.withdrawn, result.failing))
+
+    singles = worst_first((member,) for member in members)
+    pairs = worst_first(combinations(sorted(result.failing[0] for result in singles[:PAIRED]), 2))
+    rows = [
+        result.model_dump(exclude={"version"})
+        | {"failing": " + ".join(result.failing), "unconverted": " ".join(result.unconverted) or None}
+        | {"defaulters": len(result.failing)}
+        for result in (*pairs, *singles)
+    ]
+    amounts = dict.fromkeys(("shortfall", "granted", "fund_used", "withdrawn"), MONEY_DTYPE)
+    return pl.DataFrame(rows, schema_overrides=amounts | {"unconverted": pl.String()})
