@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -24,6 +25,8 @@ _PLACE = "_place"
 def rows_for(books: Context, caller: Caller, report: Report) -> pl.DataFrame:
     if not caller.may_read(report):
         raise Denied(f"{report.name} is not open to the role {caller.role}")
+    if caller.role == "issuer":
+        caller = replace(caller, participant=books.parameter("bonds.issuer"))
     return caller.visible(report, read_report(books, report))
 
 

@@ -14,7 +14,7 @@ from rich.progress import Progress
 from api.options import parse_moment, read_settings
 from api.output import encode, write_whole
 from api.reading import read_report
-from api.summary import Line, parked_lines, plural, run_summary, since
+from api.summary import Line, parked_lines, run_summary, since
 from api.terminal import progress_bar, safe
 from contracts.configuration import Configuration
 from contracts.errors import UsageError
@@ -22,6 +22,7 @@ from contracts.kinds import kind_named
 from contracts.messages import QUEUES, FileOptions
 from contracts.reports import all_reports
 from contracts.reports.general import REJECTIONS
+from contracts.wording import plural
 from workers.ingest.submission import OUTPUT_MARK, gather, in_intake_order
 from workers.runtime import clock as business_clock
 from workers.runtime.broker import Broker

@@ -8,6 +8,7 @@ from sqlmodel import select
 
 from contracts.reports import Report
 from contracts.reports.general import ATTENTION, FILES, REJECTIONS
+from contracts.wording import plural
 from workers.runtime.context import Context
 from workers.runtime.registry import FLOWS, SUMMARIES
 from workers.runtime.scheduler import coming
@@ -23,10 +24,6 @@ def since(books: Context, report: Report, seq: int) -> pl.DataFrame:
     """What was published after that journal entry."""
     parts = (part for part in books.snapshot.parts("report", report.name).values() if part.seq > seq)
     return stack(books.snapshot.frames(parts, report.schema), report.schema)
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def intake_lines(files: pl.DataFrame, rejections: pl.DataFrame) -> Iterator[Line]:

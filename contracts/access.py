@@ -7,6 +7,7 @@ import polars as pl
 
 from contracts.kinds import Kind, all_kinds
 from contracts.reports import Report
+from contracts.reports.general import NOTICES
 
 Role = Literal["operator", "supervisor", "issuer", "feed", "participant"]
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -41,16 +42,16 @@ class Caller:
     def may_read(self, report: Report) -> bool:
         if self.role == "participant":
             return report.public or bool(report.owners)
-        return self.is_staff or (self.role == "issuer" and (report.public or report.issuer_sees))
+        return self.is_staff or (self.role == "issuer" and (report.public or report.issuer_sees or report is NOTICES))
 
     def visible(self, report: Report, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows that it may see, masked. Filter after this, or a filter would reveal what the mask hides."""
         if not self.may_read(report):
             return rows.clear()
-        if self.role != "participant":
+        if self.is_staff or (self.role == "issuer" and report is not NOTICES):
             return rows
         if not report.public:
-            rows = rows.filter(pl.any_horizontal(pl.col(report.owners) == self.participant))
+            rows = rows.filter(pl.any_horizontal(pl.col(report.owners) == pl.lit(self.participant, pl.String)))
         hidden = (
             pl.when(pl.col(name).is_null() | (pl.col(name) == self.participant)).then(name).otherwise(pl.lit(MASK))
             if rows.schema[name] == pl.String

@@ -23,10 +23,11 @@ def check(
 ) -> None:
     """Say how each file would be read and what would be rejected. It changes nothing."""
     from api.output import plain_cells
-    from api.summary import plural, rejection_lines
+    from api.summary import rejection_lines
     from api.terminal import safe, show_lines, show_table
     from contracts.errors import UsageError
     from contracts.messages import FileOptions
+    from contracts.wording import plural
     from workers.ingest.preview import preview
     from workers.ingest.submission import gather, in_intake_order, opener
     from workers.runtime.home import BOOKS_FILE, open_books, scratch_books

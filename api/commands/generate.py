@@ -9,6 +9,7 @@ import typer
 from api import options
 from api.cli import DONE, REJECTED, UNFINISHED, app
 from contracts.errors import UsageError
+from contracts.wording import plural
 from workers.runtime.crew import Crew
 
 _MARKETS = {"PE": "peru", "CR": "costa-rica"}
@@ -54,7 +55,7 @@ def generate(
         task = bar.add_task("Generating", total=trades)
         written = write_market(plan, folder, service or (), lambda rows: bar.advance(task, rows))
     (folder / _MARK).write_text("\n".join(["cuadre.toml", *written]))
-    lines = [("Wrote", f"{folder / name}: {rows:,} rows") for name, rows in written.items()]
+    lines = [("Wrote", f"{folder / name}: {plural(rows, 'row')}") for name, rows in written.items()]
     show_lines([*lines, ("Next", f"cuadre run {folder} --from {plan.start}")])
 
 

@@ -9,6 +9,7 @@ import typer
 from api import options
 from api.cli import app
 from contracts.errors import UsageError
+from contracts.wording import plural
 
 _TABLE_ROWS = 50
 
@@ -64,7 +65,7 @@ def report(
         show_table(as_text(chosen, shown), [column.name for column in chosen.columns if column.type in NUMERIC])
         if rows.height > shown.height or rows.is_empty():
             print(
-                f"{shown.height:,} of {rows.height:,} rows."
+                f"{shown.height:,} of {plural(rows.height, 'row')}."
                 + " --limit or --format csv gives more." * bool(rows.height)
             )
         return
@@ -79,4 +80,4 @@ def report(
     if not out.parent.is_dir() or out.is_dir():
         raise UsageError(f"{out} cannot be written: name a file in a folder that exists")
     write_whole(out, content)
-    print(f"Wrote {rows.height:,} rows to {out}.")
+    print(f"Wrote {plural(rows.height, 'row')} to {out}.")

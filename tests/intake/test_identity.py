@@ -11,7 +11,7 @@ def test_a_resent_or_overlapping_file_changes_nothing(desk):
     assert desk.report("rejections") == []
 
 
-def test_a_duplicate_is_found_across_the_pieces_of_a_long_file(desk, monkeypatch):
+def test_a_duplicate_is_found_across_the_pieces_of_a_long_file(monkeypatch, desk):
     monkeypatch.setattr("workers.ingest.delimited.BLOCK_BYTES", 1000)
     desk.run(trades=trades(*map(trade, range(500)), trade(3), trade(120, quantity=1)))
     assert nets(desk)["A", "X"] == "50000"

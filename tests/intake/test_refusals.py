@@ -43,7 +43,7 @@ def test_each_bad_row_is_named_and_the_rest_goes_on(desk, good_rows):
     assert nets(desk)["A", "X"] == str(100 * good_rows * len(BAD_ROWS))
 
 
-def test_lines_are_counted_as_an_editor_does_across_blocks_and_quoted_breaks(desk, monkeypatch):
+def test_lines_are_counted_as_an_editor_does_across_blocks_and_quoted_breaks(monkeypatch, desk):
     monkeypatch.setattr("workers.ingest.delimited.BLOCK_BYTES", 500)
     rows = [trade(id) + ',"two\nlines"' for id in range(300)]
     desk.run(trades=trades(*rows, trade(300, price="x") + ",", header=TRADE_HEADER + ",remark"))

@@ -114,7 +114,7 @@ def test_a_number_that_could_be_either_is_refused_with_the_setting_that_resolves
     assert nets(desk)["A", "X"] == "3000"
 
 
-def test_evidence_far_down_the_file_still_decides_its_style(desk, monkeypatch):
+def test_evidence_far_down_the_file_still_decides_its_style(monkeypatch, desk):
     monkeypatch.setattr("workers.ingest.delimited.BLOCK_BYTES", 2000)
     rows = [f"{id};03/04/2025;;X;A;B;1.000;2" for id in range(400)]
     desk.run(trades=trades(*rows, "400;03/13/2025;;Y;A;B;1;0,5", header=HEADER.replace(",", ";")))

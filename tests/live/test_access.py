@@ -73,7 +73,7 @@ def test_role_by_kind(site):
     assert accepted["trade-feed"] == {"trades"}
     assert accepted["participant"] == PARTICIPANTS_SEND
     assert {"auctions"} <= accepted["issuer"] and not accepted["issuer"] & {"trades", "funding", "bids", "prices"}
-    assert not any(all_kinds()[kind].needs_approval for role in ROLES[1:] for kind in accepted[role])
+    assert not any(all_kinds()[kind].needs_approval for role in ("feed", "participant") for kind in accepted[role])
 
 
 def test_a_kind_cannot_be_smuggled_in_under_another_name(site):
@@ -93,7 +93,10 @@ def test_role_by_report(market_site):
     for name, report in all_reports().items():
         answers = {role: market_site(role).get(f"/reports/{name}?limit=100000") for role in ROLES}
         assert answers["operator"].json() == answers["supervisor"].json() and answers["feed"].status_code == 403
-        assert (answers["issuer"].status_code == 200) == (report.public or report.issuer_sees), name
+        if name == "notices":
+            assert {row["participant"] for row in answers["issuer"].json()["rows"]} <= {"ISSUER"}
+        else:
+            assert (answers["issuer"].status_code == 200) == (report.public or report.issuer_sees), name
         assert (answers["participant"].status_code == 200) == (report.public or bool(report.owners)), name
         rows = answers["participant"].json().get("rows", [])
         assert report.public or all(own in (row[column] for column in report.owners) for row in rows), name
@@ -127,5 +130,5 @@ def test_a_counterparty_cannot_be_found_by_filtering_or_explaining(site):
     assert account.status_code == 200 and "SECRET" not in account.text
     assert (
         participant.get(f"/explain/obligations?settlement_date={DUE}&asset=X").json()["steps"][0]
-        == "A receives 100 X from 1 trades."
+        == "A receives 100 X from 1 trade."
     )

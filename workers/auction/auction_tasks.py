@@ -14,6 +14,7 @@ from contracts.kinds.trading import TRADES
 from contracts.money import money, show_amount
 from contracts.reports import auctions as reports
 from contracts.reports.bonds import NEW_COUPONS
+from contracts.wording import plural
 from workers.auction.adjudication import Adjudication
 from workers.auction.bars import Bar
 from workers.auction.demand import demand_curve, prices_at
@@ -65,7 +66,7 @@ def close_bids(books: Context) -> None:
         books.publish(reports.DEMAND_CURVE, curve, key=sitting.id)
         if level := books.trace.focus(reports.DEMAND_CURVE):
             explain_level(sitting, level)
-    text = f"Auction {sitting.id} has closed with {sitting.bids.height:,} bids; see demand_curve, and decide by"
+    text = f"Auction {sitting.id} has closed with {plural(sitting.bids.height, 'bid')}; see demand_curve, and decide by"
     books.notify(books.parameter("bonds.issuer"), "auction_closed", f"{text} {terms['results']:%H:%M}.")
     books.schedule(RESULTS, terms["results"], sitting.id)
 
@@ -106,7 +107,9 @@ def adjudicate(books: Context) -> None:
     elif part := books.trace.focus(reports.AUCTION_HOLDERS):
         bid = {name: part[name] for name in BID_KEY}
         won, asked = awards.filter(**bid).select("bonds", "bid_bonds").row(0)
-        books.trace.say(f"The bid won {won:,} of its {asked:,} bonds. They are split as its holders were named.")
+        books.trace.say(
+            f"The bid won {won:,} of its {plural(asked, 'bond')}. They are split as its holders were named."
+        )
         books.trace.inputs("Its named holders", named.filter(**bid))
     elif books.trace.focus(reports.AUCTION_RESULTS, reports.AUCTION_PRICES, NEW_COUPONS):
         explain_result(sitting, outcome)
@@ -164,7 +167,7 @@ def _tell_bidders(sitting: Sitting, awards: pl.DataFrame, named: pl.DataFrame) -
         if bidder in won:
             bonds, amount = won[bidder]
             cash = show_amount(amount, terms["currency"])
-            text = f"you {'sell' if buyback else 'buy'} {bonds:,} bonds of {terms['instrument']} for {cash}"
+            text = f"you {'sell' if buyback else 'buy'} {plural(bonds, 'bond')} of {terms['instrument']} for {cash}"
         books.notify(bidder, "auction_result", f"In auction {sitting.id} {text}.")
     for participant, bonds, amount in awards.group_by("settles_through").agg(totals).iter_rows():
         owed = (bonds * terms["face"], terms["instrument"]) if buyback else (amount, terms["currency"])

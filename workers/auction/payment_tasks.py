@@ -18,6 +18,7 @@ from contracts.kinds.bonds import BOND_CALLS
 from contracts.money import MONEY_DTYPE, plain, round_half_up, show_amount
 from contracts.reference import versions_on
 from contracts.reports.bonds import BOND_PAYMENTS
+from contracts.wording import plural
 from workers.auction.accounts import holdings, keeps_custody, post_with_issuer, record_date
 from workers.auction.sitting import listed_bonds
 from workers.auction.strips import coupon_strip, is_strip_of, principal_strip
@@ -162,4 +163,4 @@ def _retire(books: Context, codes: list[str]) -> None:
 def summarise_payments(books: Context) -> Iterator[tuple[str, str]]:
     totals = books.stored(BOND_PAYMENTS).group_by("currency").agg(pl.col("amount").sum(), pl.len()).sort("currency")
     for currency, amount, count in totals.iter_rows():
-        yield "Bonds paid", f"{show_amount(amount, currency)} of coupons and principal, in {count:,} payments"
+        yield "Bonds paid", f"{show_amount(amount, currency)} of coupons and principal, in {plural(count, 'payment')}"

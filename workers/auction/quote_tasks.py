@@ -10,6 +10,7 @@ from contracts.bonds.terms import with_bond_terms
 from contracts.kinds.bonds import BOND_QUOTES
 from contracts.kinds.reference import INSTRUMENTS, RATES
 from contracts.reports.bonds import BOND_PRICES
+from contracts.wording import plural
 from workers.auction.explaining import explain_price
 from workers.auction.sitting import listed_bonds
 from workers.runtime.context import Context, IntakeContext, refuse
@@ -82,4 +83,4 @@ def price_quotes(books: Context) -> None:
 @summary(39)
 def summarise_quotes(books: Context) -> Iterator[tuple[str, str]]:
     if count := sum(part.rows for part in books.snapshot.parts("report", BOND_PRICES.name).values()):
-        yield "Bond prices", f"{count:,} quote{'s' * (count > 1)} priced"
+        yield "Bond prices", f"{plural(count, 'quote')} priced"

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from contracts.trace import Trace
+from contracts.wording import plural
 from workers.bursatility.index import COMPONENTS, TOP, Method, log_ratio
 
 
@@ -13,7 +14,7 @@ def explain_index(
 ) -> None:
     own = rows.filter(instrument=instrument).row(0, named=True)
     trace.say(
-        f"From {first} to {day}, {instrument} had {own['trades']:,} trades on {own['days']} days, "
+        f"From {first} to {day}, {instrument} had {plural(own['trades'], 'trade')} on {own['days']} days, "
         f"for a volume of {own['volume']:,.2f} in the home currency."
     )
     passed = own["total_index"] is not None

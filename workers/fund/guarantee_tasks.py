@@ -13,6 +13,7 @@ from contracts.kinds.trading import TRADES
 from contracts.money import plain, round_half_up, show_amount
 from contracts.reports import guarantee as reports
 from contracts.reports.securities import FAILED_TRADES
+from contracts.wording import plural
 from workers.fund.adjustment_tasks import SERVICE, call_adjustments
 from workers.fund.backtest import kupiec
 from workers.fund.exposures import BALANCE_KEY, Exposures, gross_balances, member_shares, net_exposures, smoothed
@@ -233,4 +234,4 @@ def _explain_amount(
 def summarise_guarantee_fund(books: Context) -> Iterator[tuple[str, str]]:
     for day, amount in books.published(reports.GUARANTEE_FUND).sort("date").tail(1).select("date", "amount").rows():
         members = books.published(reports.GUARANTEE_SHARES, day).height
-        yield "FOGABONA", f"{show_amount(amount, books.config.currency)} on {day}, among {members:,} members"
+        yield "FOGABONA", f"{show_amount(amount, books.config.currency)} on {day}, among {plural(members, 'member')}"

@@ -8,6 +8,7 @@ import polars as pl
 from contracts.kinds.banking import BANK_ENTRIES, BANK_STATEMENTS, OF_ACCOUNT
 from contracts.kinds.trading import FUNDING
 from contracts.reports.banking import BANK_BREAKS
+from contracts.wording import plural
 from workers.ingest.payouts import payouts
 from workers.ingest.reconciliation import Row, breaks
 from workers.runtime.context import Context, IntakeContext, refuse
@@ -106,4 +107,4 @@ def _ours(books: Context, day: date) -> pl.DataFrame:
 def bank_summary(books: Context) -> Iterator[tuple[str, str]]:
     if books.has_rows(BANK_ENTRIES):
         count = books.published(BANK_BREAKS).height
-        yield "Bank", f"{count:,} break{'s' * (count > 1)}, in the bank_breaks report" if count else "reconciled"
+        yield "Bank", f"{plural(count, 'break')}, in the bank_breaks report" if count else "reconciled"

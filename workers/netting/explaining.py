@@ -9,6 +9,7 @@ from contracts.cover import SECURITIES_BOOK
 from contracts.kinds.trading import TRADES
 from contracts.money import from_cents, plain, show_amount
 from contracts.ordering import newest_first
+from contracts.wording import plural
 from workers.netting.multilateral import HOLDING, legs_of, partial_sums
 from workers.runtime.context import Context
 from workers.runtime.funding import deposits_today
@@ -51,8 +52,8 @@ def explain_position(books: Context, row: Row, withdrawn: pl.DataFrame | None = 
         books.parameter("securities.foreign_lag", trade_date)
     trace = books.trace
     trace.inputs(f"Trades of {who} in {asset} that settle on {day}", trades.select(_SHOWN))
-    trace.say(f"{who} receives {show_amount(from_cents(received), asset)} from {receipts:,} trades.")
-    trace.say(f"{who} delivers {show_amount(from_cents(delivered), asset)} for {deliveries:,} trades.")
+    trace.say(f"{who} receives {show_amount(from_cents(received), asset)} from {plural(receipts, 'trade')}.")
+    trace.say(f"{who} delivers {show_amount(from_cents(delivered), asset)} for {plural(deliveries, 'trade')}.")
     trace.say(f"Received less delivered is {show_amount(from_cents(received - delivered), asset)}.")
     trace.reading("A trade's amount is quantity x price, rounded half up to the cent for each trade before netting.")
 

@@ -9,6 +9,7 @@ from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import FUNDING
 from contracts.money import show_amount
 from contracts.reports import fx as reports
+from contracts.wording import plural
 from workers.netting.fx.bilateral import legs_of
 from workers.netting.fx.day import BOOK, CYCLES, SETTLED, TRADE_KEY, Cycle, cut_off, deposits, progress_of
 from workers.netting.fx.explaining import explain_position, explain_shortfall, explain_trade
@@ -172,7 +173,7 @@ def _tell_of_shortfalls(cycle: Cycle, withdrawn: pl.DataFrame, shortfalls: pl.Da
     if deposits(books).is_empty():
         books.attention(
             "default",
-            f"No currency funding came on {books.today}, and {withdrawn.height:,} trades failed. "
+            f"No currency funding came on {books.today}, and {plural(withdrawn.height, 'trade')} failed. "
             "Send funding rows with service fx, or use --assume-funded.",
         )
         return

@@ -11,6 +11,7 @@ from contracts.money import show_amount
 from contracts.reference import with_versions
 from contracts.reports import Rows
 from contracts.reports import fx as reports
+from contracts.wording import plural
 from workers.netting.fx.allocation import SIDE, final_holders, sides_of
 from workers.netting.fx.day import CYCLES, TRADE_KEY, Cycle, deposits, not_among, outcomes, progress_of
 from workers.netting.fx.explaining import explain_trade
@@ -100,12 +101,14 @@ def summarise_currencies(books: Context) -> Iterator[tuple[str, str]]:
     settled = cycles.select(pl.col("settled").sum()).item()
     if cycles.height:
         each = cycles.group_by("cycle").agg(pl.col("settled").sum()).sort("cycle").iter_rows()
-        text = f"{settled:,} trades settled ({', '.join(f'{count:,} in cycle {cycle}' for cycle, count in each)})"
+        text = (
+            f"{plural(settled, 'trade')} settled ({', '.join(f'{count:,} in cycle {cycle}' for cycle, count in each)})"
+        )
         waiting = failed.filter(status="failed").height
-        lost = f"{failed.height:,} failed, of which {waiting:,} await a decision" if failed.height else "none failed"
+        lost = f"{failed.height:,} failed, {waiting:,} awaiting a decision" if failed.height else "none failed"
         yield "Currencies", f"{text}; {lost}"
     days = _in_these_books(books, [])["settlement_date"].unique()
     if open_days := [day for day in days if day >= books.today and progress_of(books, day).closed < CYCLES[-1]]:
         due = _in_these_books(books, TRADE_KEY).filter(pl.col("settlement_date").is_in(open_days))
         if pending := not_among(due, outcomes(books, min(open_days))).height:
-            yield "Currencies", f"{pending:,} trades are pending, the first due on {min(open_days)}"
+            yield "Currencies", f"{plural(pending, 'trade')} pending, the first due on {min(open_days)}"

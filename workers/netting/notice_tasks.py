@@ -7,6 +7,7 @@ import polars as pl
 from contracts import cover
 from contracts.money import show_amount
 from contracts.reports.securities import CYCLES, FAILED_TRADES, SETTLED_TURNOVER, SHORTFALLS, WITHDRAWALS
+from contracts.wording import plural
 from workers.runtime.context import Context
 from workers.runtime.registry import step, summary
 
@@ -54,7 +55,7 @@ def notify_participants(books: Context) -> None:
             )
     if defaults and books.ledger.postings(cover.SECURITIES_BOOK, day, day).is_empty():
         defaults = [
-            f"No funding came for the cycle of {day}, and {len(defaults)} participants defaulted. "
+            f"No funding came for the cycle of {day}, and {plural(len(defaults), 'participant')} defaulted. "
             "Send funding rows, or use --assume-funded."
         ]
     for text in defaults:
@@ -67,16 +68,19 @@ def summarise_securities(books: Context) -> Iterator[tuple[str, str]]:
     for (currency,), days in sorted(cycles.partition_by("currency", as_dict=True).items()):
         trades, gross, net = days.select(pl.col("trades", "gross", "net").sum()).row(0)
         saved = f", {1 - net / gross:.1%} less to move" if gross else ""
-        yield "Netting", f"{trades:,} trades for {show_amount(gross, str(currency))} gross net to {net:,.2f}{saved}"
+        yield (
+            "Netting",
+            f"{plural(trades, 'trade')} for {show_amount(gross, str(currency))} gross net to {net:,.2f}{saved}",
+        )
     closed, pending = (cycles.filter(status=status) for status in ("closed", "pending"))
     if closed.height:
         trades, out = closed.select(pl.col("trades", "withdrawn_trades").sum()).row(0)
         still = books.published(FAILED_TRADES).filter(status="withdrawn").height if out else 0
-        lost = f"; {out:,} withdrawn, of which {still:,} await a decision" if out else "; none withdrawn"
+        lost = f"; {out:,} withdrawn, {still:,} awaiting a decision" if out else "; none withdrawn"
         count = closed["settlement_date"].n_unique()
-        yield "Settled", f"{trades - out:,} trades in {count} cycle{'s' * (count > 1)}{lost}"
+        yield "Settled", f"{plural(trades - out, 'trade')} in {plural(count, 'cycle')}{lost}"
     if dates := pending["settlement_date"].unique().sort().cast(pl.String).to_list():
         yield (
             "Pending",
-            f"{pending['trades'].sum():,} trades, due on {_listed(dates)}",
+            f"{plural(pending['trades'].sum(), 'trade')}, due on {_listed(dates)}",
         )

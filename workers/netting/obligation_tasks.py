@@ -10,6 +10,7 @@ from contracts.kinds.trading import TRADES
 from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.lots import LOT_LIST
 from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATIONS
+from contracts.wording import plural
 from workers.netting.bulletin import QUOTED, bulletin, bulletin_partial, published_close
 from workers.netting.explaining import explain_bulletin, explain_position
 from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
@@ -140,7 +141,8 @@ def _announce_late(books: Context, fresh: list[Part]) -> None:
     late = [books.stored(LATE_TRADES, key) for key in keys if key in books.snapshot.parts("report", LATE_TRADES.name)]
     for (due, joined), trades in pl.concat(late or [LATE_TRADES.conform([])]).group_by("due_date", "settlement_date"):
         books.attention(
-            "late_trades", f"{trades.height:,} trades due on {due} missed that cycle and settle on {joined}."
+            "late_trades",
+            f"{plural(trades.height, 'trade')} due on {due} missed that cycle and will settle on {joined}.",
         )
         for participant in {*trades["buyer"], *trades["seller"]}:
             own = trades.filter((pl.col("buyer") == participant) | (pl.col("seller") == participant)).sort(TRADE_KEY)

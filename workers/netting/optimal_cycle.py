@@ -10,6 +10,7 @@ import polars as pl
 from contracts.money import NUMBER_SCALE, cents, divide_half_up, from_cents, round_half_up, show_amount
 from contracts.reports.optimiser import OPTIMISED_CYCLES
 from contracts.reports.securities import FAILED_TRADES, WITHDRAWALS
+from contracts.wording import plural
 from workers.netting.optimal import attributed, flags_of, nobody_is_short, optimise
 from workers.netting.solver import Effort, Integers, Solution
 from workers.netting.withdrawal import Deliveries, Withdrawn
@@ -71,7 +72,9 @@ def _explain(
         trace.say(f"At the cut-off, {who} was short of {show_amount(from_cents(-int(cycle.slack[position])), asset)}.")
     lost, ruled = (show_amount(figures[name], books.config.currency) for name in ("withdrawn", "by_rule"))
     least = "" if decided.bound is None else f" No choice could take out less than {figures['bound']:,}."
-    trace.say(f"The optimiser took out {decided.leaving.sum():,} trades worth {lost}; the rule, {ruled}.{least}")
+    trace.say(
+        f"The optimiser took out {plural(int(decided.leaving.sum()), 'trade')} worth {lost}; the rule, {ruled}.{least}"
+    )
     trace.reading("The optimiser's decision is stored. It is checked again here, in exact arithmetic, and not solved.")
     if "trade_id" not in row:
         return

@@ -15,6 +15,7 @@ from contracts.reports.collateral import (
     RLT_SUBSTITUTIONS,
     UNVALUED,
 )
+from contracts.wording import plural
 from workers.runtime.context import Context
 from workers.valuation.assessment import Assessment
 from workers.valuation.explaining import explain_grade, explain_price
@@ -37,7 +38,7 @@ def explain_position(books: Context, marks: Marks, found: Assessment, tests: pl.
         )
     elif row := trace.focus(MARGIN_TOTALS):
         made = tests.filter(pl.col("call") > 0, participant=row["participant"], currency=row["currency"])
-        trace.say(f"Of {row['positions']:,} positions, {made.height:,} were called; these add up to {row['called']:,}.")
+        trace.say(f"Called: {made.height:,} of {plural(row['positions'], 'position')}, for {row['called']:,}.")
         trace.inputs("The calls", with_amounts(made.select("product", "contract", "excess", "call"), "excess", "call"))
     elif row := trace.focus(RLT_EXPOSURES):
         _explain_side(
@@ -97,7 +98,7 @@ def _explain_contract(books: Context, marks: Marks, position: Row, further: int)
     days, accrued = (books.today - position["start_date"]).days, position["owed"] - position["amount"]
     trace.say(f"The value less its guarantee covers {opening}.")
     interest = (
-        f" and {_cash(position, accrued)} of interest, {days} day{'s' * (days > 1)} at {plain(position['rate'])}%"
+        f" and {_cash(position, accrued)} of interest, {plural(days, 'day')} at {plain(position['rate'])}%"
         * bool(accrued)
     )
     trace.say(f"Owed: {_cash(position, 'amount')}{interest}.")

@@ -9,6 +9,7 @@ from contracts.calendar import DAY
 from contracts.collateral import MARGIN_CALLS_FLOW
 from contracts.money import cents, money, show_amount
 from contracts.reports import collateral as reports
+from contracts.wording import plural
 from workers.runtime.context import Context
 from workers.runtime.registry import Flow, step, summary
 from workers.valuation.assessment import Assessment, assess, barred_from_rlt
@@ -132,7 +133,7 @@ def tell_participants(books: Context) -> None:
         books.notify(
             row["participant"],
             "margin_call",
-            f"You have {row['calls']:,} margin call{'s' * (row['calls'] > 1)} for "
+            f"You have {plural(row['calls'], 'margin call')} for "
             f"{show_amount(row['called'], row['currency'])}. What is not met by {closes:%H:%M} is debited on {debit}.",
         )
     for row in books.stored(reports.RLT_SUBSTITUTIONS, day).iter_rows(named=True):
@@ -147,11 +148,11 @@ def collateral_summary(books: Context) -> Iterator[tuple[str, str]]:
         carried = (rules == "carried").sum()
         yield (
             "Valuation",
-            f"{valued[-1]}: {len(rules):,} instruments" + f", {carried:,} at a carried price" * bool(carried),
+            f"{valued[-1]}: {plural(len(rules), 'instrument')}" + f", {carried:,} at a carried price" * bool(carried),
         )
     if tested := list(books.snapshot.parts("report", reports.MARGIN_TOTALS.name)):
         totals = books.stored(reports.MARGIN_TOTALS, tested[-1])
         called = totals.filter(pl.col("calls") > 0).group_by("currency").agg(money(cents("called").sum()))
         amounts = " and ".join(show_amount(amount, currency) for currency, amount in sorted(called.rows()))
-        counts = f"{totals['positions'].sum():,} positions tested, {totals['calls'].sum():,} called"
+        counts = f"{plural(totals['positions'].sum(), 'position')} tested, {totals['calls'].sum():,} called"
         yield "Margins", f"{tested[-1]}: {counts}" + f", for {amounts}" * bool(amounts)

@@ -9,6 +9,7 @@ from contracts.kinds.fx import FX_TRADES, NOMINATIONS
 from contracts.kinds.trading import FUNDING
 from contracts.money import show_amount
 from contracts.reports.fx import FX_FAILED_TRADES, FX_SHORTFALLS, FX_WITHDRAWALS
+from contracts.wording import plural
 from workers.netting.fx.bilateral import bilateral_positions, payments_of
 from workers.netting.fx.day import BOOK, CYCLES, TRADE_KEY, cut_off, deposits, settled_trades
 from workers.runtime.context import Context
@@ -27,7 +28,7 @@ def explain_position(books: Context, row: Row, trades: pl.DataFrame) -> None:
     ways = [payments.filter(payer=payer, receiver=receiver), payments.filter(payer=receiver, receiver=payer)]
     for who, way in zip((payer, receiver), ways, strict=True):
         total = show_amount(way.select(pl.col("amount").sum()).item(), currency)
-        books.trace.say(f"In their set of feed {row['feed']}, {who} pays {total} for {way.height:,} trades.")
+        books.trace.say(f"In their set of feed {row['feed']}, {who} pays {total} for {plural(way.height, 'trade')}.")
     books.trace.say(f"The difference is {show_amount(row['amount'], currency)}, which {payer} owes.")
     rows = books.rows(FX_TRADES, _SHOWN, due=row["settlement_date"], future=True)
     books.trace.inputs("The trades", rows.join(pl.concat(ways), on=TRADE_KEY, how="semi", maintain_order="left"))
