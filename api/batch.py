@@ -151,6 +151,7 @@ def submit(
     ordered, stored = in_intake_order(files, config, options.kind), []
     task = bar.add_task(f"Storing {plural(len(files), 'file')}", total=sum(file.stat().st_size for file in files))
     options = options.model_copy(update={"actor": options.actor or local_user()})
+    received = config.present()
     with database.write() as session:
         for file in ordered:
             with file.open("rb") as content:
@@ -160,7 +161,7 @@ def submit(
                         file.name,
                         content,
                         options,
-                        config.present(),
+                        received,
                         arrives,
                         lambda size: bar.advance(task, size),
                     )

@@ -46,16 +46,24 @@ class FileOptions(Message):
     sender: str | None = None  # the participant whose rows alone the file may hold
 
 
-class IntakeFacts(Message):
-    """All that the intake of a file depends on besides the books; the journal keeps it for replay."""
-
+class FileFacts(Message):
     file_id: int
     name: str
     digest: str
+
+
+class IntakeFacts(FileFacts):
+    """All that the intake of a file depends on besides the books; the journal keeps it for replay."""
+
     options: FileOptions = FileOptions()
     present: datetime  # the wall clock at its receipt
     opens: datetime | None = None  # the earliest time at which a row can still take effect
     start: date | None = None
+    following: tuple[FileFacts, ...] = ()  # short files sent with it that may go in with it; in the journal, that did
+
+    @property
+    def files(self) -> tuple[FileFacts, ...]:
+        return (self, *self.following)
 
 
 class RunFacts(Message):

@@ -12,7 +12,7 @@ from contracts.money import NUMBER_SCALE, cents, scaled
 from contracts.ordering import id_order
 from contracts.reference import with_versions
 from workers.auction.sitting import announced, with_bond, with_usual_terms
-from workers.runtime.context import IntakeContext, refuse
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import admit, prepare
 
 # Bounds well beyond real use, which keep every award's amount within what the books hold.
@@ -130,7 +130,7 @@ def check_bid(books: IntakeContext, given: pl.DataFrame) -> pl.DataFrame:
     rows = refuse(rows, pl.col("at") < pl.col("opens"), "at", early)
     if books.facts.options.sender:
         rows = refuse(rows, pl.col("line").is_in(books.earlier["by_line"].implode()), "bid_id", "a bid is irrevocable")
-    standing = books.rows(BIDS).join(books.earlier, on=["seq", "line"], how="anti")
+    standing = books.rows(BIDS).join(books.earlier, on=["file", "line"], how="anti")
     twice = rows.join(standing, on=BID_KEY, how="semi")["line"]
     rows = refuse(rows, pl.col("line").is_in(twice.implode()), "bid_id", "the bidder already has a bid with that id")
     rows = _check_total(_check_one_side(books, rows, standing), standing)
@@ -186,7 +186,7 @@ def check_bid_holders(books: IntakeContext, given: pl.DataFrame) -> pl.DataFrame
     rows = _refuse_after(
         _with_auction(books, given, "results"), _arrival(books), "results", "auction_id", "it was adjudicated"
     )
-    named = books.rows(BID_HOLDERS).join(books.earlier, on=["seq", "line"], how="anti")
+    named = books.rows(BID_HOLDERS).join(books.earlier, on=["file", "line"], how="anti")
     bids = books.rows(BIDS).filter(account="third_party")
     bids = bids.join(named.group_by(BID_KEY).agg(named=pl.col("bonds").sum()), on=BID_KEY, how="left")
     room = bids.select(*BID_KEY, room=pl.col("bonds") - pl.col("named").fill_null(0))

@@ -28,7 +28,8 @@ from workers.auction.accounts import (
 )
 from workers.auction.sitting import listed_bonds
 from workers.auction.strips import is_strip_of, strips_of
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import DAY_END, Flow, admit, prepare, step, view
 
 Row = Mapping[str, Any]

@@ -22,8 +22,9 @@ from contracts.wording import plural
 from workers.auction.accounts import holdings, keeps_custody, post_with_issuer, record_date
 from workers.auction.sitting import listed_bonds
 from workers.auction.strips import coupon_strip, is_strip_of, principal_strip
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
 from workers.runtime.funding import OUTSIDE
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, admit, step, summary
 
 Row = Mapping[str, Any]

@@ -13,7 +13,8 @@ from contracts.reports.bonds import BOND_PRICES
 from contracts.wording import plural
 from workers.auction.explaining import explain_price
 from workers.auction.sitting import listed_bonds
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, admit, prepare, step, summary
 from workers.store.draft import Booking
 

@@ -13,8 +13,8 @@ from contracts.trace import Trace
 from workers.audit.rerun import facts_of, rerun
 from workers.runtime.context import Context
 from workers.runtime.registry import FLOWS, VIEWS
+from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.draft import Part
-from workers.store.snapshot import PART_COLUMNS, SEGMENT
 from workers.store.tables import Journal
 
 

@@ -26,9 +26,10 @@ from workers.runtime.clock import books_now
 from workers.runtime.context import Context
 from workers.runtime.execution import context_for, perform
 from workers.runtime.registry import FLOWS, steps_of
+from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.database import Database
 from workers.store.draft import Part, Span
-from workers.store.snapshot import PART_COLUMNS, RECORD, SEGMENT, Snapshot
+from workers.store.snapshot import RECORD, Snapshot
 from workers.store.tables import Journal
 
 EVERY_PRICE = "*"

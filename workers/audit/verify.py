@@ -11,16 +11,17 @@ from polars.testing import assert_frame_equal
 from sqlalchemy import select as core_select
 from sqlmodel import col, select
 
-from contracts.messages import IntakeFacts
+from contracts.messages import FileFacts, IntakeFacts
 from contracts.reports.general import BALANCES
 from workers.audit.rerun import facts_of, rerun
 from workers.runtime.clock import books_now
+from workers.store.catalogue import PART_COLUMNS
 from workers.store.database import Database
 from workers.store.draft import Part
 from workers.store.files import StoredFile
 from workers.store.journal import entry_hash
 from workers.store.ledger import ACCOUNT, PAGE, unbalanced_entries
-from workers.store.snapshot import PART_COLUMNS, RECORD, Snapshot
+from workers.store.snapshot import RECORD, Snapshot
 from workers.store.tables import Blob, File, Journal
 
 Records = list[tuple[str, str, str | None]]
@@ -43,6 +44,7 @@ class Verified:
 def verify(
     database: Database, replay: bool = False, progress: Callable[[int, int], None] = lambda *_: None
 ) -> Verified:
+    database.catalogue.forget()  # it takes on trust what this is to check
     snapshot, found, checked = Snapshot(database), Verified(), set[str]()
     totals: defaultdict[tuple[str | None, ...], int] = defaultdict(int)
     for entry, parts, records in _entries(snapshot):
@@ -58,8 +60,9 @@ def verify(
             if part.shelf == "ledger":
                 found.postings += _add_page(snapshot, part, totals, where)
         if isinstance(facts := facts_of(entry), IntakeFacts):
-            _check_file(database, facts, where)
-            found.files += 1
+            for file in facts.files:
+                _check_file(database, file, where)
+            found.files += len(facts.files)
         if replay and facts:
             _check_replay(database, entry, parts, records, where)
             found.replayed += 1
@@ -77,12 +80,12 @@ def _entries(snapshot: Snapshot) -> Iterator[tuple[Journal, list[Part], Records]
             parts[row.seq].append(Part(*row))
         for row in session.connection().execute(core_select(RECORD)):
             records[row.seq].append((row.type, row.key, row.value))
-        entries = session.exec(select(Journal).order_by(col(Journal.seq))).all()
         taken = session.exec(select(File.id).where(File.status == "taken")).all()
-        jobs = set(session.exec(select(Journal.job)))
+        entries = session.exec(select(Journal).order_by(col(Journal.seq))).all()  # last, as the books may be growing
     if orphans := {*parts, *records} - {entry.seq for entry in entries}:
         raise Difference(f"journal entry {min(orphans)} is missing, though the books hold what it wrote")
-    if lost := [id for id in taken if f"file/{id}" not in jobs]:
+    intakes = (facts for entry in entries if isinstance(facts := facts_of(entry), IntakeFacts))
+    if lost := sorted(set(filter(None, taken)) - {file.file_id for facts in intakes for file in facts.files}):
         raise Difference(f"file {lost[0]} was taken in, but its journal entry is missing")
     return ((entry, parts[entry.seq], records[entry.seq]) for entry in entries if entry.seq <= snapshot.seq)
 
@@ -98,7 +101,7 @@ def _check_content(database: Database, part: Part, where: str) -> None:
         raise Difference(f"{_named(part)}, written by {where}, is {'missing' if data is None else 'altered'}")
 
 
-def _check_file(database: Database, facts: IntakeFacts, where: str) -> None:
+def _check_file(database: Database, facts: FileFacts, where: str) -> None:
     try:
         digest = hashlib.file_digest(StoredFile(database, facts.digest), "sha256").hexdigest()
     except (zstandard.ZstdError, TypeError):

@@ -13,8 +13,9 @@ from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
 from contracts.money import ZERO, show_amount
 from contracts.reports.guarantee import GUARANTEE_ADJUSTMENTS
 from workers.fund.periods import some_of
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
 from workers.runtime.funding import OUTSIDE
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, admit, step, view
 from workers.store.ledger import Account
 

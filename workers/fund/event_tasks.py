@@ -19,7 +19,8 @@ from workers.fund.size_tasks import SIZING
 from workers.fund.succession_tasks import dissolve, hand_over
 from workers.fund.treasury import REVERSED, SERVICE, Movement, Treasury
 from workers.fund.use_tasks import SpentExtension
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, admit, prepare, step
 
 Row = Mapping[str, Any]

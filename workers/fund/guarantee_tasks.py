@@ -19,7 +19,8 @@ from workers.fund.backtest import kupiec
 from workers.fund.exposures import BALANCE_KEY, Exposures, gross_balances, member_shares, net_exposures, smoothed
 from workers.fund.periods import is_first_of_month, some_of, whole_months_before, with_home_rate
 from workers.fund.value_at_risk import GROUP, group_risks, instrument_deviations, stress_return, vector_returns
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, prepare, step, summary
 
 _TRADED = ["trade_date", "instrument", "buyer", "seller", "currency", "amount"]

@@ -19,7 +19,8 @@ from workers.fund.size import Size, size
 from workers.fund.treasury import REGULATOR, Treasury, has_accounts
 from workers.fund.volatility import corrected_closes, fluctuations, intervals, least_closes
 from workers.runtime.closes import closes
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, prepare, step, view
 
 _OWN_FAILS = (WITHDRAWALS, COVERED_TRADES)

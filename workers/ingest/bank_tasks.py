@@ -11,7 +11,8 @@ from contracts.reports.banking import BANK_BREAKS
 from contracts.wording import plural
 from workers.ingest.payouts import payouts
 from workers.ingest.reconciliation import Row, breaks
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import prepare, summary, view
 
 _ENTRY = ["account", "date", "reference"]

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
@@ -16,12 +16,38 @@ from contracts.configuration import Feed
 from workers.ingest.decoding import Decoder
 from workers.ingest.table import HEAD_ROWS, Chunk, Row, Table, chunk_of
 
-BLOCK_BYTES = 16 * limits.MIB
+BLOCK_BYTES = 16 * limits.MIB  # a block becomes a segment, so with another size old books would not replay
 _HEAD_BYTES = 64 * 1024
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MOST_LINES_IN_A_ROW = 50
 
 csv.field_size_limit(limits.LINE_BYTES)
+
+
+@dataclass(frozen=True)
+class Block:
+    """A chunk that has yet to be read."""
+
+    data: bytes
+    first_line: int
+    lines: int
+    separator: str
+    width: int
+
+    def __call__(self) -> pl.DataFrame:
+        return _read_block(self.data, self.first_line, self.lines, self.separator, self.width)
+
+
+def read_together(blocks: Sequence[Block]) -> pl.DataFrame | None:
+    """Blocks of one separator and width as one chunk, each with its own lines; nothing unless each line is one row."""
+    count, first = sum(block.lines for block in blocks), blocks[0]
+    frame = _read_regular(b"".join(block.data for block in blocks), count, first.separator, first.width)
+    lines = np.concatenate([np.arange(block.lines) + block.first_line for block in blocks])
+    return None if frame is None else _numbered(frame, lines)
+
+
+def _numbered(frame: pl.DataFrame, lines: NDArray[np.int64]) -> pl.DataFrame:
+    return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64), error=pl.lit(None, pl.String))
 
 
 def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed) -> Table:
@@ -40,7 +66,7 @@ def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed) -> Table:
                 line += len(above)
             if block:
                 count = _count(block, "\n")
-                yield partial(_read_block, block, line, count, separator, width)
+                yield Block(block, line, count, separator, width)
                 line += count
         table.format = describe()
 
@@ -72,7 +98,7 @@ def _read_block(block: bytes, first_line: int, count: int, separator: str, width
     if frame is None:
         rows, errors = _split(block.decode().split("\n")[:-1], lines, separator, width)
         return chunk_of(rows, width, errors)
-    return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64), error=pl.lit(None, pl.String))
+    return _numbered(frame, lines)
 
 
 def _without_blank_lines(block: bytes, first_line: int, separator: str) -> tuple[bytes, NDArray[np.int64]]:

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from contracts.kinds import Kind
-from workers.runtime.context import IntakeContext
+from workers.runtime.intake_context import IntakeContext
 from workers.store.draft import Part, Span
 from workers.store.snapshot import stack
 

@@ -1,11 +1,8 @@
 """Takes one table's rows into the books: parse, prepare, set resent rows apart, admit, store."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import TypeVar
 
 import polars as pl
 
@@ -18,12 +15,12 @@ from workers.ingest.learning import Codes, codes_in, learn
 from workers.ingest.parsing import parse_chunk
 from workers.ingest.style import Style, StyleFinder
 from workers.ingest.table import Chunk, Table
-from workers.runtime.context import IntakeContext, refuse
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import FLOWS, checks_of
 from workers.store.draft import Booking, Span
+from workers.store.threads import side_by_side
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+LINES_A_FILE = 2**32
 _ERRORS = ("line", "error", "error_column")
 
 
@@ -62,53 +59,48 @@ class _Batch:
     codes: Codes
 
 
-def _side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Results in order, with a few under way; memory stays bounded however long the file is."""
-    with ThreadPoolExecutor(2) as pool:
-        ahead: deque[Future[Result]] = deque()
-        for item in items:
-            ahead.append(pool.submit(work, item))
-            if len(ahead) > 2:
-                yield ahead.popleft().result()
-        while ahead:
-            yield ahead.popleft().result()
+def described(table: Table, style: Style | None) -> str:
+    return table.format + ", decimal commas" * (style is not None and style.decimal == ",")
 
 
 class TableIntake:
-    def __init__(self, books: IntakeContext, table: Table, layout: Layout, feed: Feed) -> None:
-        self._books, self._table, self._layout, self._feed = books, table, layout, feed
-        self._kind = layout.kind
+    def __init__(self, books: IntakeContext, table: Table, layout: Layout, file_ids: Sequence[int] = ()) -> None:
+        """With `file_ids` the rows are several files', whose lines are numbered LINES_A_FILE apart."""
+        self._books, self._table, self._layout = books, table, layout
+        self._kind, self._file_ids = layout.kind, file_ids
         self._identities = Identities(books, layout.kind)
         self._outcome = Outcome(layout.kind.name)
         self._seen: Codes = {}
 
-    def take(self) -> Outcome:
-        outcome, skipped = self._outcome, []
+    def take(self, feed: Feed) -> Outcome:
         chunks = self._chunks()
-        first = next(chunks, None)
-        if first is not None:
-            opening = first()
-            rest = (chunk() for chunk in self._later_chunks())
-            finder = StyleFinder(self._layout, self._feed, self._table.separator, self._books.config.timezone)
-            style = finder.decide(opening, rest)
-            outcome.notes += [style.note] if style.note else []
-            outcome.read_as = ", decimal commas" * (style.decimal == ",")
-            pieces: Iterable[Chunk] = chain([lambda: opening], chunks)
-            if not self._kind.bulk:
-                whole = pl.concat([chunk().select(opening.columns) for chunk in pieces])
-                pieces = [lambda: whole]
-            for bad, left_out, batches in _side_by_side(lambda chunk: self._read(chunk, style), pieces):
-                outcome.reject(bad)
-                skipped += left_out
-                for batch in batches:
-                    self._store(batch)
-        outcome.read_as = self._table.format + outcome.read_as
-        if ignored := self._layout.ignored:
-            outcome.notes.append(f"columns not used: {', '.join(name[:40] for name in ignored[:12])}")
+        if (first := next(chunks, None)) is None:
+            return Outcome(self._kind.name, self._table.format, notes=self.reading_notes(None) + self._table.notes)
+        opening = first()
+        finder = StyleFinder(self._layout, feed, self._table.separator, self._books.config.timezone)
+        style = finder.decide(opening, (chunk() for chunk in self._later_chunks()))
+        pieces: Iterable[Chunk] = chain([lambda: opening], chunks)
+        if not self._kind.bulk:
+            whole = pl.concat([chunk().select(opening.columns) for chunk in pieces])
+            pieces = [lambda: whole]
+        return self.take_chunks(pieces, style)
+
+    def take_chunks(self, chunks: Iterable[Chunk], style: Style) -> Outcome:
+        outcome, skipped = self._outcome, []
+        for bad, left_out, batches in side_by_side(lambda chunk: self._read(chunk, style), chunks):
+            outcome.reject(bad)
+            skipped += left_out
+            for batch in batches:
+                self._store(batch)
+        outcome.read_as, outcome.notes = described(self._table, style), self.reading_notes(style)
         if skipped:
             outcome.notes.append(f"totals or repeated headers left out at line {', '.join(map(str, skipped[:5]))}")
         outcome.notes += self._table.notes + learn(self._books, self._kind, self._seen)
         return outcome
+
+    def reading_notes(self, style: Style | None) -> list[str]:
+        ignored = ", ".join(name[:40] for name in self._layout.ignored[:12])
+        return list(filter(None, [style.note if style else None, ignored and f"columns not used: {ignored}"]))
 
     def _chunks(self) -> Iterator[Chunk]:
         return self._table.body(self._layout.header_line, len(self._layout.header))
@@ -188,6 +180,9 @@ class TableIntake:
         )
         self._supersede(earlier)
         pieces = sum(part.seq == draft.seq for part in draft.parts.values())
+        if self._file_ids:
+            files = pl.Series(self._file_ids).gather(rows["line"] // LINES_A_FILE)
+            rows = rows.with_columns(pl.col("line") % LINES_A_FILE, file=files)
         rows = rows.select(pl.col(name).cast(dtype) for name, dtype in kind.schema.items())
         span = span_of(kind, rows, batch.span.id_range if rows.height == batch.rows.height else None)
         draft.put("input", kind.name, f"{draft.seq:09d}.{pieces:05d}", rows, span)
@@ -200,9 +195,10 @@ class TableIntake:
     def _supersede(self, earlier: pl.DataFrame) -> None:
         """Both versions are kept: the earlier row's segment is written again with that row marked."""
         snapshot, kind = self._books.snapshot, self._kind
+        place = pl.col("file") * LINES_A_FILE + pl.col("line")
         for (key,), replaced in sorted(earlier.partition_by("part", as_dict=True).items()):
             part = snapshot.parts("input", kind.name)[str(key)]
-            marked = pl.when(pl.col("line").is_in(replaced["line"].implode())).then(snapshot.draft.seq)
+            marked = pl.when(place.is_in(replaced.select(place).to_series().implode())).then(snapshot.draft.seq)
             frame = snapshot.load(part, kind.schema).with_columns(pl.coalesce("superseded", marked))
             snapshot.draft.put("input", kind.name, part.key, frame, part.span)
 

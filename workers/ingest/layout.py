@@ -42,11 +42,16 @@ class Layout:
         return [name for index, name in enumerate(self.header) if name and index not in self.positions.values()]
 
 
+@cache
+def _starts() -> list[tuple[str, Kind]]:
+    starts = [(fold(each), kind) for kind in all_kinds().values() for each in (kind.name, *kind.aliases)]
+    return sorted(starts, key=lambda pair: -len(pair[0]))
+
+
 def kind_from_name(name: str) -> Kind | None:
     """The kind with the longest name or alias that the file's name starts with."""
-    starts = [(fold(each), kind) for kind in all_kinds().values() for each in (kind.name, *kind.aliases)]
-    found = [(len(start), kind) for start, kind in starts if fold(name).startswith(start)]
-    return max(found, key=lambda pair: pair[0])[1] if found else None
+    folded = fold(name)
+    return next((kind for start, kind in _starts() if folded.startswith(start)), None)
 
 
 def find_layout(
@@ -86,6 +91,7 @@ def _spellings(column_name: str, aliases: tuple[str, ...]) -> tuple[str, ...]:
 def _best_layout(kind: Kind, head: Sequence[Row], feed: Feed, constants: dict[str, str], sender: str | None) -> Layout:
     constants = constants | {kind.sender: sender} if kind.sender and sender else constants
     best: Layout | None = None
+    schema = kind.schema
     for line, cells in head:
         header = [(cell or "").strip() for cell in cells]
         places: dict[str, int] = {}
@@ -98,7 +104,7 @@ def _best_layout(kind: Kind, head: Sequence[Row], feed: Feed, constants: dict[st
             place = next((index for index in found if index not in positions.values()), None)
             if column.name not in feed.columns and place is not None:
                 positions[column.name] = place
-        positions = {name: place for name, place in positions.items() if name in kind.schema}
+        positions = {name: place for name, place in positions.items() if name in schema}
         if best is None or len(positions) > len(best.positions):
             best = Layout(kind, line, header, positions, constants)
             if len(positions) > 2 and not _missing(best):

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from contracts.columns import Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import INSTRUMENTS, PARTICIPANTS
-from workers.runtime.context import IntakeContext
+from workers.runtime.intake_context import IntakeContext
 
 Codes = dict[str, set[str]]
 _REFERENCES = {Type.PARTICIPANT: PARTICIPANTS, Type.INSTRUMENT: INSTRUMENTS}

@@ -11,7 +11,7 @@ from workers.ingest.cells import read_cell, read_column
 from workers.ingest.dates import has_offset
 from workers.ingest.layout import Layout
 from workers.ingest.style import Style
-from workers.runtime.context import refuse
+from workers.runtime.intake_context import refuse
 
 _TOTALS = r"(?i)^(?:grand |sub)?total(?:es| general)?:?$"
 

@@ -10,7 +10,7 @@ from contracts.messages import FileOptions, IntakeFacts
 from contracts.reports.general import FILES, REJECTIONS, file_key
 from workers.ingest.tasks import take_file
 from workers.runtime.clock import opens, read_clock
-from workers.runtime.context import IntakeContext
+from workers.runtime.intake_context import IntakeContext
 from workers.runtime.stored_settings import configuration_at
 from workers.store.snapshot import Snapshot
 

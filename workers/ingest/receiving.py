@@ -11,7 +11,7 @@ from contracts.configuration import Configuration, parse_toml
 from contracts.errors import FileRefused, UsageError
 from contracts.kinds import all_kinds, kind_named
 from contracts.messages import FileOptions
-from contracts.reports.general import FILES, REJECTIONS, file_key
+from contracts.reports.general import REJECTIONS, file_key
 from workers.ingest.formats import read_tables
 from workers.ingest.layout import find_layout
 from workers.runtime.clock import books_now, clock_of, live_time
@@ -172,7 +172,7 @@ def receipt_of(database: Database, file: File) -> dict[str, Any]:
         "sent_by": FileOptions.model_validate_json(file.options).actor,
         "status": file.status,
         "error": attempt.error if attempt else None,
-        "read": books.stored(FILES, key).drop("file_id", "file", "sender").to_dicts(),
+        "read": books.file_outcomes(file.id or 0).drop("file_id", "file", "sender").to_dicts(),
         "rejected": rejections.height,
         "rejections": rejections.head(_SHOWN_REJECTIONS).to_dicts(),
     }

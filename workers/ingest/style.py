@@ -62,7 +62,8 @@ class StyleFinder:
         return bool(numbers and dates)
 
     def _weigh(self, chunk: pl.DataFrame) -> None:
-        chunk = chunk.filter(pl.col("error").is_null())
+        if chunk["error"].null_count() < chunk.height:
+            chunk = chunk.filter(pl.col("error").is_null())
         for column in self._layout.kind.columns:
             if (place := self._layout.positions.get(column.name)) is None:
                 continue

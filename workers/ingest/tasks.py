@@ -8,19 +8,25 @@ import polars as pl
 
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
+from contracts.messages import FileFacts
 from contracts.reports.general import FILES, REJECTIONS, file_key
+from workers.ingest.bundle import take_bundle
 from workers.ingest.formats import read_tables
 from workers.ingest.intake import Outcome, TableIntake
 from workers.ingest.layout import Layout, UnknownLayout, find_layout
 from workers.ingest.table import Table
-from workers.runtime.context import IntakeContext
+from workers.runtime.intake_context import IntakeContext
 from workers.runtime.registry import INTAKE
 from workers.store.files import StoredFile
 from workers.store.tables import File
 
 
 def take_stored_file(books: IntakeContext) -> None:
-    database = books.snapshot.database
+    database, bundle = books.snapshot.database, take_bundle(books)
+    books.facts = books.facts.model_copy(update={"following": tuple(file for file, _ in bundle[1:])})
+    if bundle:
+        _report(books, bundle)
+        return
     with database.read() as session:
         size = session.get_one(File, books.facts.file_id).size
     take_file(books, lambda: io.BufferedReader(StoredFile(database, books.facts.digest, books.progress)), size)
@@ -30,18 +36,14 @@ INTAKE.append(take_stored_file)
 
 
 def take_file(books: IntakeContext, open_file: Callable[[], IO[bytes]], size: int) -> None:
-    facts = books.facts
-    feed = books.config.feed_for(facts.name)
-    feed = feed.model_copy(
-        update={"decimal": feed.decimal or facts.options.decimal, "kind": feed.kind or facts.options.kind}
-    )
+    facts, feed = books.facts, books.feed_for(books.facts.name)
     outcomes: list[Outcome] = []
     try:
         layouts, notes = _layouts(books, read_tables(open_file, size, feed), feed)
         for table, layout in layouts:
             outcomes.append(Outcome(layout.kind.name, table.format))
             _check_allowed(books, layout)
-            outcome = outcomes[-1] = TableIntake(books, table, layout, feed).take()
+            outcome = outcomes[-1] = TableIntake(books, table, layout).take(feed)
             if len(layouts) > 1:
                 named = pl.lit(f"in {table.sheet}: ") + pl.col("error")
                 outcome.rejections = [frame.with_columns(error=named) for frame in outcome.rejections]
@@ -57,7 +59,7 @@ def take_file(books: IntakeContext, open_file: Callable[[], IO[bytes]], size: in
         books.discard()
         note = "nothing was taken in, because --strict refuses a file with any bad row"
         outcomes = [Outcome(each.kind, each.read_as, rejections=each.rejections, notes=[note]) for each in outcomes]
-    _report(books, outcomes)
+    _report(books, [(facts, outcome) for outcome in outcomes])
 
 
 def _layouts(books: IntakeContext, tables: list[Table], feed: Feed) -> tuple[list[tuple[Table, Layout]], list[str]]:
@@ -88,18 +90,18 @@ def _check_allowed(books: IntakeContext, layout: Layout) -> None:
         )
 
 
-def _report(books: IntakeContext, outcomes: list[Outcome]) -> None:
+def _report(books: IntakeContext, outcomes: list[tuple[FileFacts, Outcome]]) -> None:
     facts = books.facts
     origin = {"file": facts.name, "sender": facts.options.sender}
     counts = ("kind", "accepted", "repeated", "replaced", "rejected", "read_as")
     rows = [
         origin
         | {name: getattr(each, name) for name in counts}
-        | {"file_id": facts.file_id, "notes": "; ".join(each.notes)}
-        for each in outcomes
+        | {"file": file.name, "file_id": file.file_id, "notes": "; ".join(each.notes)}
+        for file, each in outcomes
     ]
     books.publish(FILES, rows, key=file_key(facts.file_id))
-    if frames := [frame for outcome in outcomes for frame in outcome.rejections]:
+    if frames := [frame for _, outcome in outcomes for frame in outcome.rejections]:
         rejections = pl.concat(frames).rename({"error": "reason", "error_column": "column"})
         named = rejections.with_columns(pl.lit(value, pl.String).alias(name) for name, value in origin.items())
         books.publish(REJECTIONS, named, key=file_key(facts.file_id))

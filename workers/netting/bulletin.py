@@ -2,11 +2,13 @@
 
 import polars as pl
 
+from contracts.kinds.trading import TRADES
 from contracts.money import NUMBER_SCALE, cents, divide_half_up, money, scaled, unscaled
 from contracts.ordering import newest_first
 
 QUOTED = ["trade_date", "time", "trade_id", "instrument", "quantity", "price", "currency", "amount"]
 _KEY = ["trade_date", "instrument", "currency"]
+QUOTES = {name: TRADES.schema[name] for name in QUOTED} | {"trades": pl.Int64()}  # the columns of a partial
 
 
 def bulletin_partial(trades: pl.DataFrame) -> pl.DataFrame:

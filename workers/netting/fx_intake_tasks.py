@@ -13,7 +13,7 @@ from contracts.money import cents, currencies, money
 from workers.netting.fx.allocation import SIDE, sides_of
 from workers.netting.fx.bilateral import countervalue_cents
 from workers.netting.fx.day import BOOK, CYCLES, TRADE_KEY, cut_off, outcomes
-from workers.runtime.context import IntakeContext, refuse
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import admit, prepare
 
 _PARTIES = [*TRADE_KEY, "buyer", "seller", "quantity"]
@@ -136,7 +136,7 @@ def check_allocation(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     rows = refuse(rows, pl.max_horizontal("at", pl.when(~history).then("effective")) > deadline, "at", late)
 
     trades = books.rows(FX_TRADES, _PARTIES, first=first, last=last).join(rows, on=TRADE_KEY, how="semi")
-    given = books.rows(ALLOCATIONS, first=first, last=last).join(books.earlier, on=["seq", "line"], how="anti")
+    given = books.rows(ALLOCATIONS, first=first, last=last).join(books.earlier, on=["file", "line"], how="anti")
     room = sides_of(trades).join(given.group_by(SIDE).agg(given=cents("amount").sum()), on=SIDE, how="left")
     room = room.select(*SIDE, room=money(cents("quantity") - pl.col("given").fill_null(0)))
     rows = rows.join(room, on=SIDE, how="left", maintain_order="left")

@@ -12,7 +12,8 @@ from contracts.kinds.lots import ENTITLEMENTS, LOT_DECISIONS
 from contracts.kinds.reference import INSTRUMENTS
 from contracts.reference import with_versions
 from workers.netting.lots.sizes import least_lot, lot_sizes, size_on
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import admit, prepare
 
 

@@ -82,5 +82,5 @@ def summarise_securities(books: Context) -> Iterator[tuple[str, str]]:
     if dates := pending["settlement_date"].unique().sort().cast(pl.String).to_list():
         yield (
             "Pending",
-            f"{plural(pending['trades'].sum(), 'trade')}, due on {_listed(dates)}",
+            f"{plural(sum(pending['trades']), 'trade')}, due on {_listed(dates)}",
         )

@@ -1,6 +1,7 @@
 """As soon as trades are in: net each segment, then publish the obligations of open cycles and the bulletin."""
 
 from datetime import date
+from itertools import islice
 
 import polars as pl
 
@@ -11,20 +12,23 @@ from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.lots import LOT_LIST
 from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATIONS
 from contracts.wording import plural
-from workers.netting.bulletin import QUOTED, bulletin, bulletin_partial, published_close
+from workers.netting.bulletin import QUOTED, QUOTES, bulletin, bulletin_partial, published_close
 from workers.netting.explaining import explain_bulletin, explain_position
 from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
-from workers.netting.multilateral import NETTED, cycle_totals, merged, net_positions, partial_sums
+from workers.netting.multilateral import NETTED, PARTIAL, cycle_totals, merged, net_positions, partial_sums
 from workers.netting.trade_intake_tasks import TRADE_KEY, join_cycle, restated
-from workers.runtime.context import Context, IntakeContext
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext
 from workers.runtime.registry import CONFIGURATION, Flow, admit, step
 from workers.store.draft import Booking, Part, Span
+from workers.store.snapshot import stack
+from workers.store.threads import side_by_side
 
 NETTING = Flow(
     "netting", "securities", "Netting of new trades", on_arrival=(TRADES, INSTRUMENTS, CONFIGURATION), rank=10
 )
 _SUMS, _DAY_SUMS, _QUOTES = "securities_sums", "securities_day_sums", "bulletin_sums"
-_SHARD_ROWS = 1_000_000
+_SHARD_ROWS, _MERGED_AT_ONCE = 1_200_000, 8
 
 
 def first_open_day(books: Context) -> date:
@@ -36,9 +40,15 @@ def sums_due(books: Context, day: date) -> pl.DataFrame:
     return merged(books.recall_frames(_DAY_SUMS, day))
 
 
-def _merge_segments(books: Context, day: date) -> pl.DataFrame:
-    parts = [part for part in books.snapshot.parts("state", _SUMS).values() if part.due_within(day, day)]
-    return merged([books.snapshot.load(part).filter(pl.col("settlement_date") == day) for part in parts])
+def _day_sums(books: Context, day: date, fresh: list[Part]) -> pl.DataFrame:
+    """New segments add to what was announced, so a feed's thousandth file costs no more than its first."""
+    only_new = all(part.first_seq > books.run.since for part in fresh)
+    parts = fresh if only_new else books.snapshot.parts("state", _SUMS).values()
+    frames = books.snapshot.frames((part for part in parts if part.due_within(day, day)), PARTIAL)
+    sums = sums_due(books, day) if only_new else merged([])
+    while some := [frame.filter(settlement_date=day) for frame in islice(frames, _MERGED_AT_ONCE)]:
+        sums = merged([sums, *some])
+    return sums
 
 
 def restate_pending(books: Context) -> None:
@@ -54,7 +64,7 @@ def restate_pending(books: Context) -> None:
         after = restated(books, before)
         after = join_cycle(books, after, pl.max_horizontal("effective", pl.lit(books.now))).select(before.columns)
         if not after.equals(before):
-            rows = pl.concat([rows.filter(~pending), after]).sort("line")
+            rows = pl.concat([rows.filter(~pending), after]).sort("file", "line")
             days = pl.concat([before["settlement_date"], rows["settlement_date"]]).unique().to_list()
             span = part.span._replace(first_due=min(days), last_due=max(days))
             books.snapshot.draft.put("input", TRADES.name, part.key, rows, span)
@@ -79,14 +89,14 @@ def restate_terms(books: Context) -> None:
         part.seq for each in (LOT_LIST, NEW_COUPONS) for part in books.snapshot.parts("report", each.name).values()
     ]
     changed += [part.seq for part in books.input_parts(RATES)] if _has_indexed_bonds(books) else []
-    if older and max(changed) > max(books.run.since, min(int(part.key.split(".")[0]) for part in older)):
+    if older and max(changed) > max(books.run.since, min(part.first_seq for part in older)):
         restate_pending(books)
 
 
 def _changed(books: Context) -> list[Part]:
     """Segments written or rewritten since the last run, which is all that has to be netted."""
     netted = books.snapshot.parts("state", _SUMS)
-    parts = (part for part in books.input_parts(TRADES) if int(part.key.split(".")[0]) <= books.run.through)
+    parts = (part for part in books.input_parts(TRADES) if part.first_seq <= books.run.through)
     return [
         part
         for part in parts
@@ -108,13 +118,15 @@ def _shards(books: Context) -> list[str]:
 def net_segments(books: Context) -> None:
     first, last = str(books.shard).split("-")
     columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date", *["fraction_code"] * uses_lots(books)]))
-    for part in _changed(books):
-        if first <= part.key <= last:
-            trades = next(books.pieces(TRADES, columns, parts=[part]))
-            sums = partial_sums(trades)
-            books.save_frame(_SUMS, part.key, sums, Span(first_due=part.first_due, last_due=part.last_due))
-            books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
-            books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
+
+    def net(part: Part) -> None:
+        trades = next(books.pieces(TRADES, columns, parts=[part]))
+        due = Span(first_due=part.first_due, last_due=part.last_due)
+        books.save_frame(_SUMS, part.key, partial_sums(trades), due)
+        books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
+        books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
+
+    list(side_by_side(net, (part for part in _changed(books) if first <= part.key <= last)))
 
 
 @step(NETTING, 30)
@@ -122,12 +134,14 @@ def publish_obligations(books: Context) -> None:
     fresh = [part for part in books.snapshot.parts("state", _SUMS).values() if part.seq > books.run.through]
     open_from = first_open_day(books)
     days = {
-        day for part in fresh for day in books.snapshot.load(part, {"settlement_date": pl.Date()}).to_series().unique()
+        day
+        for frame in books.snapshot.frames(fresh, PARTIAL, ["settlement_date"])
+        for day in frame.to_series().unique()
     }
     announced = map(date.fromisoformat, books.snapshot.parts("report", OBLIGATIONS.name))
     days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
     for day in sorted(day for day in days if day >= open_from):
-        sums = _merge_segments(books, day)
+        sums = _day_sums(books, day, fresh)
         books.save_frame(_DAY_SUMS, day, sums)
         books.publish(OBLIGATIONS, net_positions(sums), key=day)
         books.publish(CYCLES, cycle_totals(sums).with_columns(status=pl.lit("pending")), key=day)
@@ -137,7 +151,7 @@ def publish_obligations(books: Context) -> None:
 
 
 def _announce_late(books: Context, fresh: list[Part]) -> None:
-    keys = [part.key for part in fresh if int(part.key.split(".")[0]) > books.run.since]
+    keys = [part.key for part in fresh if part.first_seq > books.run.since]
     late = [books.stored(LATE_TRADES, key) for key in keys if key in books.snapshot.parts("report", LATE_TRADES.name)]
     for (due, joined), trades in pl.concat(late or [LATE_TRADES.conform([])]).group_by("due_date", "settlement_date"):
         books.attention(
@@ -158,7 +172,7 @@ def publish_bulletin(books: Context) -> None:
         return
     first = min(part.first_at.date() for part in fresh if part.first_at)
     last = max(part.last_at.date() for part in fresh if part.last_at)
-    partials = pl.concat(books.snapshot.load(part) for part in parts if part.dated_within(first, last))
+    partials = stack(books.snapshot.frames((part for part in parts if part.dated_within(first, last)), QUOTES), QUOTES)
     totals = bulletin(partials.filter(pl.col("trade_date").is_between(first, last)))
     close = published_close(books.parameter("lots.quote_decimals", last))
     if uses_lots(books):

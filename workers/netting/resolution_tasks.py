@@ -13,8 +13,9 @@ from contracts.reports.securities import FAILED_TRADES, SETTLED_TURNOVER, SETTLE
 from workers.netting.cycle_tasks import PROCEEDS
 from workers.netting.multilateral import HOLDING, cash_turnover, legs_of, net_positions, partial_sums
 from workers.netting.trade_intake_tasks import TRADE_KEY, with_terms
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
 from workers.runtime.funding import FUNDS, OUTSIDE, book_deposits, unlimited
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Flow, prepare, step
 from workers.store.ledger import Account
 

@@ -24,7 +24,8 @@ from workers.netting.lots.sizes import (
     uses_lots,
 )
 from workers.netting.terms import debt_amount_cents, is_too_large, trade_amount_cents, usual_due_date
-from workers.runtime.context import Context, IntakeContext, refuse
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import admit, prepare
 
 TRADE_KEY = ["trade_date", "trade_id"]

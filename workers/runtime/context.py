@@ -1,4 +1,4 @@
-"""What a step, a check at intake or a live report sees of the books, and the only way in which it changes them.
+"""What a step or a live report sees of the books, and the only way in which it changes them.
 
 Everything written goes to a draft that commits with the step's "done" row, or not at all. A step must depend on
 nothing but its context: it is run again, from the same snapshot, to explain, verify and rehearse.
@@ -6,7 +6,6 @@ nothing but its context: it is run again, from the same snapshot, to explain, ve
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any, TypeVar
@@ -17,7 +16,7 @@ from pydantic import BaseModel
 from contracts.calendar import Calendar
 from contracts.kinds import Kind
 from contracts.kinds.reference import INSTRUMENTS, PARTICIPANTS, RATES
-from contracts.messages import IntakeFacts, Message, RunFacts
+from contracts.messages import Message, RunFacts
 from contracts.reference import Rates, versions_on
 from contracts.reports import Report, Rows
 from contracts.reports.general import ATTENTION, FILES, NOTICES, file_key
@@ -152,14 +151,10 @@ class Context:
 
     def replaced_rows(self, kind: Kind) -> pl.DataFrame:
         """The earlier versions that this run's new rows corrected or cancelled."""
-        parts = [part for part in self.input_parts(kind) if part.seq > self.run.since]
-        test = pl.col("superseded").is_between(self.run.since + 1, self.run.through) & (pl.col("seq") <= self.run.since)
-        touched = (
-            part
-            for part in parts
-            if self.snapshot.load(part, kind.schema, ["seq", "superseded"]).select(test.any()).item()
-        )
-        return stack((frame.filter(test) for frame in self.snapshot.frames(touched, kind.schema)), kind.schema)
+        since = self.run.since
+        rewritten = (part for part in self.input_parts(kind) if part.seq > since >= part.first_seq)
+        test = pl.col("superseded").is_between(since + 1, self.run.through)
+        return stack((frame.filter(test) for frame in self.snapshot.frames(rewritten, kind.schema)), kind.schema)
 
     @cached_property
     def instrument_versions(self) -> pl.DataFrame:
@@ -182,7 +177,12 @@ class Context:
 
     def file_name(self, file_id: int) -> str:
         """The name behind a row's `file`."""
-        return "".join(self.stored(FILES, file_key(file_id))["file"].head(1))
+        return "".join(self.file_outcomes(file_id)["file"].head(1))
+
+    def file_outcomes(self, file_id: int) -> pl.DataFrame:
+        """Its rows of FILES. Files that went in together share the key of the first."""
+        key = max((key for key in self.snapshot.parts("report", FILES.name) if key <= file_key(file_id)), default="")
+        return self.stored(FILES, key).filter(file_id=file_id)
 
     # Reports
 
@@ -273,46 +273,3 @@ class Context:
                 self._put("report", report.name, key, frame.sort(report.key, maintain_order=True))
         self._lines.clear()
         self._added.clear()
-
-
-class IntakeContext(Context):
-    """While a file goes in. `facts.opens` is the earliest time at which a row can still take effect."""
-
-    def __init__(self, snapshot: Snapshot, facts: IntakeFacts) -> None:
-        super().__init__(snapshot, facts.opens or facts.present, start=facts.start)
-        self.facts = facts
-        self._before: tuple[Any, ...] = tuple(
-            map(copy, (snapshot.draft.parts, snapshot.draft.records, snapshot.draft.bookings))
-        )
-        self.progress: Callable[[int], None] = lambda bytes_read: None
-        self.earlier = pl.DataFrame()  # during `admit`: the rows being replaced, with the new row's line in `by_line`
-
-    def discard(self) -> None:
-        """Drop all that the file has done so far."""
-        self.flush()
-        draft = self.snapshot.draft
-        draft.parts, draft.records, draft.bookings = (copy(held) for held in self._before)
-
-    def forget_lookups(self) -> None:
-        """After one sheet of a workbook, so that the next sees its instruments and rates."""
-        for name in ("instrument_versions", "rates"):
-            self.__dict__.pop(name, None)
-
-    def file_name(self, file_id: int) -> str:
-        return self.facts.name if file_id == self.facts.file_id else super().file_name(file_id)
-
-    def has_passed(self, moment: datetime) -> bool:
-        """Whether the clock has already dealt with that moment."""
-        return self.facts.opens is not None and moment < self.facts.opens
-
-
-def refuse(rows: pl.DataFrame, when: pl.Expr, column: str, reason: str | pl.Expr) -> pl.DataFrame:
-    """In a check at intake, set aside the rows where `when` holds. A row keeps the first reason that it is given."""
-    hit = rows.select(when.fill_null(False) & pl.col("error").is_null()).to_series()
-    if not hit.any():
-        return rows
-    text = pl.lit(reason) if isinstance(reason, str) else reason.fill_null("it is not valid")
-    return rows.with_columns(
-        error=pl.when(hit).then(text).otherwise("error"),
-        error_column=pl.when(hit).then(pl.lit(column)).otherwise("error_column"),
-    )

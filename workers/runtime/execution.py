@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable
 
 from sqlalchemy.exc import OperationalError
-from sqlmodel import Session, col, select
+from sqlmodel import Session, col, select, update
 
-from contracts.messages import FileOptions, IntakeFacts, RunFacts, RunStep, StepFacts, TakeFile
+from contracts.messages import FileFacts, FileOptions, IntakeFacts, RunFacts, RunStep, StepFacts, TakeFile
 from workers.runtime.clock import GRACE, clock_of, opens
-from workers.runtime.context import Context, IntakeContext
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext
 from workers.runtime.registry import INTAKE, Step, steps_of
 from workers.runtime.stored_settings import configuration_at
 from workers.store.database import Database
@@ -18,6 +19,7 @@ from workers.store.snapshot import Snapshot
 from workers.store.tables import Attempt, File, Journal, Run
 
 MOST_ATTEMPTS = 5
+_SHORT_BYTES, _BUNDLE_BYTES, _BUNDLE_FILES = 2 * 2**20, 16 * 2**20, 300
 log = logging.getLogger("cuadre")
 
 
@@ -114,7 +116,22 @@ def _claim(session: Session, message: TakeFile | RunStep) -> IntakeFacts | StepF
         present=owner.arrives or owner.received,
         opens=opens(clock),
         start=clock.start,
+        following=_short_files_after(session, owner) if attempt.count == 1 else (),
     )
+
+
+def _short_files_after(session: Session, first: File) -> tuple[FileFacts, ...]:
+    """Those of the same batch that are next in turn. A participant's, a correction and live files go in one by one."""
+    options, total, found = FileOptions.model_validate_json(first.options), first.size, []
+    if first.size > _SHORT_BYTES or first.arrives or options.correct or options.allowed_kinds is not None:
+        return ()
+    pending = select(File).where(File.status == "pending", col(File.id) > first.id).order_by(col(File.id))
+    for file in session.exec(pending.limit(_BUNDLE_FILES)):
+        same_batch = (file.options, file.received, file.arrives) == (first.options, first.received, None)
+        if not same_batch or file.size > _SHORT_BYTES or (total := total + file.size) > _BUNDLE_BYTES:
+            break
+        found.append(FileFacts(file_id=file.id or 0, name=file.name, digest=file.digest))
+    return tuple(found)
 
 
 def _has_turn(session: Session, owner: File | Run, message: TakeFile | RunStep) -> bool:
@@ -153,13 +170,15 @@ def _work(database: Database, job: str, facts: IntakeFacts | StepFacts, progress
     if isinstance(books, IntakeContext):
         books.progress = progress
     perform(books, facts)
+    facts = books.facts if isinstance(books, IntakeContext) else facts
     elapsed = round((time.monotonic() - started) * 1000)
     at = facts.opens if isinstance(facts, IntakeFacts) else facts.run.due
     try:
         with database.write() as session:
             fresh = commit(session, books.snapshot, job, at, facts.model_dump_json(), elapsed, bool(books.shard))
             if fresh and isinstance(facts, IntakeFacts):
-                session.get_one(File, facts.file_id).status = "taken"
+                taken = col(File.id).in_([file.file_id for file in facts.files])
+                session.exec(update(File).where(taken).values(status="taken"))
             if attempt := session.get(Attempt, job):
                 session.delete(attempt)
     except Overtaken:

@@ -17,7 +17,8 @@ from contracts.messages import QUEUES
 from contracts.reports import Report, Rows, all_reports
 
 if TYPE_CHECKING:
-    from workers.runtime.context import Context, IntakeContext
+    from workers.runtime.context import Context
+    from workers.runtime.intake_context import IntakeContext
 
 DAY_END = time.max
 CONFIGURATION = "configuration"  # in `on_arrival`: the flow also runs when the configuration changes

@@ -10,6 +10,7 @@ from sqlalchemy.exc import ArgumentError
 from sqlmodel import Session
 
 from contracts.errors import UsageError
+from workers.store.catalogue import Catalogue
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _WRITE_LOCK = 0x637561647265  # "cuadre"
@@ -32,6 +33,7 @@ class Database:
             self.engine = create_engine(address, pool_pre_ping=True, connect_args={"connect_timeout": 5})
         else:
             raise UsageError("CUADRE_DATABASE_URL must name a PostgreSQL or SQLite database")
+        self.catalogue = Catalogue(self.engine)
 
     @contextmanager
     def read(self) -> Iterator[Session]:

@@ -10,6 +10,8 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
+from workers.store.segments import encode
+
 Shelf = Literal["input", "report", "ledger", "state"]
 _IN_MEMORY_BYTES = 128 * 2**20
 
@@ -42,6 +44,11 @@ class Part(NamedTuple):
     @property
     def span(self) -> Span:
         return Span(self.first_at, self.last_at, self.first_due, self.last_due, self.id_range)
+
+    @property
+    def first_seq(self) -> int:
+        """For a segment of input, or one keyed like it: the journal entry that took its rows in."""
+        return int(self.key.partition(".")[0])
 
     def dated_within(self, first: date | None, last: date | None) -> bool:
         if self.first_at is None or self.last_at is None:
@@ -77,15 +84,16 @@ class Draft:
         self._spool.close()
 
     def put(self, shelf: Shelf, name: str, key: str, frame: pl.DataFrame, span: Span) -> None:
-        buffer = io.BytesIO()
-        frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
-        data = buffer.getbuffer()
+        data = encode(frame)
         digest = hashlib.sha256(data).hexdigest()
         with self._lock:
             if digest not in self._places:
                 self._places[digest] = (self._spool.seek(0, io.SEEK_END), len(data))
                 self._spool.write(data)
             self.parts[shelf, name, key] = Part(self.seq, shelf, name, key, digest, frame.height, *span)
+
+    def holds(self, digest: str) -> bool:
+        return digest in self._places
 
     def blob(self, digest: str) -> bytes | None:
         with self._lock:

@@ -3,24 +3,27 @@
 import hashlib
 import io
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from typing import IO, Any
 
 import zstandard
-from sqlmodel import Session, select
+from sqlalchemy import bindparam, insert
+from sqlmodel import Session, col, select
 
 from contracts import limits
 from contracts.messages import FileOptions
 from workers.store.database import Database
 from workers.store.tables import File, FilePart
+from workers.store.threads import side_by_side
 
 _PART_BYTES = 8 * limits.MIB
+_ADD_PART = insert(FilePart)
+_ANY_PART = select(FilePart.position).where(FilePart.digest == bindparam("digest")).limit(1)
 
 
-def _pieces(content: IO[bytes]) -> Iterator[bytes]:
+def _pieces(content: IO[bytes], size: int) -> Iterator[bytes]:
     content.seek(0)
-    return iter(lambda: content.read(_PART_BYTES), b"")
+    return (content.read(min(_PART_BYTES, size - start)) for start in range(0, size, _PART_BYTES))
 
 
 def store_file(
@@ -36,15 +39,15 @@ def store_file(
     size = content.seek(0, io.SEEK_END)
     hasher = hashlib.sha256()
     if size <= limits.FILE_BYTES:
-        for piece in _pieces(content):
+        for piece in _pieces(content, size):
             hasher.update(piece)
     digest = hasher.hexdigest()
-    known = session.exec(select(FilePart.position).where(FilePart.digest == digest).limit(1)).first() is not None
+    known = session.connection().execute(_ANY_PART, {"digest": digest}).first() is not None
     if not known and size <= limits.FILE_BYTES:
-        for position, data in enumerate(_compressed(content, size)):
-            session.add(part := FilePart(digest=digest, position=position, data=data))
-            session.flush()
-            session.expunge(part)
+        for position, data in enumerate(
+            (side_by_side if size > _PART_BYTES else map)(_compress, _pieces(content, size))
+        ):
+            session.connection().execute(_ADD_PART, {"digest": digest, "position": position, "data": data})
             progress(min(_PART_BYTES, size - position * _PART_BYTES))
     file = File(
         name=name.encode(errors="replace").decode().replace("\0", ""),
@@ -60,20 +63,17 @@ def store_file(
     return file
 
 
-def _compressed(content: IO[bytes], size: int) -> Iterator[bytes]:
-    def compress(piece: bytes) -> bytes:
-        return zstandard.ZstdCompressor(level=1).compress(piece)
+def _compress(piece: bytes) -> bytes:
+    return zstandard.ZstdCompressor(level=1).compress(piece)
 
-    if size <= _PART_BYTES:
-        yield from map(compress, _pieces(content))
-        return
-    with ThreadPoolExecutor(2) as pool:
-        ahead = []
-        for piece in _pieces(content):
-            ahead.append(pool.submit(compress, piece))
-            if len(ahead) > 2:
-                yield ahead.pop(0).result()
-        yield from (future.result() for future in ahead)
+
+def short_files(database: Database, digests: list[str]) -> Iterator[bytes]:
+    """The contents of files that are one piece each, in one query."""
+    with database.read() as session:
+        pieces = dict(
+            session.exec(select(FilePart.digest, FilePart.data).where(col(FilePart.digest).in_(digests))).all()
+        )
+    return (zstandard.decompress(pieces[digest]) if digest in pieces else b"" for digest in digests)
 
 
 class StoredFile(io.RawIOBase):

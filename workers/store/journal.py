@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 from sqlalchemy import insert
 from sqlmodel import Session, col, select
 
+from workers.store.catalogue import SEGMENT
 from workers.store.draft import Booking, Part
-from workers.store.snapshot import BLOB, RECORD, SEGMENT, Snapshot
+from workers.store.snapshot import BLOB, RECORD, Snapshot
 from workers.store.tables import Blob, Journal, Run
 
 

@@ -22,7 +22,7 @@ from contracts.kinds.reference import INSTRUMENTS, PRICES
 from contracts.kinds.trading import FUNDING
 from contracts.money import cents, currencies
 from contracts.reference import with_versions
-from workers.runtime.context import IntakeContext, refuse
+from workers.runtime.intake_context import IntakeContext, refuse
 from workers.runtime.registry import Check, admit, prepare
 from workers.valuation.base_price import SESSION
 from workers.valuation.grading import with_grades

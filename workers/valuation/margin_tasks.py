@@ -154,5 +154,5 @@ def collateral_summary(books: Context) -> Iterator[tuple[str, str]]:
         totals = books.stored(reports.MARGIN_TOTALS, tested[-1])
         called = totals.filter(pl.col("calls") > 0).group_by("currency").agg(money(cents("called").sum()))
         amounts = " and ".join(show_amount(amount, currency) for currency, amount in sorted(called.rows()))
-        counts = f"{plural(totals['positions'].sum(), 'position')} tested, {totals['calls'].sum():,} called"
+        counts = f"{plural(sum(totals['positions']), 'position')} tested, {totals['calls'].sum():,} called"
         yield "Margins", f"{tested[-1]}: {counts}" + f", for {amounts}" * bool(amounts)

@@ -9,7 +9,8 @@ from contracts.kinds.collateral import PLACEMENTS, RATINGS
 from contracts.kinds.reference import PRICES
 from contracts.kinds.trading import TRADES
 from contracts.reports.collateral import RATING_GRADES, VALUATIONS
-from workers.runtime.context import Context, IntakeContext
+from workers.runtime.context import Context
+from workers.runtime.intake_context import IntakeContext
 from workers.runtime.registry import Flow, admit, step
 from workers.valuation.base_price import SESSION
 from workers.valuation.explaining import explain_grade, explain_price

@@ -1,0 +1,35 @@
+"""A segment's bytes: one Parquet file."""
+
+import io
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+Schema = Mapping[str, pl.DataType]
+
+
+def encode(frame: pl.DataFrame) -> memoryview:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+    return buffer.getbuffer()
+
+
+def conformed(frame: pl.DataFrame, schema: Schema, columns: Sequence[str] | None = None) -> pl.DataFrame:
+    """A column that was declared after the segment was written comes back empty."""
+    held = {column.name: column for column in frame.get_columns()}
+
+    def typed(name: str) -> pl.Series:
+        if name not in held:
+            return pl.Series(name, dtype=schema[name]).clear(frame.height)
+        return held[name] if held[name].dtype == schema[name] else held[name].cast(schema[name])
+
+    return pl.DataFrame([typed(name) for name in columns or schema])
+
+
+def decode(blobs: list[bytes], schema: Schema, columns: Sequence[str] | None = None) -> pl.DataFrame:
+    """Several segments in one read, which is many times quicker than one by one."""
+    try:
+        scan = pl.scan_parquet(blobs, schema=dict(schema), missing_columns="insert", extra_columns="ignore")
+        return scan.select(list(columns or schema)).collect().rechunk()
+    except pl.exceptions.SchemaError:  # a column was written with another type than it has now
+        return pl.concat(conformed(pl.read_parquet(blob), schema, columns) for blob in blobs)
