@@ -23,7 +23,7 @@ from workers.netting.multilateral import (
     net_positions,
     partial_sums,
 )
-from workers.netting.obligation_tasks import sums_due
+from workers.netting.obligation_tasks import has_sums_due, sums_due
 from workers.netting.optimal_cycle import withdraw_optimally
 from workers.netting.withdrawal import UNLIMITED, Deliveries, withdraw
 from workers.runtime.context import Context
@@ -38,7 +38,7 @@ CYCLE = Flow(
     "securities",
     "Securities cut-off",
     at="securities.cut_off",
-    wanted=lambda books: books.has_rows(TRADES, due=books.today),
+    wanted=has_sums_due,
     after=("fund",),
 )
 CLOSE = Flow(

@@ -35,6 +35,10 @@ def first_open_day(books: Context) -> date:
     return books.today if books.now <= books.moment("securities.cut_off") else books.today + DAY
 
 
+def has_sums_due(books: Context) -> bool:
+    return str(books.today) in books.snapshot.parts("state", _DAY_SUMS)
+
+
 def sums_due(books: Context, day: date) -> pl.DataFrame:
     """The sums of every trade in the day's cycle, as they were last announced."""
     return merged(books.recall_frames(_DAY_SUMS, day))

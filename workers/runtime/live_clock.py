@@ -48,13 +48,13 @@ def tick(database: Database, broker: Broker) -> None:
         snapshot = Snapshot(database)
         clock = read_clock(database)
         now = live_time(clock, configuration_at(snapshot).present())
-        if (
-            clock.start is None
-            and sweep(database, broker, None, files_only=True) is None
-            and (first := first_day(Snapshot(database)))
-        ):
-            with database.write() as session:
-                start_clock(clock_of(session), min(first, now.date()))
+        if clock.start is None:
+            if sweep(database, broker, None, files_only=True):  # no run may start before the first day is known
+                broker.wait(0.25)
+                continue
+            if first := first_day(Snapshot(database)):
+                with database.write() as session:
+                    start_clock(clock_of(session), min(first, now.date()))
         if sweep(database, broker, Target(now, closed=False)) is None:
             return
         broker.wait(0.25)
