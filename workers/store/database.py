@@ -15,6 +15,7 @@ from workers.store.catalogue import Catalogue
 MIGRATIONS = Path(__file__).with_name("migrations")
 _WRITE_LOCK = 0x637561647265  # "cuadre"
 _BUSY_SECONDS = 300
+_BINARY = 1  # of psycopg.pq.Format, which is slow to import
 
 
 class Database:
@@ -31,6 +32,7 @@ class Database:
         elif address.drivername.startswith("postgres"):
             address = address.set(drivername="postgresql+psycopg")
             self.engine = create_engine(address, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+            event.listen(self.engine, "before_cursor_execute", _fetch_bytes_as_bytes)
         else:
             raise UsageError("CUADRE_DATABASE_URL must name a PostgreSQL or SQLite database")
         self.catalogue = Catalogue(self.engine)
@@ -77,6 +79,12 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _fetch_bytes_as_bytes(_: Any, cursor: Any, statement: str, *others: Any) -> None:
+    """psycopg would otherwise get segments and files in hexadecimal."""
+    if "blob.data" in statement or "file_part.data" in statement:
+        cursor.format = _BINARY
 
 
 def _prepare_sqlite(connection: Any, _: Any) -> None:

@@ -142,3 +142,6 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("seq", "shelf", "name", "key"),
     )
     op.create_index("segment_by_name", "segment", ["shelf", "name", "seq"], unique=False)
+    if op.get_bind().dialect.name == "postgresql":
+        for table in ("blob", "file_part"):  # their bytes are compressed already
+            op.execute(f"ALTER TABLE {table} ALTER COLUMN data SET STORAGE EXTERNAL")
