@@ -19,7 +19,7 @@ class Measured(NamedTuple):
     peak_mib: float  # resident memory of the process and its children together, sampled ten times a second
 
 
-def measure(command: list[object], environment: dict[str, str] | None = None) -> Measured:
+def measure(command: list[object], environment: dict[str, str] | None = None, status: int = 0) -> Measured:
     clean = {name: value for name, value in os.environ.items() if not name.startswith("CUADRE_")}
     with tempfile.TemporaryFile() as log:
         started, peak = time.perf_counter(), 0
@@ -31,7 +31,7 @@ def measure(command: list[object], environment: dict[str, str] | None = None) ->
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(0.1)
         seconds = time.perf_counter() - started
-        if process.returncode:
+        if process.returncode != status:
             log.seek(0)
             raise SystemExit(f"{command} ended with status {process.returncode}:\n{log.read().decode()[-2000:]}")
     return Measured(seconds, peak / 2**20)

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from contracts.kinds import kind_named
 from tests.support.rows import nets, trades
 
 HEADER = "trade_id,trade_date,time,instrument,buyer,seller,quantity,price"
@@ -149,3 +150,16 @@ def test_the_suggested_feed_reads_a_real_exchanges_file(desk, shared, name, rows
     read = desk.run(path, toml=reason[reason.index("[[feeds]]") :], until=None).report("files")[-1]
     assert read["rejected"] == "0"
     assert int(read["accepted"]) == (rows or gzip.decompress(path.read_bytes()).count(b"\n") - 1)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Рима", "cp1251"), ("則突表ェカ", "cp932"), ("Peñón", "cp1252")])
+def test_a_code_page_that_does_not_read_as_latin_text_is_noted(desk, name, encoding):
+    desk.run(trades=trades(trade(1, buyer=name)).encode(encoding), until=None)
+    assert ("may be wrong" in desk.report("files", "notes")[0][0]) == (encoding != "cp1252")
+
+
+def test_the_session_and_the_named_rates_are_known_in_any_case(desk):
+    prices = "date,instrument,price,source\n2025-03-12,X,1,Sesión\n2025-03-12,Y,1,SESSION\n2025-03-12,X,1,Pipca\n"
+    desk.run(prices=prices, rates="date,series,value\n2025-03-12,usd/pen,3.7\n2025-03-12,Tamn,15\n")
+    assert desk.books.rows(kind_named("prices"))["source"].to_list() == ["session", "session", "Pipca"]
+    assert desk.books.rows(kind_named("rates"))["series"].to_list() == ["USD/PEN", "TAMN"]

@@ -65,7 +65,7 @@ def _opened(books: IntakeContext, files: Sequence[FileFacts]) -> Iterator[_Opene
                 return
             layout = find_layout(table, file.name, feed, books.facts.options.kind, {})
             block = next(chunks := table.body(layout.header_line, len(layout.header)), None)
-            if not layout.kind.bulk or not isinstance(block, Block) or next(chunks, None):
+            if not layout.kind.bulk or not isinstance(block, Block) or next(chunks, None) or table.notes:
                 return
         except FileRefused:
             return

@@ -17,6 +17,7 @@ _MARKS = (
 )
 _CODE_PAGES = {"cp1252": "Windows-1252", "cp850": "DOS 850", "mac_roman": "Mac Roman"}
 _SPANISH = re.compile("[a-zA-Z][áéíóúñü]|[A-Z][ÁÉÍÓÚÑ]|\\b[ÁÉÍÓÚÑ][a-zA-Z]|[Nn][°º]")
+_NOT_LATIN = re.compile(rb"[\x80-\xff]{3}|(?:[\x81-\x9f].){3}")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
 
 
@@ -27,6 +28,7 @@ class Decoder:
         self._given = given
         self._code_page: str | None = None
         self.name = given or "UTF-8"
+        self.in_doubt = False  # whether the code page that it guessed looks wrong
 
     def blocks(self, stream: IO[bytes], size: int) -> Iterator[bytes]:
         """Blocks of about that size, cut between lines and, if it can be told, outside quotes."""
@@ -74,6 +76,7 @@ class Decoder:
             self._code_page = self._code_page or max(
                 _CODE_PAGES, key=lambda page: len(_SPANISH.findall(sample.decode(page, "replace")))
             )
+            self.in_doubt = self.in_doubt or bool(_NOT_LATIN.search(sample))
             self.name = _CODE_PAGES[self._code_page]
             return block.decode(self._code_page, "replace").encode()
         return block

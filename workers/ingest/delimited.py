@@ -69,6 +69,8 @@ def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed) -> Table:
                 yield Block(block, line, count, separator, width)
                 line += count
         table.format = describe()
+        if decoder.in_doubt:
+            table.notes = [f"it was read as {decoder.name}, which may be wrong; encoding in a feed says otherwise"]
 
     def describe() -> str:
         return f"{decoder.name} text with {_SEPARATORS.get(separator, repr(separator))}"

@@ -48,7 +48,14 @@ def read_tables(open_file: Opener, size: int, feed: Feed) -> list[Table]:
         raise FileRefused(f"it is larger than the limit of {limits.FILE_BYTES // limits.MIB:,} MiB; split it")
     if open_file().read(2) != b"\x1f\x8b":
         return _tables(open_file, feed)
-    return _tables(lambda: io.BufferedReader(_Unpacked(open_file())), feed)
+
+    def unpacked() -> IO[bytes]:
+        return io.BufferedReader(_Unpacked(open_file()))
+
+    ahead = unpacked()  # unpacking alone finds a file that swells far sooner than reading its rows would
+    for _ in range(limits.UNPACKED_FREELY_BYTES // limits.MIB + 1):
+        ahead.read(limits.MIB)
+    return _tables(unpacked, feed)
 
 
 def _tables(open_stream: Opener, feed: Feed) -> list[Table]:
