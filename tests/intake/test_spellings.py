@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 
 from contracts.kinds import kind_named
-from tests.support.rows import nets, trades
+from tests.support.rows import nets, trade, trades
 
 HEADER = "trade_id,trade_date,time,instrument,buyer,seller,quantity,price"
 PLAIN = f"{HEADER}\n1,2025-09-17,09:05:00,PEÑA,007,B,2435,6.618\n2,2025-09-17,14:30:00,PEÑA,B,C,3000,0.205\n"
