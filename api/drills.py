@@ -71,7 +71,17 @@ def try_one(day: Day, scenario: Scenario, optimise: bool = True) -> Findings:
     summary = plain_cells(result.summary)
     figures = pl.col(summary.columns[2:])
     counts = pl.when(pl.col("currency").is_null()).then(figures.str.strip_suffix(".00")).otherwise(figures)
-    withdrawals = ("trade_id", "instrument", "buyer", "seller", "amount", "round", "short_participant", "cause")
+    withdrawals = (
+        "trade_id",
+        "instrument",
+        "buyer",
+        "seller",
+        "currency",
+        "amount",
+        "round",
+        "short_participant",
+        "cause",
+    )
     shown = {
         "The day": summary.with_columns(counts),
         "Who bears it": plain_cells(result.participants),

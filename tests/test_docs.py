@@ -16,3 +16,12 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text(encoding="utf-8")] == []
+
+
+def test_every_module_and_test_that_a_page_names_exists():
+    named = {
+        path
+        for page in PAGES
+        for path in re.findall(r"`((?:api|contracts|tests|workers)/[\w/.]+)`", page.read_text(encoding="utf-8"))
+    }
+    assert len(named) > 100 and [path for path in named if not (ROOT / path).exists()] == []
