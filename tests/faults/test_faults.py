@@ -1,11 +1,13 @@
 import resource
 import signal
 
+import psutil
 import pytest
 
 from tests.faults.harness import Day, Trial
 from tests.faults.postgres import binaries, own_postgres
 from tests.support.rows import nets, trade, trades
+from tests.support.servers import eventually, started
 
 
 @pytest.mark.parametrize(("market", "seed"), [("PE", 0), ("CR", 1)])
@@ -35,3 +37,16 @@ def test_a_disk_that_takes_no_more_gives_a_clear_error_and_no_half_written_day(c
     cuadre("retry", "--home", cuadre.home)
     cuadre.run(folder)
     assert nets(cuadre)["A", "X"] == "60100"
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="another process's limits can be set on Linux only")
+def test_a_worker_that_cannot_even_record_its_attempt_ends_the_run_instead_of_hanging_it(cuadre):
+    folder = cuadre.files(trades=trades(trade(1)))
+    with started(cuadre, "run", folder, "--home", cuadre.home, "--out", cuadre.out) as process:
+        children = psutil.Process(process.pid).children
+        [worker] = eventually(lambda: [child for child in children() if "serve" in child.cmdline()])
+        resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, (0, 0))
+        printed = process.communicate(timeout=200)[0]
+    assert process.returncode == 3 and "disk" in printed and "Traceback" not in printed
+    cuadre.run(folder)
+    assert nets(cuadre)["A", "X"] == "100"

@@ -24,6 +24,7 @@ from workers.fund.repayment_tasks import DEADLINE
 from workers.fund.treasury import Movement, Treasury, has_accounts
 from workers.fund.waterfall import Loan, draw, total_value
 from workers.runtime.context import Context
+from workers.runtime.funding import deposits_today
 from workers.runtime.registry import step
 
 Purpose = Literal["execution", "net_balance"]
@@ -172,4 +173,7 @@ def charge_and_contribute(books: Context) -> None:
         draws = (books.received(CoverDrawn) or CoverDrawn()).draws
         drawn = {(each.participant, each.currency): each.amount for each in draws}
         lend(fund, requests, [drawn.get(request.claim[:2], ZERO) for request in requests])
+    if row := books.trace.focus(FUND_USES, FUND_SHARES):
+        own = {"participant": row.get("defaulter", row["participant"])}
+        books.trace.inputs("Its funding", deposits_today(books, cover.SECURITIES_BOOK).filter(**own))
     accrue_contributions(fund)

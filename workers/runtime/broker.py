@@ -113,6 +113,14 @@ class Broker:
     def wait(self, seconds: float) -> None:
         self.client.blpop([f"{self.prefix}bell"], timeout=seconds)
 
+    def complain(self, cause: str) -> None:
+        """For a worker that cannot write to the database, and so cannot record its failure there."""
+        self.client.set(f"{self.prefix}complaint", cause, ex=LEASE_SECONDS)
+
+    def take_complaint(self) -> str | None:
+        cause = self.client.getdel(f"{self.prefix}complaint")
+        return os.fsdecode(cause) if cause else None
+
     def set_progress(self, job: str, done: int) -> None:
         with contextlib.suppress(redis.RedisError):
             self.client.set(f"{self.prefix}progress:{job}", done, ex=60)

@@ -1,6 +1,7 @@
 """Drives the clock of `cuadre run`: sweeps until a target is reached, and waits out short faults."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 
 import kombu.exceptions
@@ -15,7 +16,7 @@ from workers.store.database import Database
 from workers.store.tables import File, Run
 
 OUTAGES = (redis.RedisError, kombu.exceptions.OperationalError, OperationalError, InterfaceError)
-_PATIENCE_SECONDS = 30
+_PATIENCE_SECONDS, _MOST_COMPLAINTS = 30, 10
 
 
 def cause_of(outage: Exception) -> str:
@@ -30,7 +31,7 @@ def drive(
     supervise: Callable[[], None] = lambda: None,
     watch: Callable[[File | Run], None] = lambda job: None,
 ) -> None:
-    healthy = time.monotonic()
+    healthy, complaints = time.monotonic(), Counter[tuple[type, int | None]]()
     while True:
         supervise()
         try:
@@ -39,9 +40,15 @@ def drive(
                 return
             watch(job)
             broker.wait(0.25)
+            if cause := broker.take_complaint():
+                complaints[type(job), job.id] += 1
+                _give_up_if(complaints[type(job), job.id] > _MOST_COMPLAINTS, cause)
             healthy = time.monotonic()
         except OUTAGES as error:
-            cause = cause_of(error)
-            if time.monotonic() - healthy > _PATIENCE_SECONDS or "full" in cause or "No space" in cause:
-                raise Unavailable(f"work has stopped: {cause}. Nothing is half done; run again to resume") from None
+            _give_up_if(time.monotonic() - healthy > _PATIENCE_SECONDS, cause_of(error))
             time.sleep(0.2)
+
+
+def _give_up_if(lasting: bool, cause: str) -> None:
+    if lasting or "full" in cause or "No space" in cause:
+        raise Unavailable(f"work has stopped: {cause}. Nothing is half done; run again to resume") from None

@@ -9,10 +9,12 @@ from typing import Any
 
 from celery import Task
 from pydantic import ValidationError
+from sqlalchemy.exc import DBAPIError
 
 from contracts.messages import RunStep, TakeFile
 from workers.runtime.broker import Broker
 from workers.runtime.clock import read_clock
+from workers.runtime.driver import cause_of
 from workers.runtime.execution import execute
 from workers.runtime.registry import load_domains
 from workers.runtime.sweeper import RUN_STEP, TAKE_FILE
@@ -29,7 +31,11 @@ def register_tasks(database: Database, broker: Broker) -> None:
             keep_dead_letter(database, f"not a {model.__name__}: {error}", repr(payload).encode())
             return
         with broker.lease(message.job) as mine:
-            done = mine and execute(database, message, lambda read: broker.set_progress(message.job, read))
+            try:
+                done = mine and execute(database, message, lambda read: broker.set_progress(message.job, read))
+            except DBAPIError as error:
+                broker.complain(cause_of(error))
+                raise
         if done and following:
             task.request.chain = following
             return
