@@ -104,6 +104,10 @@ class Bench:
             "1 million trades, three defaulters", run_cuadre(self.market(1_000_000, 3), self.work()), 1_000_000, 2
         )
 
+    def shortfall(self) -> None:
+        seconds, peak = run_cuadre(self.market(5_000_000, 3), self.work())
+        print(f"5 million trades, three defaulters: {seconds:.2f} s, {peak:,.0f} MiB", flush=True)
+
     def example(self) -> None:
         ours = min(run_cuadre(Path("examples/day"), self.work()).seconds for _ in range(3))
         imports = min(measure([sys.executable, "-c", DEPENDENCIES]).seconds for _ in range(3))
@@ -135,7 +139,7 @@ class Bench:
 
 
 if __name__ == "__main__":
-    names = ["example", "duckdb", "postgresql", "defaulters", "files", "history", "workers", "large"]
+    names = ["example", "duckdb", "postgresql", "defaulters", "shortfall", "files", "history", "workers", "large"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument("--scale", type=float, default=1, help="of the numbers of trades")

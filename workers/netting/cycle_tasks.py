@@ -10,7 +10,7 @@ from contracts.cover import BLOCKED, FUND_COVER, CashAmount, CashShortfalls, Cov
 from contracts.cover import SECURITIES_BOOK as BOOK
 from contracts.kinds.trading import FUNDING, TRADES
 from contracts.money import MONEY_DTYPE, ZERO, cents, money
-from contracts.ordering import newest_first
+from contracts.ordering import newest_order
 from contracts.reports import securities as reports
 from workers.netting.cover import covered_purchases, draw_in_order
 from workers.netting.explaining import explain_position, explain_withdrawal
@@ -25,6 +25,7 @@ from workers.netting.multilateral import (
 )
 from workers.netting.obligation_tasks import has_sums_due, sums_due
 from workers.netting.optimal_cycle import withdraw_optimally
+from workers.netting.trade_intake_tasks import TRADE_KEY
 from workers.netting.withdrawal import UNLIMITED, Deliveries, withdraw
 from workers.runtime.context import Context
 from workers.runtime.funding import FUNDS, OUTSIDE, book_deposits, deposits_today, return_unused, unlimited
@@ -81,7 +82,7 @@ def settle(books: Context) -> None:
     positions = positions_at_cut_off(books, sums, grants)
     trades = pl.DataFrame(schema={name: TRADES.schema[name] for name in _TRADE_COLUMNS})
     if grants or (positions["slack"] < 0).any():  # a day on which all are funded never reads its trades again
-        trades = newest_first(books.rows(TRADES, _TRADE_COLUMNS, due=day, future=True))
+        trades = _trades_newest_first(books)
     withdrawn = _withdraw(books, trades, positions)
     settled = merged([sums], less=partial_sums(withdrawn))
     moved = net_positions(settled)
@@ -94,9 +95,8 @@ def settle(books: Context) -> None:
         "nobody delivers what it lacks"
     )
     draws = payers.filter(~pl.col("assumed"), pl.col("lacking") > 0).select(*HOLDING, amount=money("lacking"))
-    covered = _cover(
-        trades.join(withdrawn, on=["trade_date", "trade_id"], how="anti", maintain_order="left"), moved, draws
-    )
+    purchases = trades.filter(pl.col("buyer").is_in(draws["participant"].implode()))
+    covered = _cover(purchases.join(withdrawn, on=TRADE_KEY, how="anti", maintain_order="left"), moved, draws)
     _post(books, moved, payers.filter("assumed").select(*HOLDING, amount=money("owed")), draws, covered)
 
     books.send(
@@ -117,6 +117,13 @@ def settle(books: Context) -> None:
     books.publish(reports.CASH_COVER, _cash_cover(books, payers.filter("is_cash")), key=day)
     if row := books.trace.focus(reports.SETTLEMENTS):
         explain_position(books, row, withdrawn)
+
+
+def _trades_newest_first(books: Context) -> pl.DataFrame:
+    """Put in order a column at a time, so that the day is never held twice."""
+    trades = books.rows(TRADES, _TRADE_COLUMNS, due=books.today, future=True)
+    order = newest_order(trades)
+    return pl.DataFrame([trades.drop_in_place(name).gather(order) for name in _TRADE_COLUMNS])
 
 
 def _withdraw(books: Context, trades: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:

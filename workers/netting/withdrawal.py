@@ -11,6 +11,7 @@ from contracts.money import cents, money
 
 Integers = NDArray[np.int64]
 UNLIMITED = 2**62
+_AT_A_TIME = 500_000  # trades; it bounds the memory of the working
 
 
 @dataclass
@@ -36,25 +37,21 @@ class Deliveries:
             return frame[column].cast(names).to_physical().to_numpy().astype(np.int64)
 
         width = len(assets.categories)
-        keys = numbers(positions, "participant", people) * width + numbers(positions, "asset", assets)
-        buyer, seller = (numbers(trades, side, people) * width for side in ("buyer", "seller"))
-        cash, security = (numbers(trades, asset, assets) for asset in ("currency", "instrument"))
-
-        def legs(of_cash: Integers, of_securities: Integers) -> Integers:
-            return np.column_stack([of_cash, of_securities]).ravel()
-
-        def places(wanted: Integers) -> Integers:
-            found = pl.Series(wanted).replace_strict(pl.Series(keys), pl.int_range(len(keys), eager=True))
-            return found.to_numpy()
-
-        amounts = trades.select(cents("amount").cast(pl.Int64), pl.col("quantity") * 100)
-        return cls(
-            positions.select("participant", "asset"),
-            places(legs(buyer + cash, seller + security)),
-            places(legs(seller + cash, buyer + security)),
-            legs(amounts["amount"].to_numpy(), amounts["quantity"].to_numpy()),
-            positions["slack"].to_numpy().copy(),
-        )
+        keys = pl.Series(numbers(positions, "participant", people) * width + numbers(positions, "asset", assets))
+        places = pl.int_range(len(keys), eager=True)
+        payer, payee, amount = (np.empty(2 * trades.height, np.int64) for _ in range(3))
+        for start in range(0, trades.height, _AT_A_TIME):
+            some = trades.slice(start, _AT_A_TIME)
+            buyer, seller = (numbers(some, side, people) * width for side in ("buyer", "seller"))
+            cash, security = (numbers(some, asset, assets) for asset in ("currency", "instrument"))
+            hundredths = some.select(cents("amount").cast(pl.Int64), pl.col("quantity") * 100)
+            for leg, (giver, taker, asset) in enumerate([(buyer, seller, cash), (seller, buyer, security)]):
+                legs = slice(2 * start + leg, 2 * (start + some.height), 2)
+                payer[legs], payee[legs] = (
+                    pl.Series(who + asset).replace_strict(keys, places) for who in (giver, taker)
+                )
+                amount[legs] = hundredths.to_series(leg)
+        return cls(positions.select("participant", "asset"), payer, payee, amount, positions["slack"].to_numpy().copy())
 
     def slack_without(self, trades: Integers, slack: Integers | None = None) -> Integers:
         left = (self.slack if slack is None else slack).copy()
@@ -74,15 +71,12 @@ def withdraw(cycle: Deliveries) -> Withdrawn:
     shortfall. All marked trades leave together. A participant that was short in round 1 is a defaulter in that asset;
     any other shortfall is a knock-on.
     """
-    movable = np.flatnonzero((cycle.payer != cycle.payee) & (cycle.slack[cycle.payer] < UNLIMITED // 2))
-    by_position = movable[
-        pl.Series(cycle.payer[movable])
-        .to_frame("p")
-        .select(pl.arg_sort_by("p", maintain_order=True))
-        .to_series()
-        .to_numpy()
-    ]
-    ends = np.cumsum(np.bincount(cycle.payer[movable], minlength=len(cycle.slack)))
+    movable = (cycle.payer != cycle.payee) & (cycle.slack < UNLIMITED // 2)[cycle.payer]
+    payers = np.where(movable, cycle.payer, len(cycle.slack)).astype(np.uint32)  # the other legs sort last
+    by_position = (
+        pl.DataFrame({"payer": payers}).select(pl.arg_sort_by("payer", maintain_order=True)).to_series().to_numpy()
+    )
+    ends = np.cumsum(np.bincount(payers, minlength=len(cycle.slack)))[: len(cycle.slack)]
     cursors = np.concatenate([[0], ends[:-1]])
     gone = np.zeros(len(cycle.amount) // 2, dtype=bool)
     slack, marks, shortfalls = cycle.slack, list[pl.DataFrame](), list[pl.DataFrame]()
@@ -96,7 +90,7 @@ def withdraw(cycle: Deliveries) -> Withdrawn:
             )
             cursors[position] += passed
             marked.append(legs)
-        legs = np.sort(np.concatenate(marked))
+        legs = np.sort(np.concatenate(marked)).astype(np.int64)
         leaving = np.unique(legs // 2)
         assert len(leaving), "a position that delivers nothing cannot be short"
         marks.append(pl.DataFrame({"index": legs // 2, "position": cycle.payer[legs]}).with_columns(round=round))
