@@ -128,7 +128,7 @@ def test_a_knock_on_is_explained_back_to_the_first_defaulter(desk):
         assert "first defaulter is A: it needed PEN 700.00 and had PEN 0.00" in steps
         assert "In round 2, B was short of PEN 350.00, having lost what trade 2" in steps
     assert "B added up to PEN 350.00" in desk.explain("fx_shortfalls", "participant=B")["steps"][0]
-    assert "A pays PEN 1,050.00 for 1 trades" in desk.explain("fx_positions", "payer=A")["steps"][0]
+    assert "A pays PEN 1,050.00 for 1 trade." in desk.explain("fx_positions", "payer=A")["steps"][0]
 
 
 def test_a_failed_trade_settles_gross_once_both_sides_have_funded_and_only_once(desk):

@@ -215,7 +215,7 @@ def test_a_morning_can_be_rehearsed_on_altered_prices_without_touching_the_books
     call_margins(books)
     assert books.published(MARGIN_CALLS)["call"].to_list() == [94_000]
     assert desk.report("margin_calls", "call") == [("47000.00",)]
-    assert "1 were called" in desk.explain("margin_totals", "A")["steps"][0]
+    assert "Called: 1 of 1 position" in desk.explain("margin_totals", "A")["steps"][0]
 
 
 def test_a_generated_market_runs_through_real_workers_and_replays(cuadre):
