@@ -21,7 +21,7 @@ from workers.store.database import Database
 from workers.store.files import store_file
 from workers.store.snapshot import Snapshot
 
-_STREAMED = ("trades", "fx_trades", "funding")
+_STREAMED = ("trades", "funding")  # the other kinds are sent ahead, and take effect at their own times
 _FEED = Caller("rehearsal", "operator")
 _BATCH = "30m"
 
@@ -50,6 +50,8 @@ class Rehearsal:
     def _hold_back(self, kind: Kind, name: str, content: bytes) -> bytes:
         """Keep the rows that are dated after the opening, in half-hourly files, and return the others."""
         rows = pl.read_csv(content, infer_schema=False)
+        if not set(kind.dated_by) <= set(rows.columns):
+            return content
         times = (
             pl.read_csv(content, columns=list(kind.dated_by), try_parse_dates=True).select(kind.own_time()).to_series()
         )

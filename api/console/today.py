@@ -10,7 +10,8 @@ from api.console.rendering import Grid, plain_grid
 from api.output import as_text
 from contracts.access import Caller
 from contracts.money import currencies
-from contracts.reports import Report, all_reports
+from contracts.reports import Report
+from contracts.reports.fx import FX_CALLS, FX_FAILED_TRADES
 from contracts.reports.general import ATTENTION, NOTICES
 from contracts.reports.securities import FUNDING_GAPS, WITHDRAWALS
 from workers.runtime.context import Context
@@ -44,10 +45,12 @@ class Today:
 def _gaps(books: Context, caller: Caller) -> list[Gaps]:
     """Cash first, largest first: that is what an operator phones about."""
     found = []
-    for report, amount in ((FUNDING_GAPS, "shortfall"), (all_reports().get("fx_calls"), "to_pay")):
-        if report is None or not caller.may_read(report):
+    for report, amount in ((FUNDING_GAPS, "shortfall"), (FX_CALLS, "to_pay")):
+        if not caller.may_read(report):
             continue
         rows = rows_for(books, caller, report).filter(pl.col(amount) > 0, settlement_date=books.today)
+        if report is FX_CALLS:  # it keeps the calls of the cycles that have run
+            rows = rows.filter(pl.col("cut_off") > books.now)
         if rows.height:
             is_cash = pl.col("asset").is_in(sorted(currencies())) if "asset" in rows.columns else pl.col(amount) > 0
             worst = rows.sort(is_cash, amount, descending=True).head(_SHOWN)
@@ -67,6 +70,8 @@ def today(books: Context, caller: Caller, now: datetime, stuck: int) -> Today:
     entries = timetable(database, books.today)
     short = len({participant for each in gaps for participant in each.participants})
     withdrawn = caller.visible(WITHDRAWALS, books.published(WITHDRAWALS, books.today)).height
+    failed = caller.visible(FX_FAILED_TRADES, books.stored(FX_FAILED_TRADES, first=books.today))
+    failed = failed.filter(settlement_date=books.today)
     cut_offs = [
         entry for entry in entries if entry.flow.service in ("securities", "fx") and entry.due.time() != DAY_END
     ]
@@ -76,6 +81,8 @@ def today(books: Context, caller: Caller, now: datetime, stuck: int) -> Today:
         verdict = ("Not yet. Participants still short:", "warn", short)
     elif withdrawn:
         verdict = ("The securities cycle has settled, in part. Trades withdrawn:", "warn", withdrawn)
+    elif failed.height:
+        verdict = ("The currency cycles have settled, in part. Trades failed:", "warn", failed.height)
     elif any(entry.status != "done" for entry in cut_offs):
         verdict = ("Yes: all that is due is funded.", "good", 0)
     else:

@@ -32,6 +32,8 @@ def test_lasting_books_carry_on_from_run_to_run(cuadre_on_both):
         ("B", "X"): "-100",
     }
     assert "give the stored results again" in cuadre("verify", "--replay", "--home", cuadre.home)
+    as_of = ("report", "settlements", "--home", cuadre.home, "--format", "json", "--as-of")
+    assert [len(json.loads(cuadre(*as_of, f"{DUE}T{at}"))) for at in ("12:59", "13:00")] == [0, 4]
     assert "The first defaulter is A" in cuadre("explain", "withdrawals", "2", "--home", cuadre.home)
 
 

@@ -9,6 +9,7 @@ import uvicorn
 
 from api.console.words import spanish
 from contracts.reports import all_reports
+from tests.fx import test_day as fx
 from tests.support.command import write_files
 from tests.support.rows import funding, trade, trades
 from tests.support.servers import eventually, free_port
@@ -36,6 +37,19 @@ def test_every_page_that_is_linked_opens_and_needs_nothing_from_outside(market_s
                 seen.add(kind)
                 waiting.append(found.replace("&amp;", "&"))
     assert len(seen) > 5
+
+
+def test_the_first_page_names_who_is_short_of_currency_only_until_that_cut_off(site):
+    def verdict(until, **files):
+        site.desk.run(until=f"2025-03-12T{until}", **files)
+        return re.search(r"<strong>([^<]+)", browser.get("/console").text)[1].strip()
+
+    browser, fx_trades = signed_in(site, "operator"), fx.trades("1 09:00 A B 100", "2 15:10 C B 100")
+    funded = fx.funding("12:20 A PEN 350", "12:20 B USD 200")
+    assert verdict("12:10", fx_trades=fx_trades, funding=funded) == "Not yet. Participants still short: 2"
+    assert verdict("12:40") == "Yes: all that is due is funded."
+    assert verdict("16:10") == "Not yet. Participants still short: 1"
+    assert verdict("17:00") == "The currency cycles have settled, in part. Trades failed: 1"
 
 
 def test_a_form_from_another_site_or_without_its_token_is_refused(site):

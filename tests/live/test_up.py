@@ -6,15 +6,21 @@ import re
 import signal
 import subprocess
 import sys
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+import polars as pl
 import psutil
+import pytest
 import yaml
 
+from api.rehearsal import Rehearsal
+from contracts.kinds.trading import TRADES
 from tests.support.command import ROOT, Command, write_files
+from tests.support.desk import Desk
 from tests.support.rows import TRADE_HEADER, funding, trade, trades
 from tests.support.servers import announced, client, eventually, free_port, group_is_empty, started
+from workers.runtime.stored_settings import configure
 
 COMPOSE = ROOT / "docker-compose.yml"
 
@@ -107,3 +113,13 @@ def test_the_compose_services_catch_up_in_order_with_two_clocks_and_two_netting_
             cuadre(*services[name]["healthcheck"]["test"][2:])
         assert eventually(lambda: client(port + 1).get("/healthcheck")).status_code == 200
     cuadre("verify", "--replay")
+
+
+@pytest.mark.parametrize("market", ["PE", "CR"])
+def test_the_demo_holds_back_its_last_day_and_nothing_that_it_sends_ahead_is_refused(tmp_path, market):
+    desk, rehearsal = Desk(tmp_path), Rehearsal(tmp_path / "input", market, 120)
+    configure(desk.database, rehearsal.settings)
+    rehearsal.prepare(desk.database)
+    desk.run(until="2025-09-01T00:00")
+    assert desk.report("rejections") == []
+    assert str(desk.books.rows(TRADES).filter(pl.col("time") > time(10))["trade_date"].max()) == "2025-09-04"

@@ -85,7 +85,7 @@ def explain_withdrawal(
     first = positions.filter(participant=who, asset=asset).row(0, named=True)
     owed, funded, granted = (show_amount(from_cents(abs(first[name])), asset) for name in ("net", "funded", "granted"))
     trace.say(
-        f"The first defaulter is {who}: it owed {owed} net, had funded {funded}"
+        f"The first defaulter is {who}: it owed {owed} net and had funded {funded}"
         + f", and the fund granted {granted}" * bool(first["granted"])
         + "."
     )
