@@ -74,6 +74,7 @@ def test_role_by_kind(site):
     assert accepted["participant"] == PARTICIPANTS_SEND
     assert {"auctions"} <= accepted["issuer"] and not accepted["issuer"] & {"trades", "funding", "bids", "prices"}
     assert not any(all_kinds()[kind].needs_approval for role in ("feed", "participant") for kind in accepted[role])
+    assert {kind for kind in accepted["issuer"] if all_kinds()[kind].needs_approval} == {"bond_calls"}
 
 
 def test_a_kind_cannot_be_smuggled_in_under_another_name(site):
