@@ -11,7 +11,7 @@ import polars as pl
 from sqlmodel import select
 
 from benchmarks.timing import run_cuadre, show_ratio
-from workers.runtime.home import open_books
+from workers.runtime.engine.home import open_books
 from workers.samples import Plan
 from workers.samples.auctions import bids
 from workers.store.tables import File, Journal

@@ -13,10 +13,10 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.timing import run_cuadre, show_ratio
-from workers.bursatility.tasks import index_on
-from workers.runtime.clock import books_now
-from workers.runtime.home import open_books
-from workers.runtime.registry import load_domains
+from workers.bursatility.steps.daily_index import index_on
+from workers.runtime.engine.clock import books_now
+from workers.runtime.engine.domains import load_domains
+from workers.runtime.engine.home import open_books
 from workers.samples import Plan, write_market
 
 MORNING = "2025-09-02T09:00"

@@ -13,7 +13,7 @@ import polars as pl
 from sqlmodel import select
 
 from benchmarks.timing import run_cuadre, show_ratio
-from workers.runtime.home import open_books
+from workers.runtime.engine.home import open_books
 from workers.samples import Plan, write_market
 from workers.samples.fund import past_days, random_walks
 from workers.samples.securities import share_codes

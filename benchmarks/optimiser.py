@@ -15,11 +15,11 @@ import polars as pl
 from contracts.configuration import Configuration
 from contracts.money import NUMBER_DTYPE, cents, money
 from contracts.ordering import newest_first
-from workers.netting.multilateral import HOLDING, partial_sums
-from workers.netting.optimal import flags_of, nobody_is_short, optimise
-from workers.netting.solver import Effort
-from workers.netting.terms import trade_amount_cents
-from workers.netting.withdrawal import Deliveries, withdraw
+from workers.netting.optimiser.solver import Effort
+from workers.netting.securities.multilateral import HOLDING, partial_sums
+from workers.netting.securities.optimal import flags_of, nobody_is_short, optimise
+from workers.netting.securities.terms import trade_amount_cents
+from workers.netting.securities.withdrawal import Deliveries, withdraw
 from workers.samples import Plan
 from workers.samples.securities import securities
 

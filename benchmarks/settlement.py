@@ -18,7 +18,7 @@ import polars as pl
 
 from benchmarks.timing import CUADRE, Measured, measure, run_cuadre, show_ratio
 from tests.faults.postgres import own_postgres
-from workers.runtime.processes import Valkey
+from workers.runtime.engine.processes import Valkey
 from workers.samples import Plan, write_market
 
 DEPENDENCIES = (

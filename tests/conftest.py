@@ -8,6 +8,7 @@ from sqlalchemy import make_url
 
 from tests.support.command import SHARED, URLS, Command
 from tests.support.desk import Desk
+from tests.support.live import broker, market_site, site  # noqa: F401 - fixtures
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -1,6 +1,6 @@
 import re
 
-from api.reference import pages
+from api.cli.reference import pages
 from tests.support.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -8,7 +8,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_reference_pages_are_current():
     stale = [name for name, text in pages().items() if (ROOT / "docs" / name).read_text(encoding="utf-8") != text]
-    assert not stale, "run `python -m api.reference docs`"
+    assert not stale, "run `python -m api.cli.reference docs`"
 
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():

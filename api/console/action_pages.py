@@ -12,14 +12,14 @@ from api.console.session import Operator, Person, Posted, Staff, go
 from api.http.file_routes import Id, held_files, own_file
 from api.http.guards import Books
 from api.http.operation_routes import recent_actions, recent_runs, run_with_steps
-from api.output import plain_cells
+from api.shared.output import plain_cells
 from contracts.access import Caller
 from contracts.kinds import Kind, kind_named
 from contracts.messages import FileOptions
-from workers.ingest import receiving
-from workers.ingest.preview import preview
-from workers.runtime import scheduler
-from workers.runtime.status import market_now
+from workers.ingest.doors import receiving
+from workers.ingest.intake.preview import preview
+from workers.runtime.engine import scheduler
+from workers.runtime.engine.status import market_now
 from workers.store.files import StoredFile
 from workers.store.snapshot import Snapshot
 

@@ -8,7 +8,7 @@ from api.console.words import phrase
 from api.http.drill_routes import DrillRequest, findings_of
 from api.http.guards import Books
 from api.http.operation_routes import verdict
-from api.options import parse_day
+from api.shared.moments import parse_day
 
 router = APIRouter(prefix="/console", include_in_schema=False)
 _ROWS = 100

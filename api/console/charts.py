@@ -8,7 +8,7 @@ from api.console.drawing import Chart, bars, lines
 from contracts.access import Caller
 from contracts.money import plain
 from contracts.reports import all_reports
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 Read = Callable[[str], pl.DataFrame]
 _BARS = 16

@@ -6,7 +6,6 @@ from urllib.parse import urlencode
 import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from api.access import explanation_for, rows_for
 from api.console.charts import charts_of
 from api.console.rendering import grid_of, plain_grid, render, services_of
 from api.console.session import Person
@@ -15,15 +14,16 @@ from api.http.file_routes import held_files
 from api.http.guards import Books
 from api.http.operation_routes import readiness
 from api.http.report_routes import column_filters, download, known_report
-from api.options import parse_moment
-from api.output import Format
-from api.reading import books_as_of, filtered
-from api.summary import parked_lines
+from api.shared.access import explanation_for, rows_for
+from api.shared.moments import parse_moment
+from api.shared.output import Format
+from api.shared.reading import books_as_of, filtered
+from api.shared.summary import parked_lines
 from contracts.columns import Type
 from contracts.kinds import all_kinds
 from contracts.reports import Report, all_reports
-from workers.runtime.clock import books_now, read_clock
-from workers.runtime.status import market_now
+from workers.runtime.engine.clock import books_now, read_clock
+from workers.runtime.engine.status import market_now
 
 router = APIRouter(prefix="/console", include_in_schema=False)
 _PREVIEW, _PAGE = 6, 100

@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from api.console.words import LANGUAGES, phrase, term
-from api.output import as_text, figure_columns, grouped
+from api.shared.output import as_text, figure_columns, grouped
 from contracts.access import MASK, Caller
 from contracts.columns import NUMERIC, Type
 from contracts.kinds import Kind

@@ -5,19 +5,19 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from api.access import rows_for
 from api.console.rendering import Grid, plain_grid
-from api.output import as_text
+from api.shared.access import rows_for
+from api.shared.output import as_text
 from contracts.access import Caller
 from contracts.money import currencies
 from contracts.reports import Report
 from contracts.reports.fx import FX_CALLS, FX_FAILED_TRADES
 from contracts.reports.general import ATTENTION, NOTICES
 from contracts.reports.securities import FUNDING_GAPS, WITHDRAWALS
-from workers.runtime.context import Context
-from workers.runtime.registry import DAY_END
-from workers.runtime.scheduler import coming
-from workers.runtime.status import Entry, timetable
+from workers.runtime.engine.scheduler import coming
+from workers.runtime.engine.status import Entry, timetable
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import DAY_END
 
 _SHOWN = 5
 

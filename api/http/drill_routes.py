@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from api.drills import Findings, day_of, scenario_of, try_each, try_one
 from api.http.guards import Books, Staff
-from api.output import plain_cells
+from api.shared.drills import Findings, day_of, scenario_of, try_each, try_one
+from api.shared.output import plain_cells
 from workers.store.database import Database
 
 router = APIRouter(tags=["operation"])

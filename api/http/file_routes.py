@@ -16,7 +16,7 @@ from contracts.access import Caller
 from contracts.kinds import all_kinds
 from contracts.limits import MIB
 from contracts.messages import FileOptions
-from workers.ingest import receiving
+from workers.ingest.doors import receiving
 from workers.store.database import Database
 from workers.store.files import StoredFile
 from workers.store.tables import File

@@ -13,7 +13,7 @@ from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBea
 from contracts.access import ROLES, STAFF, Caller
 from contracts.errors import UsageError
 from contracts.limits import MIB
-from workers.runtime.keys import caller_with
+from workers.runtime.engine.keys import caller_with
 from workers.store.database import Database
 
 _PARTICIPANT_MIB = 16

@@ -9,8 +9,8 @@ from sqlmodel import col, func, select
 
 from contracts.feeds import FEED_QUEUE
 from contracts.messages import QUEUES
-from workers.runtime.broker import Broker
-from workers.runtime.status import overdue
+from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.status import overdue
 from workers.store.database import Database
 from workers.store.tables import DeadLetter, File, Journal, Run
 

@@ -12,9 +12,9 @@ from api.http.guards import Anyone, Books, Operator, Staff
 from api.http.metrics import CONTENT_TYPE, measured
 from contracts.messages import QUEUES
 from workers.audit import verify as audit
-from workers.runtime import scheduler, status
-from workers.runtime.broker import Broker
-from workers.runtime.driver import OUTAGES
+from workers.runtime.engine import scheduler, status
+from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.driver import OUTAGES
 from workers.store.database import Database
 from workers.store.snapshot import head
 from workers.store.tables import Action, DeadLetter, Run

@@ -9,14 +9,14 @@ from typing import Annotated, Any
 import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from api.access import explanation_for, rows_for
 from api.http.guards import Books, Member, Reader
 from api.iso20022 import documents
-from api.options import parse_moment
-from api.output import Format, encode, json_rows
-from api.reading import books_as_of, filtered
+from api.shared.access import explanation_for, rows_for
+from api.shared.moments import parse_moment
+from api.shared.output import Format, encode, json_rows
+from api.shared.reading import books_as_of, filtered
 from contracts.reports import Report, all_reports
-from workers.runtime.clock import books_now
+from workers.runtime.engine.clock import books_now
 
 router = APIRouter(tags=["reports"])
 MEDIA = {

@@ -8,7 +8,7 @@ from api.iso20022.margins import margin_calls
 from api.iso20022.payments import payments
 from api.iso20022.securities import confirmations, net_positions, statuses
 from contracts.errors import UsageError
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 Writer = Callable[[Context, date | None, str | None], Iterator[Draft]]
 

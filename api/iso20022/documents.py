@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lxml import etree
 
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 Tree = Mapping[str, Any]  # in the schema's order; a list repeats its element, and None leaves it out
 _ID_LENGTH = 35

@@ -5,7 +5,7 @@ from datetime import date
 
 from api.iso20022.documents import Amount, Draft, fitted, house, party
 from contracts.reports.collateral import COLLATERAL_CALLS
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 
 def margin_calls(books: Context, day: date | None, participant: str | None) -> Iterator[Draft]:

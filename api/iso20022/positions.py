@@ -12,7 +12,7 @@ from api.iso20022.documents import Tree, fitted
 from contracts.kinds.trading import TRADES
 from contracts.money import cents, money
 from contracts.reports.securities import CYCLES, WITHDRAWALS
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 from workers.store.snapshot import Snapshot
 
 _KEY = ["participant", "instrument", "currency"]

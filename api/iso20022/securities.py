@@ -10,7 +10,7 @@ import polars as pl
 from api.iso20022.documents import Draft, Tree, fitted, house, party, signed
 from api.iso20022.positions import Position, Securities, cycles, nets
 from contracts.reports.securities import FAILED_TRADES, WITHDRAWALS
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 Trade = Mapping[str, Any]
 _GROSS = "settled_gross"

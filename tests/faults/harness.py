@@ -14,13 +14,14 @@ from contracts.messages import QUEUES, RunStep, TakeFile
 from tests.support.command import Command
 from tests.support.servers import group_is_empty
 from workers.audit.verify import verify
-from workers.runtime.broker import Broker
-from workers.runtime.clock import Target, read_clock
-from workers.runtime.driver import OUTAGES
-from workers.runtime.home import BOOKS_FILE
-from workers.runtime.processes import Valkey
-from workers.runtime.registry import load_domains, steps_of
-from workers.runtime.sweeper import RUN_STEP, TAKE_FILE, sweep
+from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.clock import Target, read_clock
+from workers.runtime.engine.domains import load_domains
+from workers.runtime.engine.driver import OUTAGES
+from workers.runtime.engine.home import BOOKS_FILE
+from workers.runtime.engine.processes import Valkey
+from workers.runtime.engine.sweeper import RUN_STEP, TAKE_FILE, sweep
+from workers.runtime.toolkit.registry import steps_of
 from workers.samples import Plan, write_market
 from workers.store.database import Database
 from workers.store.snapshot import head

@@ -8,10 +8,10 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from api.output import encode
+from api.shared.output import encode
 from contracts.reports import all_reports
 from tests.support.desk import Desk
-from workers.runtime.home import BOOKS_FILE
+from workers.runtime.engine.home import BOOKS_FILE
 from workers.samples import Plan, write_market
 
 STOPPED_AT = "2025-09-04T12:40"

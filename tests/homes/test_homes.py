@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from api.output import encode
+from api.shared.output import encode
 from contracts.reports import report_named
 from tests.support.desk import Desk
 from workers.audit.verify import verify

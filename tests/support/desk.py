@@ -2,23 +2,24 @@
 
 from datetime import date
 
-from api.batch import submit
-from api.explanations import chosen_row, laid_out
-from api.options import parse_moment, read_settings
-from api.output import as_text
-from api.reading import read_report
-from api.terminal import progress_bar
+from api.cli.batch import submit
+from api.cli.options import read_settings
+from api.cli.terminal import progress_bar
+from api.shared.explanations import chosen_row, laid_out
+from api.shared.moments import parse_moment
+from api.shared.output import as_text
+from api.shared.reading import read_report
 from contracts.messages import FileOptions, TakeFile
 from contracts.reports import report_named
 from tests.support.command import write_files
 from workers.audit.explain import explain
 from workers.audit.verify import verify
-from workers.ingest.submission import gather
-from workers.runtime import clock
-from workers.runtime.execution import execute, finish, open_steps
-from workers.runtime.home import open_books
-from workers.runtime.scheduler import next_job
-from workers.runtime.stored_settings import configure
+from workers.ingest.doors.submission import gather
+from workers.runtime.engine import clock
+from workers.runtime.engine.execution import execute, finish, open_steps
+from workers.runtime.engine.home import open_books
+from workers.runtime.engine.scheduler import next_job
+from workers.runtime.engine.settings import configure
 from workers.store.snapshot import Snapshot
 from workers.store.tables import Attempt, File
 

@@ -20,8 +20,8 @@ from contracts.reports.fx import FX_CYCLES, FX_FAILED_TRADES
 from contracts.reports.optimiser import OPTIMISED_CYCLES
 from contracts.reports.securities import CYCLES, SHORTFALLS, WITHDRAWALS
 from workers.audit.rehearsal import EVERY_PRICE, Day, Scenario
-from workers.ingest.learning import KnownCodes
-from workers.runtime.context import Context
+from workers.ingest.intake.learning import KnownCodes
+from workers.runtime.toolkit.context import Context
 
 _MOST_RISE = 1000  # percent
 _MEASURE: dict[str, pl.DataType] = {"measure": pl.String(), "currency": pl.String(), "figure": MONEY_DTYPE}

@@ -16,7 +16,7 @@ from contracts.money import MONEY_DTYPE, round_half_up
 from contracts.reports.securities import OBLIGATIONS, WITHDRAWALS
 from workers.audit.drill import check_scenario
 from workers.audit.rehearsal import Day, Scenario
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 from workers.store.database import Database
 
 PAIRED = 5  # the worst single defaults, of which every pair is tried

@@ -11,8 +11,8 @@ from contracts.messages import StepFacts
 from contracts.reports import Report
 from contracts.trace import Trace
 from workers.audit.rerun import facts_of, rerun
-from workers.runtime.context import Context
-from workers.runtime.registry import FLOWS, VIEWS
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import FLOWS, VIEWS
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.draft import Part
 from workers.store.tables import Journal

@@ -22,10 +22,11 @@ from contracts.reports.collateral import VALUATIONS
 from contracts.reports.fx import FX_CALLS
 from contracts.reports.securities import CYCLES
 from workers.audit.rerun import facts_of
-from workers.runtime.clock import books_now
-from workers.runtime.context import Context
-from workers.runtime.execution import context_for, perform
-from workers.runtime.registry import FLOWS, steps_of
+from workers.runtime.engine.clock import books_now
+from workers.runtime.engine.execution import context_for, perform
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.registry import steps_of
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.database import Database
 from workers.store.draft import Part, Span

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from contracts.messages import IntakeFacts, StepFacts
 from contracts.trace import Trace
-from workers.runtime.context import Context
-from workers.runtime.execution import context_for, perform
+from workers.runtime.engine.execution import context_for, perform
+from workers.runtime.toolkit.context import Context
 from workers.store.database import Database
 from workers.store.snapshot import Snapshot
 from workers.store.tables import Journal

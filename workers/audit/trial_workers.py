@@ -9,8 +9,8 @@ from typing import Any
 
 from contracts.errors import Unavailable
 from workers.audit.each_default import Runner, Trial, TrialResult, run_trial
-from workers.runtime.broker import Broker
-from workers.runtime.processes import Child, Valkey
+from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.processes import Child, Valkey
 from workers.store.database import Database
 
 _TASK, _QUEUE = "cuadre.trial", "drill"

@@ -14,7 +14,7 @@ from sqlmodel import col, select
 from contracts.messages import FileFacts, IntakeFacts
 from contracts.reports.general import BALANCES
 from workers.audit.rerun import facts_of, rerun
-from workers.runtime.clock import books_now
+from workers.runtime.engine.clock import books_now
 from workers.store.catalogue import PART_COLUMNS
 from workers.store.database import Database
 from workers.store.draft import Part

@@ -7,7 +7,7 @@ import polars as pl
 
 from contracts.calendar import DAY, add_months
 from contracts.reports import Report
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 _NAMED = 5
 

@@ -1,1 +1,1 @@
-"""The Celery app, runs and steps, the clock, recovery and the embedded servers."""
+"""What a step may use (`toolkit`), apart from what runs steps (`engine`)."""

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from contracts.money import cents, money, unscaled
-from workers.netting.fx.bilateral import bilateral_positions, countervalue_cents, needs_of
-from workers.netting.fx.day import CYCLES
+from workers.netting.currencies.bilateral import bilateral_positions, countervalue_cents, needs_of
+from workers.netting.currencies.steps.day import CYCLES
 from workers.samples import Plan, sample
 from workers.samples.securities import long_tail
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from contracts.money import money, unscaled
-from workers.netting.multilateral import net_positions, partial_sums
-from workers.netting.terms import trade_amount_cents
+from workers.netting.securities.multilateral import net_positions, partial_sums
+from workers.netting.securities.terms import trade_amount_cents
 from workers.samples import Plan, sample
 
 _LISTED, _FRACTION, _JOINING = "ZINCC1", "ZINCC1F", "AZUCARC1"

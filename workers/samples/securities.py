@@ -9,8 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from contracts.money import money, unscaled
-from workers.netting.multilateral import merged, net_positions, partial_sums
-from workers.netting.terms import trade_amount_cents
+from workers.netting.securities.multilateral import merged, net_positions, partial_sums
+from workers.netting.securities.terms import trade_amount_cents
 from workers.samples import Plan, sample
 
 _PIECE = 500_000

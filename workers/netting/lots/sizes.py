@@ -11,7 +11,7 @@ from contracts.columns import fold
 from contracts.money import NUMBER_DTYPE, scaled, unscaled
 from contracts.reference import versions_on, with_versions
 from contracts.reports.lots import LOT_LIST
-from workers.runtime.context import Context
+from workers.runtime.toolkit.context import Context
 
 _AT_ONCE = ("ioc", "immediateorcancel", "inmediatoocancela", "aon", "allornone", "todoonada")
 

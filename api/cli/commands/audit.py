@@ -1,0 +1,80 @@
+"""`cuadre explain` and `cuadre verify`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from api.cli import app, options
+
+
+@app.command()
+def explain(
+    report: Annotated[str, typer.Argument(help="The report that has the figure.")],
+    keys: Annotated[list[str] | None, typer.Argument(help="Values of its key columns, or COLUMN=VALUE.")] = None,
+    home: options.Home = None,
+    rows: Annotated[int, typer.Option(min=1, help="The most input rows to show of each sort.")] = 20,
+    as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
+) -> None:
+    """Show how a figure came about: its inputs, each step, and the parameters with their articles."""
+    import polars as pl
+
+    from api.cli.terminal import show_lines, show_table
+    from api.shared.explanations import chosen_row, laid_out
+    from api.shared.reading import read_report
+    from contracts.reports import report_named
+    from workers.audit.explain import explain as explain_row
+    from workers.runtime.engine.clock import books_now
+    from workers.runtime.engine.home import open_books
+
+    chosen, books = report_named(report), books_now(open_books(options.books_home(home)))
+    account = laid_out(explain_row(books, chosen, chosen_row(chosen, read_report(books, chosen), keys or [])), rows)
+    if as_json:
+        print(json.dumps(account, ensure_ascii=False, indent=1))
+        return
+    show_lines(
+        [
+            ("Figure", ", ".join(f"{name} {value}" for name, value in account["row"].items() if value is not None)),
+            ("Made by", account["origin"]),
+            *(("Steps", f"{number}. {text}") for number, text in enumerate(account["steps"], 1)),
+            *(
+                ("Parameters", "{parameter} = {value} (applies from: {applies_from}; {article})".format(**each))
+                for each in account["parameters"]
+            ),
+            *(("Our reading", text) for text in account["readings"]),
+        ]
+    )
+    for inputs in account["inputs"]:
+        more = f" ({len(inputs['rows'])} of {inputs['count']:,}; --rows shows more)" * (inputs["count"] > rows)
+        print(f"\n{inputs['title']}{more}")
+        show_table(pl.DataFrame(inputs["rows"], infer_schema_length=None), indent=2)
+
+
+@app.command()
+def verify(
+    home: options.Home = None,
+    replay: Annotated[bool, typer.Option("--replay", help="Also work every result out again from the inputs.")] = False,
+) -> None:
+    """Check the ledger and the hash chain. Exits 0 if all holds, else 1 with the first difference."""
+    from api.cli.terminal import progress_bar, show_lines
+    from workers.audit import verify as audit
+    from workers.runtime.engine.home import open_books
+
+    database = open_books(options.books_home(home))
+    try:
+        with progress_bar() as bar:
+            task = bar.add_task("Verifying", total=None)
+            found = audit.verify(database, replay, lambda done, total: bar.update(task, completed=done, total=total))
+    except audit.Difference as difference:
+        show_lines([("Does not hold", str(difference))])
+        raise typer.Exit(1) from None
+    lines = [
+        (
+            "Chain",
+            f"whole, over {found.entries:,} journal entries, {found.files:,} files and {found.segments:,} segments",
+        ),
+        ("Ledger", f"every entry balances, and the balances equal their {found.postings:,} postings"),
+        *[("Replay", f"{found.replayed:,} files and steps give the stored results again")] * replay,
+        ("Head", found.head or "the books are empty"),
+    ]
+    show_lines(lines)

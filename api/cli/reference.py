@@ -1,0 +1,104 @@
+"""Writes the reference pages and the feed schemas from the declarations: `python -m api.cli.reference docs`."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from contracts.access import ROLES, Caller
+from contracts.columns import Column
+from contracts.feeds import FeedMessage, FeedReceipt
+from contracts.kinds import all_kinds
+from contracts.parameters import Parameter, all_parameters, shown
+from contracts.reports import all_reports
+
+_NOTICE = "<!-- Written by `python -m api.cli.reference docs` from the declarations in contracts/. -->"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = (header, ["---"] * len(header), *rows)
+    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
+
+
+def _codes(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _meaning(column: Column) -> str:
+    choices = f" One of {_codes(column.choices)}." if column.choices else ""
+    return (column.about + choices + (f" Default: `{column.default}`." if column.default else "")).strip()
+
+
+def _kinds() -> Iterator[str]:
+    yield "# Input kinds"
+    yield "Optional columns are in brackets. An operator may send any kind. [Input](input.md) says how files are read."
+    for kind in all_kinds().values():
+        yield f"## {kind.name}" + "".join(f" ({alias})" for alias in kind.aliases[:1])
+        senders = [role for role in ROLES[2:] if Caller("", role, kinds=(kind.name,)).may_send(kind)]
+        facts = [kind.about, f"Identity: {_codes(kind.identity) or 'the whole row'}."]
+        facts += [f"Also sent by: {', '.join(senders)}."] * bool(senders)
+        yield " ".join(facts + ["In live mode it needs a second operator."] * kind.needs_approval)
+        rows = (
+            (
+                f"`{each.name}`" if each.required else f"[`{each.name}`]",
+                "".join(each.aliases[:1]),
+                each.type.value,
+                _meaning(each),
+            )
+            for each in kind.columns
+        )
+        yield _table(("Column", "Spanish", "Type", "Meaning"), rows)
+
+
+def _reports() -> Iterator[str]:
+    yield "# Reports"
+    yield (
+        "Files are UTF-8, with ISO dates and plain decimals. Key columns are in bold; `cuadre explain` takes their "
+        "values. Operators and supervisors read every report."
+    )
+    ordered = sorted(all_reports().values(), key=lambda report: (report.service, report.name))
+    for service, reports in groupby(ordered, lambda report: report.service):
+        yield f"## Service: {service}"
+        for report in reports:
+            yield f"### {report.name} ({report.spanish})"
+            readers = ["Every participant and the issuer see it."] * report.public + [
+                "The issuer sees it."
+            ] * report.issuer_sees
+            readers += ["A participant sees its own rows."] * bool(report.owners and not report.public)
+            yield " ".join([report.about, *readers, *["`cuadre run` does not write it out."] * (not report.exported)])
+            yield "Columns: " + ", ".join(f"**{name}**" if name in report.key else name for name in report.schema) + "."
+            if notes := [f"- `{column.name}`: {column.about}" for column in report.columns if column.about]:
+                yield "\n".join(notes)
+
+
+def _value(parameter: Parameter) -> str:
+    declared = parameter.declared
+    others = [f"{shown(value)} in {market}" for market, value in declared.get("markets", {}).items()]
+    others += [f"{shown(change['value'])} from {change['from']}" for change in declared.get("changes", ())]
+    return "; ".join([shown(declared["value"]), *others])
+
+
+def _parameters() -> Iterator[str]:
+    yield "# Parameters"
+    yield "Any of these can be overridden, from a date or for all dates, in [cuadre.toml](running.md#settings)."
+    for service, listed in groupby(sorted(all_parameters().items()), lambda item: item[0].partition(".")[0]):
+        yield f"## {service}"
+        rows = ((f"`{name}`", _value(each), each.about, each.article) for name, each in listed)
+        yield _table(("Parameter", "Value", "Meaning", "Article"), rows)
+
+
+def pages() -> dict[str, str]:
+    written = {"kinds.md": _kinds(), "reports.md": _reports(), "parameters.md": _parameters()}
+    schemas = {
+        "schemas/feed-message.json": FeedMessage.model_json_schema(),
+        "schemas/feed-receipt.json": FeedReceipt.model_json_schema(),
+    }
+    return {name: "\n\n".join([_NOTICE, *parts]) + "\n" for name, parts in written.items()} | {
+        name: json.dumps(schema, indent=2) + "\n" for name, schema in schemas.items()
+    }
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        Path(sys.argv[1], name).write_text(text, encoding="utf-8")

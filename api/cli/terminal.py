@@ -1,0 +1,65 @@
+"""Tables and progress bars for the terminal. Users' text is never read as markup."""
+
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from api.shared.output import figure_columns, grouped
+
+
+def console() -> Console:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 160
+    return Console(markup=False, highlight=False, emoji=False, width=width)
+
+
+def safe(text: object) -> str:
+    return "" if text is None else re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def show_table(rows: pl.DataFrame, numeric: Sequence[str] = (), indent: int = 0) -> None:
+    from rich.padding import Padding
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in rows.columns:
+        table.add_column(name, justify="right" if name in numeric else "left", overflow="fold")
+    for row in rows.iter_rows():
+        table.add_row(*map(safe, row))
+    _print(Padding(table, (0, 0, 0, indent), expand=False))
+
+
+def show_figures(cells: pl.DataFrame) -> None:
+    """A table of text, with its figures grouped in thousands."""
+    figures = figure_columns(cells.to_dict())
+    spaced = (pl.Series(name, [grouped(cell or "") for cell in cells[name]]) for name in figures)
+    show_table(cells.with_columns(spaced), figures, indent=2)
+
+
+def show_lines(lines: Iterable[tuple[str, str]]) -> None:
+    """Labelled lines; a label that repeats is shown once."""
+    listed, previous, out = list(lines), None, console()
+    width = max((len(label) for label, _ in listed), default=0) + 2
+    for label, text in listed:
+        out.print((label if label != previous else "").ljust(width), style="bold", end="")
+        out.print(safe(text).replace("\n", "\n" + " " * (width + 2)), soft_wrap=True)
+        previous = label
+    sys.stdout.flush()
+
+
+def _print(renderable: object) -> None:
+    out = console()
+    with out.capture() as captured:
+        out.print(renderable)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def progress_bar() -> Progress:
+    """Shown on a terminal only, and gone when the work ends."""
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    return Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())

@@ -1,0 +1,59 @@
+"""Puts the routes and the console together, and turns our errors into answers."""
+
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from api.console import action_pages, audit_pages, pages, session
+from api.console.rendering import error_page
+from api.http import drill_routes, file_routes, operation_routes, report_routes
+from api.http.guards import Limits
+from contracts.errors import Unavailable, UsageError
+from workers.ingest.doors.receiving import Denied
+from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.driver import OUTAGES
+from workers.store.database import Database
+
+ROUTERS = (file_routes, report_routes, operation_routes, drill_routes, session, pages, action_pages, audit_pages)
+_STATUS: dict[type[Exception], int] = {UsageError: 400, ClientDisconnect: 400, Denied: 403, Unavailable: 503}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
+    "frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def make_app(database: Database, broker: Broker) -> FastAPI:
+    app = FastAPI(title="cuadre", version=version("cuadre"), openapi_url=None, docs_url=None, redoc_url=None)
+    app.state.database, app.state.broker, app.state.limits = database, broker, Limits()
+    for module in ROUTERS:
+        app.include_router(module.router)
+    handled: list[type[Exception]] = [HTTPException, *_STATUS, *OUTAGES]
+    for error in handled:
+        app.add_exception_handler(error, _answer)
+
+    @app.middleware("http")
+    async def add_headers(request: Request, handle: Callable[[Request], Awaitable[Response]]) -> Response:
+        response = await handle(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    return app
+
+
+def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, error.headers
+    elif type(error) in _STATUS:
+        status, detail, headers = _STATUS[type(error)], str(error), None
+    else:
+        status, detail, headers = 503, "the database or Redis does not answer; try again", None
+    if request.url.path.startswith("/console") and status >= 400:
+        return error_page(request, status, detail)
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)

@@ -1,0 +1,1 @@
+"""Auctions of sovereign bonds (subastas; Reglamento de Bonos Soberanos, 2 and 3)."""

@@ -1,0 +1,42 @@
+"""Custody accounts by final holder (1.6), read from the ledger. Quantities are face value."""
+
+from datetime import date
+
+import polars as pl
+
+from contracts.custody import BOOK, CUSTODY, ISSUER, PLEDGED
+from contracts.money import cents, money
+from workers.runtime.toolkit.context import Context
+
+ACCOUNT = ["participant", "holder", "instrument"]
+OPENING_BALANCE = "opening balance"
+
+
+def keeps_custody(books: Context) -> bool:
+    return bool(books.snapshot.parts("ledger", BOOK))
+
+
+def custody_postings(books: Context, last: date | None = None) -> pl.DataFrame:
+    """Up to the end of a day. An opening balance is what stood before the books began, so it always counts."""
+    in_time = (pl.col("at").dt.date() <= (last or date.max)) | (pl.col("memo") == OPENING_BALANCE)
+    postings = books.ledger.postings(BOOK).filter(pl.col("account").is_in([CUSTODY, PLEDGED]), in_time)
+    return postings.rename({"asset": "instrument"})
+
+
+def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
+    """Each account's `quantity`, and how much of that is `pledged`: now, or at the end of a day."""
+    pledged = cents("amount").filter(pl.col("account") == PLEDGED).sum()
+    held = custody_postings(books, last).group_by(ACCOUNT).agg(quantity=cents("amount").sum(), pledged=pledged)
+    held = held.filter((pl.col("quantity") != 0) | (pl.col("pledged") != 0))
+    return held.with_columns(money("quantity"), money("pledged")).sort(ACCOUNT)
+
+
+def post_with_issuer(books: Context, memo: str, legs: pl.DataFrame) -> None:
+    """Post legs with account, participant, holder, asset and amount against the issuer, as one entry."""
+    theirs = legs.group_by("asset").agg(amount=money(cents("amount").sum() * -1)).with_columns(account=pl.lit(ISSUER))
+    books.ledger.post(BOOK, memo, pl.concat([legs, theirs], how="diagonal_relaxed"))
+
+
+def record_date(books: Context, due: date) -> date:
+    """The day at whose end the holders of a payment are fixed (1.16)."""
+    return books.calendar.add(due, -books.parameter("bonds.record_days", due))

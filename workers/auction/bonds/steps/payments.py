@@ -1,0 +1,168 @@
+"""Coupons, redemption and early calls (1.14, 1.16), paid to the holders of record on a business day."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import polars as pl
+from pydantic import BaseModel
+
+from contracts.bonds.indexation import index_factor
+from contracts.bonds.schedule import accrued_interest, coupons, with_period
+from contracts.bonds.terms import with_bond_terms
+from contracts.calendar import DAY
+from contracts.custody import BOOK, CUSTODY, PLEDGED
+from contracts.kinds.bonds import BOND_CALLS
+from contracts.money import MONEY_DTYPE, plain, round_half_up, show_amount
+from contracts.reference import versions_on
+from contracts.reports.bonds import BOND_PAYMENTS
+from contracts.wording import plural
+from workers.auction.bonds.steps.accounts import holdings, keeps_custody, post_with_issuer, record_date
+from workers.auction.bonds.steps.listing import listed_bonds
+from workers.auction.bonds.strips import coupon_strip, is_strip_of, principal_strip
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.intake_context import IntakeContext, refuse
+from workers.runtime.toolkit.registry import admit, step, summary
+
+Row = Mapping[str, Any]
+
+
+class BondPaid(BaseModel):
+    """Up to which day a bond's payments are made. While one is `waiting` for its index, it is tried daily."""
+
+    through: date
+    waiting: bool = False
+
+
+class Due(NamedTuple):
+    instrument: str
+    event: str
+    day: date
+    share: Fraction  # of face, before any index
+
+
+def _bonds_due(books: Context) -> pl.DataFrame:
+    """The bonds with a payment from the day in `since`, that one excluded, to today."""
+    terms = versions_on(listed_bonds(books), "instrument", books.today).filter(pl.col("fault").is_null())
+    eve, paid = books.calendar.add(books.today, -1), books.recall_all(BondPaid)
+    since = {code: each.through for code, each in paid.items() if each.waiting or each.through > eve}
+    calls = books.rows(BOND_CALLS, future=True).select("instrument", called_on="date", call_price="price")
+    bonds = terms.filter(~is_strip_of(terms["instrument"])).join(calls, on="instrument", how="left")
+    bonds = bonds.with_columns(since=pl.col("instrument").replace_strict(since, default=eve, return_dtype=pl.Date))
+    before, after = (with_period(bonds.with_columns(settlement_date=day))["payments"] for day in ("since", books.today))
+    due = pl.lit(before > after) | (pl.col("called_on") <= books.today)
+    return bonds.filter(due, pl.col("called_on").fill_null(date.max) > pl.col("since")).sort("instrument")
+
+
+def _is_pay_day(books: Context) -> bool:
+    """Most days are ruled out by the day of the month alone, which a coupon shares with its bond's maturity."""
+    if not keeps_custody(books):
+        return False
+    closed = (books.today - books.calendar.add(books.today, -1)).days
+    days = {min((books.today - DAY * back).day, 28) for back in range(closed)}
+    possible = books.instrument_versions["maturity"].dt.day().clip(1, 28).is_in(sorted(days)).any()
+    waiting = any(paid.waiting for paid in books.recall_all(BondPaid).values())
+    called = books.has_rows(BOND_CALLS, books.today - DAY * closed, books.today)
+    return (possible or waiting or called) and _bonds_due(books).height > 0
+
+
+PAYMENTS = Flow(
+    "bond_payments",
+    BOOK,
+    "Payment of coupons and principal",
+    at="bonds.payment_time",
+    wanted=_is_pay_day,
+)
+
+
+@admit(BOND_CALLS)
+def check_call(books: IntakeContext, calls: pl.DataFrame) -> pl.DataFrame:
+    rows, day = with_bond_terms(calls, "date", listed_bonds(books), "callable_from"), pl.col("date")
+    rows = refuse(rows, pl.col("fault").is_not_null(), "instrument", pl.format("{} {}", "instrument", "fault"))
+    rows = refuse(rows, pl.col("callable_from").is_null(), "instrument", "its terms give the issuer no call")
+    rows = refuse(rows, day < pl.col("callable_from"), "date", pl.format("it is callable from {}", "callable_from"))
+    rows = refuse(rows, day >= pl.col("maturity"), "date", "it is not before maturity")
+    rows = refuse(rows, pl.col("price") > 1000, "price", "it is in percent of face")
+    days = {*rows["date"], *books.earlier["date"]}
+    passed = [
+        each for each in days if books.has_passed(books.moment("bonds.payment_time", books.calendar.following(each)))
+    ]
+    made = pl.col("line").is_in(books.earlier.filter(day.is_in(passed))["by_line"].implode())
+    return refuse(rows, day.is_in(passed) | made, "date", "the call's payment time has passed").select(calls.columns)
+
+
+def _dues(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Due]:
+    code, called = bond["instrument"], bond["called_on"]
+    for day, share in coupons(bond, bond["since"]):
+        if day <= min(today, called or today):
+            yield Due(code, "coupon", day, share)
+            yield Due(coupon_strip(code, day), "redemption", day, Fraction(1))
+    if called and called <= today:
+        accrued = with_period(row.with_columns(settlement_date=called)).select(accrued_interest()).item()
+        yield Due(code, "accrued", called, Fraction(accrued) / bond["face"])
+        yield Due(code, "call", called, Fraction(bond["call_price"]) / 100)
+    elif bond["maturity"] <= today:
+        yield from (Due(each, "redemption", bond["maturity"], Fraction(1)) for each in (code, principal_strip(code)))
+
+
+@step(PAYMENTS)
+def pay_holders(books: Context) -> None:
+    for row in _bonds_due(books).iter_slices(1):
+        bond = row.row(0, named=True)
+        dues = [due for due in _dues(bond, row, books.today) if due.share]
+        holders = {day: holdings(books, record_date(books, day)) for day in {due.day for due in dues}}
+        owed = [(due, held) for due in dues if (held := holders[due.day].filter(instrument=due.instrument)).height]
+        factors = [index_factor(bond, books.calendar.following(due.day), books.rates) for due, _ in owed]
+        if None in factors:
+            books.attention("index_missing", f"{bond['instrument']} cannot be paid until rates give its index.")
+            books.save(bond["instrument"], BondPaid(through=bond["since"], waiting=True))
+            continue
+        for (due, held), factor in zip(owed, filter(None, factors), strict=True):
+            _pay(books, bond, due, held, factor)
+        _retire(books, [due.instrument for due in dues if due.event in ("redemption", "call")])
+        books.save(bond["instrument"], BondPaid(through=books.today))
+
+
+def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decimal) -> None:
+    """Each holder's amount is rounded once."""
+    currency, rate, record = (
+        bond["currency"] or books.config.currency,
+        due.share * Fraction(factor),
+        record_date(books, due.day),
+    )
+    amounts = pl.Series([round_half_up(Fraction(quantity) * rate) for quantity in held["quantity"]], dtype=MONEY_DTYPE)
+    paid = held.with_columns(amount=amounts, asset=pl.lit(currency), account=pl.lit(OUTSIDE))
+    what = f"{due.event} of {due.instrument} due on {due.day}"
+    post_with_issuer(books, what, paid)
+    dates = {"date": books.today, "due_date": due.day, "record_date": record}
+    indexed = pl.lit(factor if bond["index_series"] else None)
+    books.publish(
+        BOND_PAYMENTS, paid.with_columns(**dates, event=pl.lit(due.event), currency="asset", index_factor=indexed)
+    )
+    for participant, amount in paid.group_by("participant").agg(pl.col("amount").sum()).iter_rows():
+        books.notify(participant, "bond_payment", f"Your holders' {what} is {show_amount(amount, currency)}.")
+    total = show_amount(paid.select(pl.col("amount").sum()).item(), currency)
+    books.notify(books.parameter("bonds.issuer"), "bond_payment", f"The {what} came to {total}; see bond_payments.")
+    row = books.trace.focus(BOND_PAYMENTS)
+    if row and (row["instrument"], row["event"], row["due_date"]) == due[:3]:
+        books.trace.say(f"At the end of {record}, holder {row['holder']} had {row['quantity']:,} of face value.")
+        index = f", times the index factor {factor}" if bond["index_series"] else ""
+        books.trace.say(f"The {what} is {plain(round_half_up(due.share * 100, 8))}% of that{index}: {row['amount']:,}.")
+
+
+def _retire(books: Context, codes: list[str]) -> None:
+    balances = books.ledger.balances(BOOK).filter(
+        pl.col("asset").is_in(codes), pl.col("account").is_in([CUSTODY, PLEDGED])
+    )
+    post_with_issuer(books, "bonds redeemed", balances.with_columns(amount=-pl.col("balance")))
+
+
+@summary(41)
+def summarise_payments(books: Context) -> Iterator[tuple[str, str]]:
+    totals = books.stored(BOND_PAYMENTS).group_by("currency").agg(pl.col("amount").sum(), pl.len()).sort("currency")
+    for currency, amount, count in totals.iter_rows():
+        yield "Bonds paid", f"{show_amount(amount, currency)} of coupons and principal, in {plural(count, 'payment')}"

@@ -1,0 +1,1 @@
+"""The guarantee fund (FOGABONA; BNV, Reglas, Título Segundo, Cap. 2)."""

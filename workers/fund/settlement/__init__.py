@@ -1,0 +1,1 @@
+"""The settlement fund (Fondo de Liquidación; Reglamento Interno de CAVALI, Cap. IX)."""

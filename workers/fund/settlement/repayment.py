@@ -1,0 +1,101 @@
+"""A use of the fund and its repayment (reposición): order, penalty and late interest (Cap. IX, arts. 5, 11, 12)."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import BaseModel
+
+from contracts.money import ZERO, from_cents, round_half_up, split_amount, split_whole, to_cents
+from workers.fund.settlement.waterfall import Loan, total_value
+
+# The interest on an amount that was due on one day and is paid on another; None while its rate is missing.
+Interest = Callable[[Decimal, date, date], Decimal | None]
+
+
+class FundUse(BaseModel):
+    use_id: str
+    at: datetime
+    participant: str
+    debtor: str  # the participant, or its successor after a merger
+    purpose: Literal["execution", "net_balance"]
+    currency: str
+    due: datetime
+    loans: list[Loan]
+    penalty: Decimal  # still unpaid, like the interest
+    interest: Decimal = ZERO  # on the parts already repaid
+    unpriced: list[tuple[date, Decimal]] = []  # parts repaid late on a day whose rate is still missing
+    status: Literal["open", "overdue", "sale_requested", "sold"] = "open"
+    in_cycle: bool = False
+    blocked: dict[str, int] = {}
+
+    @property
+    def principal(self) -> Decimal:
+        return total_value(self.loans) - sum(loan.repaid for loan in self.loans)
+
+    @property
+    def is_closed(self) -> bool:
+        return not (self.principal or self.penalty or self.interest or self.unpriced)
+
+
+@dataclass
+class Applied:
+    left: Decimal  # of the payment
+    restored: list[Loan] = field(default_factory=list)  # what each account gets back
+    penalty: Decimal = ZERO
+    interest: Decimal = ZERO
+    charges: dict[str, Decimal] = field(default_factory=dict)  # those two, shared among the lenders
+
+    def spend(self, most: Decimal) -> Decimal:
+        spent = min(self.left, most)
+        self.left -= spent
+        return spent
+
+
+def late_interest(amount: Decimal, yearly_percent: Decimal, days: int, year_days: int) -> Decimal:
+    """TAMN and TAMEX are effective yearly rates, so they compound."""
+    return round_half_up(amount * ((1 + max(yearly_percent, ZERO) / 100) ** (Decimal(days) / year_days) - 1))
+
+
+def interest_owed(use: FundUse, day: date, interest: Interest) -> Decimal | None:
+    """What interest a repayment in full on that day would include."""
+    parts = [*use.unpriced, (day, use.principal + use.penalty)]
+    figures = [interest(amount, use.due.date(), paid_on) for paid_on, amount in parts]
+    return None if None in figures else sum(filter(None, figures), use.interest)
+
+
+def repay(use: FundUse, amount: Decimal, day: date, interest: Interest) -> Applied:
+    """Reduce the use: the other accounts as they were drawn, the defaulter's own, the penalty, and last the interest.
+
+    Each part of the principal and penalty bears interest up to the day on which that part is paid.
+    """
+    applied = Applied(amount)
+    for own in (False, True):
+        loans = [loan for loan in use.loans if (loan.lender == use.participant) == own]
+        unpaid = {index: loan.value - loan.repaid for index, loan in enumerate(loans)}
+        for index, part in split_whole(to_cents(applied.spend(sum(unpaid.values(), ZERO))), unpaid).items():
+            if part:
+                loan, before = loans[index], loans[index].outstanding
+                loan.repaid += from_cents(part)
+                back = {"drawn": before - loan.outstanding, "value": from_cents(part)}
+                applied.restored.append(Loan(lender=loan.lender, currency=loan.currency, **back))
+    applied.penalty = applied.spend(use.penalty)
+    use.penalty -= applied.penalty
+
+    parts, use.unpriced = [*use.unpriced, (day, amount - applied.left)], []
+    for paid_on, part_paid in parts:
+        if (figure := interest(part_paid, use.due.date(), paid_on)) is None:
+            use.unpriced.append((paid_on, part_paid))
+        else:
+            use.interest += figure
+    applied.interest = applied.spend(use.interest)
+    use.interest -= applied.interest
+
+    lent: defaultdict[str, Decimal] = defaultdict(Decimal)
+    for loan in use.loans:
+        lent[loan.lender] += loan.value
+    applied.charges = split_amount(applied.penalty + applied.interest, lent)
+    return applied

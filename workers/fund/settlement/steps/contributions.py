@@ -1,0 +1,194 @@
+"""Contributions: accrued as trades settle, billed the next month, and credited when paid (Cap. IX, arts. 3, 4, 7)."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel
+
+from contracts.calendar import add_months
+from contracts.kinds.fund import FUND_EVENTS
+from contracts.money import ZERO, plain, round_half_up, show_amount
+from contracts.reports.fund import FUND_BILLS, FUND_CONTRIBUTIONS, FUND_SIZE
+from contracts.reports.securities import SETTLED_TURNOVER
+from workers.fund.periods import has_published, is_first_of_month, whole_months_before
+from workers.fund.settlement.accounts import NotDone, cost_shares, in_currency, percent_of
+from workers.fund.settlement.contributions import daily_contributions, entrant_contribution
+from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury, has_accounts
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.registry import step, view
+from workers.store.ledger import Account
+
+PAYABLE, RECEIVABLE = "payable", "receivable"
+
+
+class FundBill(BaseModel):
+    day: date
+    participant: str
+    currency: str
+    concept: str
+    amount: Decimal
+    due: date
+    direct: bool = False
+    paid: Decimal = ZERO
+
+    @property
+    def key(self) -> str:
+        return f"{self.day} {self.participant} {self.currency} {self.concept}"
+
+
+def _has_month_to_bill(books: Context) -> bool:
+    return is_first_of_month(books) and (
+        has_published(books, FUND_CONTRIBUTIONS, *whole_months_before(books.today, 1))
+        or (books.parameter("fund.administration_fee") > 0 and has_accounts(books))
+    )
+
+
+BILLING = Flow(
+    "fund_billing",
+    SERVICE,
+    "Billing of fund contributions",
+    at="fund.billing_time",
+    wanted=_has_month_to_bill,
+    after=("securities",),
+)
+COLLECTION = Flow("fund_collection", SERVICE, "Fund contributions fall due", after=("securities",))
+
+
+def _is_suspended(fund: Treasury) -> bool:
+    """By the board, or for as long as the accounts are at the latest target that was measured in full (art. 4)."""
+    books, status = fund.books, fund.status
+    sizes = books.published(FUND_SIZE).sort("date").tail(1).filter(pl.col("unmeasured") == 0, pl.col("target") > 0)
+    at_target = bool(sizes.height) and fund.size() >= sizes["target"][0]
+    if at_target != status.at_target:
+        status.at_target = at_target
+        fund.save_status()
+        news = "has reached its target size, so contributions stop" if at_target else "is below its target size again"
+        fund.attention("fund_target", f"The settlement fund {news}.")
+    return at_target or status.suspended_by_board or status.dissolved
+
+
+def accrue_contributions(fund: Treasury) -> None:
+    """Bring today's contributions up to what has settled so far, so that each is rounded once."""
+    books = fund.books
+    rate, fee = books.parameter("fund.equity_rate"), books.parameter("fund.debt_fee")
+    if not (rate or fee) or _is_suspended(fund):
+        return
+    turnover = books.published(SETTLED_TURNOVER, books.today)
+    owed = daily_contributions(turnover, rate, fee, books.parameter("fund.debt_fee_currency"))
+    owed = FUND_CONTRIBUTIONS.conform(owed.with_columns(date=books.today))
+    earlier = books.published(FUND_CONTRIBUTIONS, books.today).with_columns(-pl.col("amount"))
+    more = pl.concat([owed, earlier]).group_by("participant", asset="currency", reference="basis")
+    books.ledger.move(BILLING_BOOK, "contribution accrued", PAYABLE, RECEIVABLE, more.agg(pl.col("amount").sum()))
+    books.publish(FUND_CONTRIBUTIONS, owed, key=books.today)
+    if row := books.trace.focus(FUND_CONTRIBUTIONS):
+        books.trace.inputs("What it settled that day", turnover.filter(participant=row["participant"]))
+        books.trace.say(
+            f"{plain(rate)}% of {show_amount(row['settled'], row['currency'])} bought and sold, rounded once."
+            if row["basis"] == "equity"
+            else f"CAVALI pays {show_amount(fee, row['currency'])} for each of its {row['trades']:,} debt trades."
+        )
+
+
+@step("securities_resolution", 20)
+def contribute_on_gross_settlements(books: Context) -> None:
+    accrue_contributions(Treasury(books))
+
+
+def _credit(fund: Treasury, movement: Movement, participant: str, currency: str, amount: Decimal, why: str) -> None:
+    accounts = Account(RECEIVABLE, participant), Account(PAYABLE, participant)
+    fund.books.ledger.transfer(BILLING_BOOK, "contribution paid", *accounts, currency, amount, why)
+    fund.post(movement, {(participant, currency): amount}, why)
+
+
+def _issue(fund: Treasury, participant: str, currency: str, amount: Decimal, concept: str, direct: bool) -> None:
+    books = fund.books
+    due = books.calendar.add(books.today, books.parameter("fund.billing_days"))
+    terms = {"participant": participant, "currency": currency, "amount": amount, "concept": concept, "direct": direct}
+    bill = FundBill.model_validate(terms | {"day": books.today, "due": due})
+    books.save(bill.key, bill)
+    books.schedule(COLLECTION, books.moment("fund.notice_time", due))
+    text = f"Pay the settlement fund {show_amount(amount, currency)} for {concept} by {due}."
+    fund.notify(participant, "fund_bill", text)
+
+
+@step(BILLING)
+def bill_past_month(books: Context) -> None:
+    fund, (first, last) = Treasury(books), whole_months_before(books.today, 1)
+    month = f"{first:%Y-%m}"
+    for currency in books.ledger.postings(BOOK, last=last)["asset"].unique().sort():
+        held = sum(in_currency(fund.balances, currency).values(), ZERO)
+        if fee := round_half_up(percent_of(held, books.parameter("fund.administration_fee")) / 12):
+            fund.post(Movement.FEE, cost_shares(fee, currency, fund.balances), month)
+    owed = books.published(FUND_CONTRIBUTIONS, first=first, last=last).group_by("participant", "currency", "basis")
+    for participant, currency, basis, amount in sorted(owed.agg(pl.col("amount").sum()).iter_rows()):
+        if basis == "debt":
+            _credit(fund, Movement.DEBT, participant, currency, amount, month)
+        else:
+            _issue(fund, participant, currency, amount, month, direct=False)
+
+
+def bill_entrant(fund: Treasury, event_id: str, participant: str) -> None:
+    books = fund.books
+    since = add_months(books.today, -books.parameter("fund.entrant_months"))
+    rows = books.rows(FUND_EVENTS, first=since, last=books.today).filter(event="direct_contribution")
+    direct = [
+        (at.date(), (payer, currency or books.config.currency), amount)
+        for at, payer, currency, amount in rows.select("at", "participant", "currency", "amount").iter_rows()
+    ]
+    owed = entrant_contribution(direct, books.today, lambda day: books.rates.on("IPM", day))
+    if fund.status.heirs.pop(participant, None):
+        fund.save_status()
+    for currency, amount in sorted(owed.items()):
+        accounts = Account(PAYABLE, participant), Account(RECEIVABLE, participant)
+        books.ledger.transfer(BILLING_BOOK, "entrant's contribution", *accounts, currency, amount, event_id)
+        _issue(fund, participant, currency, amount, f"application {event_id}", direct=True)
+    if not owed:
+        fund.notify(participant, "fund_bill", f"No direct contribution has been made since {since}, so you owe none.")
+
+
+def _unpaid(books: Context) -> list[FundBill]:
+    return [bill for bill in books.recall_all(FundBill).values() if bill.paid < bill.amount]
+
+
+def _pay(fund: Treasury, bill: FundBill, amount: Decimal, reference: str) -> None:
+    _credit(
+        fund, Movement.DIRECT if bill.direct else Movement.EQUITY, bill.participant, bill.currency, amount, reference
+    )
+    bill.paid += amount
+    fund.books.save(bill.key, bill)
+
+
+def take_payment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
+    """Oldest bill first."""
+    bills = [bill for bill in _unpaid(fund.books) if (bill.participant, bill.currency) == (participant, currency)]
+    if amount > (owed := sum((bill.amount - bill.paid for bill in bills), ZERO)):
+        raise NotDone(f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}")
+    for bill in bills:
+        if part := min(amount, bill.amount - bill.paid):
+            _pay(fund, bill, part, event_id)
+            amount -= part
+
+
+@step(COLLECTION)
+def collect_bills(books: Context) -> None:
+    fund, due = Treasury(books), [bill for bill in _unpaid(books) if bill.due == books.today]
+    for bill in due:
+        rest = bill.amount - bill.paid
+        if books.run.assume_funded:
+            _pay(fund, bill, rest, bill.concept)
+        else:
+            text = f"{show_amount(rest, bill.currency)} for {bill.concept} is overdue to the settlement fund."
+            fund.notify(bill.participant, "fund_bill_overdue", text)
+    if due and not books.run.assume_funded:
+        fund.attention("fund_bill_overdue", f"Bills of fund contributions unpaid today: {len(due):,}; see fund_bills.")
+
+
+@view(FUND_BILLS)
+def bills(books: Context) -> Iterator[dict[str, Any]]:
+    for bill in books.recall_all(FundBill).values():
+        unpaid = "overdue" if books.now > books.moment("fund.notice_time", bill.due) else "open"
+        yield bill.model_dump() | {"date": bill.day, "status": "paid" if bill.paid == bill.amount else unpaid}

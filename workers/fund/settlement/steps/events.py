@@ -1,0 +1,201 @@
+"""The fund's events and the board's decisions: checked at intake, then applied at their own time."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel
+
+from contracts.kinds import Kind
+from contracts.kinds.fund import FUND_DECISIONS, FUND_EVENTS
+from contracts.money import plain
+from contracts.reports.fund import FUND_SHARES, FUND_USES
+from workers.fund.settlement.accounts import Amounts, NotDone, cost_shares, income_shares, negated, shared, summed
+from workers.fund.settlement.steps.claims import Claims
+from workers.fund.settlement.steps.contributions import bill_entrant, take_payment
+from workers.fund.settlement.steps.repayments import take_repayment, take_sale
+from workers.fund.settlement.steps.sizing import SIZING
+from workers.fund.settlement.steps.successions import dissolve, hand_over
+from workers.fund.settlement.steps.treasury import REVERSED, SERVICE, Movement, Treasury
+from workers.fund.settlement.steps.uses import SpentExtension
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.intake_context import IntakeContext, refuse
+from workers.runtime.toolkit.registry import admit, prepare, step
+
+Row = Mapping[str, Any]
+EVENTS = Flow(
+    "fund_events", SERVICE, "Settlement fund events", on_rows=(FUND_EVENTS, FUND_DECISIONS), after=("securities",)
+)
+_TO_ONE = {
+    "opening": Movement.OPENING,
+    "direct_contribution": Movement.DIRECT,
+    "fine": Movement.FINE,
+    "penalty": Movement.PENALTY,
+}
+_TO_ALL = {
+    "cavali_contribution": Movement.CAVALI,
+    "income": Movement.INCOME,
+    "fee": Movement.FEE,
+    "expense": Movement.EXPENSE,
+}
+_PLAIN = _TO_ONE | _TO_ALL  # these only move money, so a correction can reverse them
+_PAYMENTS = {"payment": take_payment, "repayment": take_repayment, "sale": take_sale}
+_ORDER = [*_TO_ONE, "application", *_PAYMENTS, *_TO_ALL, "claim"]  # within one instant
+
+
+class AppliedEvent(BaseModel):
+    event: str
+
+
+class AppliedDecision(BaseModel):
+    decision: str
+
+
+def _require(rows: pl.DataFrame, sort: str, column: str, needed: pl.Expr) -> pl.DataFrame:
+    return refuse(rows, needed & pl.col(column).is_null(), column, pl.format(f"`{{}}` needs the {column}", sort))
+
+
+@prepare(FUND_EVENTS)
+def check_events(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    event, by_trade = pl.col("event"), pl.col("trade_id").is_not_null()
+    for_all = event.is_in(list(_TO_ALL))
+    rows = _require(rows, "event", "participant", ~for_all)
+    named = for_all & pl.col("participant").is_not_null()
+    rows = refuse(rows, named, "participant", pl.format("`{}` is shared among all accounts; leave this empty", event))
+    rows = refuse(rows, by_trade & (event != "claim"), "trade_id", "only a claim names a trade")
+    rows = _require(rows, "event", "amount", (event != "application") & ~by_trade)
+    given = (event == "application") & pl.col("amount").is_not_null()
+    rows = refuse(rows, given, "amount", "an entrant's contribution is worked out from the others'; leave this empty")
+    rows = refuse(rows, (event == "claim") & (pl.col("amount") == 0), "amount", "a claim must be for more than zero")
+    reason = "the fund covers only exchange trades that CAVALI settles (arts. 9 and 10)"
+    return refuse(rows, pl.col("venue") != "exchange", "venue", reason)
+
+
+@prepare(FUND_DECISIONS)
+def check_decisions(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    decision, percent = pl.col("decision"), pl.col("percent")
+    extension, reorganised = decision == "extension", decision.is_in(["merger", "split"])
+    rows = _require(rows, "decision", "participant", extension | reorganised | (decision == "withdrawal"))
+    rows = _require(rows, "decision", "successor", reorganised)
+    rows = _require(rows, "decision", "percent", decision == "split")
+    rows = refuse(rows, pl.col("successor") == pl.col("participant"), "successor", "it is the participant itself")
+    rows = refuse(rows, percent > 100, "percent", "it is more than 100")
+    neither = extension & percent.is_null() & pl.col("multiple").is_null()
+    rows = refuse(rows, neither, "multiple", "an extension needs a multiple, a percent or both")
+    for day in rows["at"].dt.date().unique():
+        most, that_day = books.parameter("fund.extended_global_limit", day), pl.col("at").dt.date() == day
+        reason = f"the board may raise the global limit to {plain(most)}% at most (art. 10)"
+        rows = refuse(rows, extension & that_day & (percent > most), "percent", reason)
+    return rows
+
+
+def _refuse_corrections(rows: pl.DataFrame, kind: Kind, final: list[str]) -> pl.DataFrame:
+    column = kind.identity[0]
+    reason = "it has taken effect and others have acted on it; send a new row that makes up the difference"
+    return refuse(rows, pl.col(column).is_in(pl.Series(final, dtype=pl.String).implode()), column, reason)
+
+
+@admit(FUND_EVENTS)
+def check_corrected_events(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    if books.earlier.is_empty():
+        return rows
+    applied = books.recall_all(AppliedEvent)
+    plain_rows = set(rows.filter(pl.col("event").is_in(list(_PLAIN)))["event_id"])
+    final = [id for id, each in applied.items() if each.event not in _PLAIN or id not in plain_rows]
+    return _refuse_corrections(rows, FUND_EVENTS, final)
+
+
+@admit(FUND_DECISIONS)
+def check_corrected_decisions(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    final = [*books.recall_all(AppliedDecision), *books.recall_all(SpentExtension)]
+    return _refuse_corrections(rows, FUND_DECISIONS, final)
+
+
+@step(EVENTS)
+def apply_events(books: Context) -> None:
+    fund, events, decisions = Treasury(books), books.new_rows(FUND_EVENTS), books.new_rows(FUND_DECISIONS)
+    events = events.sort(pl.col("event").cast(pl.Enum(_ORDER)), "event_id")
+    for moment in sorted({*events["at"], *decisions["at"]}):  # rows that came late keep their own order
+        claims = Claims(fund)
+        for event in events.filter(at=moment).iter_rows(named=True):
+            try:
+                _apply_event(fund, event, claims)
+            except NotDone as reason:
+                _refused(fund, f"{event['event']} {event['event_id']}", reason)
+        claims.cover()
+        acts = decisions.filter(pl.col("decision") != "extension", at=moment).sort("decision_id")
+        for rows in acts.partition_by("decision", "participant"):
+            try:
+                _apply_decision(fund, rows)
+            except NotDone as reason:
+                _refused(fund, f"{rows['decision'][0]} {', '.join(rows['decision_id'])}", reason)
+    if row := books.trace.focus(FUND_USES, FUND_SHARES):
+        books.trace.inputs("The claim", events.filter(event_id=row["use_id"]))
+
+
+def _refused(fund: Treasury, what: str, reason: NotDone) -> None:
+    """Whatever raises NotDone does so before it has changed anything."""
+    fund.attention("fund_event_refused", f"The fund's {what} was not done: {reason}.")
+
+
+def _apply_event(fund: Treasury, event: Row, claims: Claims) -> None:
+    books, sort, event_id = fund.books, event["event"], event["event_id"]
+    if fund.status.dissolved:
+        raise NotDone("the fund has been dissolved")
+    currency = event["currency"] or books.config.currency
+    if sort == "claim":
+        claims.add(event)
+    elif sort == "application":
+        bill_entrant(fund, event_id, event["participant"])
+    elif sort in _PAYMENTS:
+        _PAYMENTS[sort](fund, event_id, event["participant"], currency, event["amount"])
+    else:
+        _move_money(fund, event, currency)
+    books.save(event_id, AppliedEvent(event=sort))
+
+
+def _move_money(fund: Treasury, event: Row, currency: str) -> None:
+    sort, event_id, amount = event["event"], event["event_id"], event["amount"]
+    earlier, undone = fund.books.recall(AppliedEvent, event_id), Amounts()
+    if earlier:
+        posted = fund.postings().filter(pl.col("memo").str.strip_suffix(REVERSED).is_in(list(_PLAIN.values())))
+        legs = posted.filter(reference=event_id).select("participant", "asset", "amount").iter_rows()
+        undone = negated(summed(((participant, code), part) for participant, code, part in legs))
+    balances = {holding: max(held, Decimal(0)) for holding, held in _after(fund, undone).items()}
+    if sort in _TO_ONE:
+        changes = {(event["participant"], currency): amount}
+    elif sort == "cavali_contribution":
+        changes = shared(amount, currency, dict.fromkeys(fund.members(), 1))
+    elif sort == "income":
+        changes = income_shares(amount, currency, balances, fund.exchange())
+    else:
+        changes = cost_shares(amount, currency, balances)
+    reversal = [(_PLAIN[earlier.event] + REVERSED, undone)] if earlier else []
+    fund.post_together([*reversal, (_PLAIN[sort], changes)], event_id)
+
+
+def _after(fund: Treasury, changes: Amounts) -> Amounts:
+    return summed([*fund.balances.items(), *changes.items()]) if changes else fund.balances
+
+
+def _apply_decision(fund: Treasury, rows: pl.DataFrame) -> None:
+    """The rows of one split, a successor in each, are one decision."""
+    books, (reference, decision, participant) = fund.books, rows.select("decision_id", "decision", "participant").row(0)
+    if fund.status.dissolved:
+        raise NotDone("the fund has been dissolved")
+    if decision in ("suspension", "resumption"):
+        fund.status.suspended_by_board = decision == "suspension"
+        fund.save_status()
+    elif decision == "sizing":
+        books.schedule(SIZING, books.now)
+    elif decision == "dissolution":
+        dissolve(fund, reference)
+    elif decision == "withdrawal":
+        hand_over(fund, reference, participant, None)
+    else:
+        parts = rows.group_by("successor").agg(pl.col("percent").fill_null(100).sum()).sort("successor")
+        hand_over(fund, reference, participant, dict(parts.iter_rows()))
+    for decision_id in rows["decision_id"]:
+        books.save(decision_id, AppliedDecision(decision=decision))

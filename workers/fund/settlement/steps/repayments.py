@@ -1,0 +1,208 @@
+"""After a use: its deadlines and notices, repayment, and the blocked securities (Cap. IX, arts. 11, 12 and DV 02)."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from pydantic import BaseModel
+
+from contracts.calendar import DAY
+from contracts.cover import BLOCKED, FUND_COVER, SECURITIES_BOOK
+from contracts.money import ZERO, plain, show_amount
+from contracts.reports.fund import FUND_DEBTS, FUND_REPAYMENTS
+from workers.fund.settlement.accounts import NotDone
+from workers.fund.settlement.repayment import Applied, FundUse, interest_owed, repay
+from workers.fund.settlement.steps.treasury import (
+    BOOK,
+    EXCHANGE,
+    REGULATOR,
+    SERVICE,
+    UNAPPLIED,
+    WORLD,
+    Movement,
+    Treasury,
+    interest_in,
+    interest_series,
+)
+from workers.fund.settlement.waterfall import total_value
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.registry import step, view
+from workers.store.ledger import Account
+
+DEADLINE = Flow("fund_deadline", SERVICE, "Deadline to repay the settlement fund", after=("securities",))
+RETRY = Flow("fund_retry", SERVICE, "Repayment that waits for an interest rate", after=("securities",))
+
+
+class HeldPayment(BaseModel):
+    event_id: str
+    participant: str
+    currency: str
+    amount: Decimal
+
+
+def _debts(fund: Treasury, participant: str, currency: str) -> list[FundUse]:
+    return [use for use in fund.uses if use.debtor == participant and use.currency == currency]
+
+
+def take_repayment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
+    debts = _debts(fund, participant, currency)
+    if not debts:
+        raise NotDone(f"{participant} owes the fund no {currency}")
+    _receive(fund, HeldPayment(event_id=event_id, participant=participant, currency=currency, amount=amount), debts)
+
+
+def take_sale(fund: Treasury, event_id: str, participant: str, currency: str, proceeds: Decimal) -> None:
+    """The exchange has sold the securities of the oldest use for which that was asked (DV 02 B.3.3)."""
+    debts = _debts(fund, participant, currency)
+    use = next((each for each in debts if each.status == "sale_requested"), None)
+    if use is None:
+        raise NotDone(f"no sale of securities blocked for {participant} in {currency} has been requested")
+    _unblock(fund.books, use, "blocked securities sold for the settlement fund")
+    use.status = "sold"
+    payment = HeldPayment(event_id=event_id, participant=participant, currency=currency, amount=proceeds)
+    _receive(fund, payment, sorted(debts, key=lambda each: each is not use))
+    if not use.is_closed:
+        text = f"Selling the blocked securities brought {show_amount(proceeds, currency)}. {_still_owes(fund, use)}"
+        fund.notify(participant, "price_difference", text)
+        fund.attention("price_difference", text)
+
+
+def _receive(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
+    books, account = fund.books, Account(UNAPPLIED, payment.participant)
+    books.ledger.transfer(BOOK, "payment received", WORLD, account, payment.currency, payment.amount, payment.event_id)
+    _apply(fund, payment, debts)
+    if any(use.unpriced for use in debts):
+        fund.attention(
+            "missing_rate",
+            f"There is no {interest_series(books, payment.currency)} for {books.today - DAY}, so the late interest of "
+            f"{payment.participant} is not known yet. Its payment has gone to principal and penalty; the rest is held.",
+        )
+
+
+def _apply(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
+    """Pay the debts in their order. What is over is returned, unless some interest is still unknown."""
+    books, account = fund.books, Account(UNAPPLIED, payment.participant)
+    for use in debts:
+        applied = repay(use, payment.amount, books.today, interest_in(books, use.currency))
+        if applied.left != payment.amount:
+            _post(fund, use, applied, payment)
+        payment.amount = applied.left
+        fund.keep(use)
+    if any(use.unpriced for use in debts):
+        books.save(payment.event_id, payment)
+        books.schedule(RETRY, books.moment("fund.billing_time", books.calendar.add(books.today, 1)), payment.event_id)
+    elif payment.amount:
+        over = show_amount(payment.amount, payment.currency)
+        books.ledger.transfer(
+            BOOK, "overpayment returned", account, WORLD, payment.currency, payment.amount, payment.event_id
+        )
+        fund.notify(payment.participant, "overpaid", f"You paid the fund {over} more than you owed. It is returned.")
+        fund.attention("overpaid", f"{payment.participant} paid the fund {over} too much; return it.")
+
+
+def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) -> None:
+    books, source, principal = fund.books, Account(UNAPPLIED, payment.participant), total_value(applied.restored)
+    fund.post_loans(use, applied.restored, Movement.REPAYMENT)
+    # The cash takes the place of the debt among the fund's assets.
+    books.ledger.transfer(BOOK, "principal received", source, WORLD, use.currency, principal, use.use_id)
+    charges = {(lender, use.currency): part for lender, part in applied.charges.items() if part}
+    fund.post(Movement.CHARGES, charges, use.use_id, source)
+    if use.in_cycle:
+        accounts = Account(OUTSIDE, use.participant), Account(FUND_COVER, use.participant)
+        books.ledger.transfer(SECURITIES_BOOK, "settlement fund repaid", *accounts, use.currency, principal, use.use_id)
+    own = total_value([loan for loan in applied.restored if loan.lender == use.participant])
+    row = {
+        **payment.model_dump(),
+        **{"at": books.now, "use_id": use.use_id, "to_others": principal - own, "to_own": own},
+        **{"penalty": applied.penalty, "interest": applied.interest, "late": books.now > use.due},
+    }
+    books.publish(FUND_REPAYMENTS, [row])
+    released = bool(use.blocked) and not (use.principal or use.penalty)
+    if released:
+        _unblock(books, use, "securities released by the settlement fund")
+    text = f"Use {use.use_id} of the fund is repaid in full." if use.is_closed else _still_owes(fund, use)
+    fund.notify(use.debtor, "fund_repaid", text + " Your securities are available again." * released)
+    if (asked := books.trace.focus(FUND_REPAYMENTS)) and all(asked[name] == row[name] for name in FUND_REPAYMENTS.key):
+        parts = (show_amount(row[name], use.currency) for name in ("to_others", "to_own", "penalty", "interest"))
+        books.trace.say(
+            "The payment went to the other accounts ({}), its own ({}), the penalty ({}) and interest ({}).".format(
+                *parts
+            )
+        )
+        _explain_interest(books, use)
+
+
+def _unblock(books: Context, use: FundUse, memo: str) -> None:
+    accounts = Account(BLOCKED, use.participant), Account(OUTSIDE, use.participant)
+    for instrument, quantity in use.blocked.items():
+        books.ledger.transfer(SECURITIES_BOOK, memo, *accounts, instrument, quantity, use.use_id)
+    use.blocked = {}
+
+
+def _still_owes(fund: Treasury, use: FundUse) -> str:
+    interest = interest_owed(use, fund.books.today, interest_in(fund.books, use.currency))
+    total = show_amount(use.principal + use.penalty + (interest or ZERO), use.currency)
+    return f"{use.debtor} owes the fund {total}{' plus interest' * (interest is None)} for its use of {use.at.date()}."
+
+
+def _blocked(use: FundUse) -> str:
+    return ", ".join(show_amount(quantity, instrument) for instrument, quantity in use.blocked.items())
+
+
+@step(RETRY)
+def apply_held_payment(books: Context) -> None:
+    if payment := books.recall(HeldPayment, books.run.subject):
+        fund = Treasury(books)
+        books.forget(HeldPayment, payment.event_id)
+        _apply(fund, payment, _debts(fund, payment.participant, payment.currency))
+
+
+@step(DEADLINE)
+def chase_repayment(books: Context) -> None:
+    deadline, _, use_id = books.run.subject.partition(" ")
+    use, fund = books.recall(FundUse, use_id), Treasury(books)
+    if use is None or not (use.principal or use.penalty):
+        return
+    owes = _still_owes(fund, use)
+    if deadline == "notice":
+        for recipient in (EXCHANGE, REGULATOR):
+            fund.notify(recipient, "fund_not_repaid", f"The settlement fund has not been repaid. {owes}")
+        return
+    use.status = "sale_requested" if use.blocked else "overdue"
+    fund.keep(use)
+    late = f"The deadline of {use.due:%H:%M} has passed, and late interest now runs. {owes}"
+    fund.notify(use.debtor, "fund_overdue", late)
+    fund.attention("fund_overdue", late + " The exchange is asked to sell its blocked securities." * bool(use.blocked))
+    if use.blocked:
+        fund.notify(EXCHANGE, "sale_requested", f"Please order the sale of {_blocked(use)}. {owes}")
+
+
+def _explain_interest(books: Context, use: FundUse) -> None:
+    series, days = interest_series(books, use.currency), (books.today - use.due.date()).days
+    if days <= 0:
+        books.trace.say(f"The due date is {use.due.date()}, so no interest has run.")
+    elif (rate := books.rates.on(series, books.today - DAY)) is not None:
+        year = books.parameter("fund.interest_year")
+        books.trace.say(f"Interest on principal and penalty is (1 + {plain(rate)}%)^({days} / {year}) - 1.")
+        books.trace.inputs(f"The {series} of the day before", books.rates.row(series, books.today - DAY))
+        books.trace.reading("Each part bears interest for the calendar days from the due date to its own payment.")
+
+
+@view(FUND_DEBTS)
+def debts(books: Context) -> Iterator[dict[str, Any]]:
+    for use in Treasury(books).uses:
+        interest = interest_owed(use, books.today, interest_in(books, use.currency))
+        if (row := books.trace.focus(FUND_DEBTS)) and row["use_id"] == use.use_id:
+            used, unpaid = (show_amount(amount, use.currency) for amount in (total_value(use.loans), use.principal))
+            books.trace.say(f"Of the {used} used on {use.at.date()}, {unpaid} is unpaid.")
+            _explain_interest(books, use)
+        yield use.model_dump(include={"use_id", "purpose", "currency", "penalty", "due", "status"}) | {
+            "participant": use.debtor,
+            "date": use.at.date(),
+            "principal": use.principal,
+            "interest": interest,
+            "total": None if interest is None else use.principal + use.penalty + interest,
+            "blocked": _blocked(use) or None,
+        }

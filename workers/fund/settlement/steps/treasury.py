@@ -1,0 +1,172 @@
+"""The settlement fund's own book in the ledger (Cap. IX, art. 14), as one step reads and changes it."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from enum import StrEnum
+from fractions import Fraction
+from functools import cached_property
+
+import polars as pl
+from pydantic import BaseModel
+
+from contracts.calendar import DAY
+from contracts.money import ZERO, round_half_up
+from workers.fund.settlement.accounts import Amounts, NotDone, passed_on, summed, worth
+from workers.fund.settlement.limits import Standing
+from workers.fund.settlement.repayment import FundUse, Interest, late_interest
+from workers.fund.settlement.waterfall import Loan
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.funding import OUTSIDE
+from workers.store.ledger import Account
+
+SERVICE = BOOK = "fund"
+BILLING_BOOK = "fund_billing"
+INDIVIDUAL = "individual"  # a participant's account
+OWED = "owed"  # the principal that a defaulter has yet to repay
+UNAPPLIED = "unapplied"  # a payment that waits for the rate of its interest
+CONVERSION = "conversion"  # where a balance in one currency pays a claim in another
+WORLD = Account(OUTSIDE)
+EXCHANGE, REGULATOR = "BVL", "SMV"
+REVERSED = ", reversed"
+
+
+class Movement(StrEnum):
+    """The memos of the postings to individual accounts, in the order of the quarterly report."""
+
+    OPENING = "balance brought in"
+    EQUITY = "equity contributions"
+    DEBT = "debt contributions by CAVALI"
+    DIRECT = "direct contributions"
+    CAVALI = "contributions by CAVALI"
+    FINE = "fines"
+    PENALTY = "penalties"
+    INCOME = "investment income"
+    FEE = "administration fee"
+    EXPENSE = "expenses"
+    USE = "used for a defaulter"
+    REPAYMENT = "repaid by a defaulter"
+    CHARGES = "penalty and late interest on a use"
+    SUCCESSION = "withdrawal, merger or split"
+    DISSOLUTION = "dissolution"
+
+
+class FundStatus(BaseModel):
+    suspended_by_board: bool = False
+    at_target: bool = False
+    dissolved: bool = False
+    heirs: dict[str, dict[str, Decimal]] = {}
+
+
+def has_accounts(books: Context) -> bool:
+    return bool(books.snapshot.parts("ledger", BOOK))
+
+
+def interest_series(books: Context, currency: str) -> str:
+    return "TAMN" if currency == books.config.currency else "TAMEX"
+
+
+def interest_in(books: Context, currency: str) -> Interest:
+    """Late interest at the rate of the day before the payment (art. 12)."""
+
+    def interest(amount: Decimal, due: date, paid_on: date) -> Decimal | None:
+        if paid_on <= due or not amount:
+            return ZERO
+        rate = books.rates.on(interest_series(books, currency), paid_on - DAY)
+        if rate is None:
+            return None
+        return late_interest(amount, rate, (paid_on - due).days, books.parameter("fund.interest_year"))
+
+    return interest
+
+
+class Treasury:
+    def __init__(self, books: Context) -> None:
+        self.books = books
+        self.status = books.recall(FundStatus, "") or FundStatus()
+
+    def save_status(self) -> None:
+        self.books.save("", self.status)
+
+    def postings(self, account: str = INDIVIDUAL) -> pl.DataFrame:
+        return self.books.ledger.postings(BOOK).filter(account=account)
+
+    def held(self, account: str) -> Amounts:
+        totals = self.postings(account).group_by("participant", "asset").agg(pl.col("amount").sum())
+        return summed(((participant, currency), amount) for participant, currency, amount in totals.iter_rows())
+
+    @cached_property
+    def balances(self) -> Amounts:
+        return self.held(INDIVIDUAL)
+
+    @cached_property
+    def uses(self) -> list[FundUse]:
+        """Those not yet repaid in full, oldest first."""
+        return sorted(self.books.recall_all(FundUse).values(), key=lambda use: (use.at, use.use_id))
+
+    def keep(self, use: FundUse) -> None:
+        if use.is_closed:
+            self.books.forget(FundUse, use.use_id)
+        else:
+            self.books.save(use.use_id, use)
+        self.__dict__.pop("uses", None)
+
+    @property
+    def lent(self) -> Amounts:
+        loans = (loan for use in self.uses for loan in use.loans)
+        return passed_on(summed(((loan.lender, loan.currency), loan.outstanding) for loan in loans), self.status.heirs)
+
+    def exchange(self, *others: str) -> dict[str, Fraction]:
+        """Today's rates into the home currency, for the accounts' currencies and those others, where there is one."""
+        books, codes = self.books, {currency for _, currency in self.balances} | {*others, self.books.config.currency}
+        rates = {code: books.rates.exchange(code, books.config.currency, books.today) for code in sorted(codes)}
+        return {code: rate for code, rate in rates.items() if rate and rate > 0}
+
+    def standing(self) -> Standing:
+        exchange = self.exchange()
+        owed = summed(((use.debtor, loan.currency), loan.outstanding) for use in self.uses for loan in use.loans)
+        return Standing(worth(self.balances, exchange), worth(self.lent, exchange), worth(owed, exchange))
+
+    def size(self) -> Decimal:
+        """The sum of the accounts in the home currency, what they have lent included."""
+        return round_half_up(self.standing().accounts)
+
+    def members(self) -> list[str]:
+        """The direct participants: those listed as brokers, and any with an account or a contribution."""
+        listed = self.books.participants().filter(type="broker")["participant"]
+        contributing = self.books.ledger.postings(BILLING_BOOK)["participant"].drop_nulls().unique()
+        everybody = {*listed, *contributing, *(participant for participant, _ in self.balances)}
+        return sorted(everybody - set(self.status.heirs))
+
+    def post(self, memo: str, changes: Amounts, reference: str, against: Account = WORLD) -> None:
+        self.post_together([(memo, changes)], reference, against)
+
+    def post_together(self, moves: Sequence[tuple[str, Amounts]], reference: str, against: Account = WORLD) -> None:
+        """All of them or, if they would leave an account negative, none."""
+        moves = [(memo, passed_on(changes, self.status.heirs)) for memo, changes in moves]
+        net = summed(change for _, changes in moves for change in changes.items())
+        after = {holding: self.balances.get(holding, ZERO) + change for holding, change in net.items()}
+        if overdrawn := [holding for holding, balance in after.items() if balance < 0]:
+            raise NotDone("it would overdraw the account of {} in {}".format(*overdrawn[0]))
+        self.balances.update(after)
+        for memo, changes in moves:
+            for (participant, currency), change in changes.items():
+                account = Account(INDIVIDUAL, participant)
+                self.books.ledger.transfer(BOOK, str(memo), against, account, currency, change, reference)
+
+    def post_loans(self, use: FundUse, loans: Sequence[Loan], movement: Movement) -> None:
+        """Move principal between the lenders' accounts and the defaulter's debt."""
+        sign, debt = -1 if movement is Movement.USE else 1, Account(OWED, use.participant)
+        for loan in loans:
+            against = debt if loan.currency == use.currency else Account(CONVERSION)
+            self.post(movement, {(loan.lender, loan.currency): sign * loan.drawn}, use.use_id, against)
+            if against != debt:
+                self.books.ledger.transfer(
+                    BOOK, movement.value, debt, against, use.currency, sign * loan.value, use.use_id
+                )
+
+    def notify(self, participant: str, subject: str, text: str) -> None:
+        self.books.notify(participant, subject, text, SERVICE)
+
+    def attention(self, subject: str, text: str) -> None:
+        self.books.attention(subject, text, SERVICE)

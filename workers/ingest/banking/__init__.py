@@ -1,0 +1,1 @@
+"""The settlement bank's statements, and their reconciliation with the books."""

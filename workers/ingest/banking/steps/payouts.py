@@ -1,0 +1,41 @@
+"""The cash that the books have paid out to participants, which the bank must be told to pay and then show."""
+
+from datetime import date
+
+import polars as pl
+
+from contracts.kinds.trading import FUNDING
+from contracts.money import currencies
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.funding import HOLDING, OUTSIDE
+from workers.store.ledger import PAGE
+from workers.store.snapshot import stack
+
+_NO_PAYMENT = "deposit"  # the reversal of a funding row that was corrected: that money never came
+_RETURNED = "unused funding returned"
+
+
+def payouts(books: Context, day: date | None) -> pl.DataFrame:
+    """Seq, at, memo, participant, currency, amount, and a `reference` that is the same whenever it is asked for."""
+    paid = (pl.col("account") == OUTSIDE) & (pl.col("amount") > 0) & pl.col("asset").is_in(sorted(currencies()))
+    pages = (
+        books.ledger.postings(book, day, day).filter(paid).with_columns(service=pl.lit(book))
+        for book in books.snapshot.names("ledger")
+    )
+    rows = stack(pages, PAGE | {"service": pl.String()})
+    rows = rows.filter(pl.col("memo") != _NO_PAYMENT, pl.col("participant").is_not_null())
+    key = ["seq", "entry", "at", "memo", "service", *HOLDING]
+    numbered = pl.format("PAY-{}-{}", "seq", pl.int_range(1, pl.len() + 1).over("seq"))
+    sums = rows.group_by(key).agg(pl.sum("amount")).sort(key).with_columns(reference=numbered)
+    return _without_credit_lines(sums, books.rows(FUNDING, first=day, last=day)).rename({"asset": "currency"})
+
+
+def _without_credit_lines(payments: pl.DataFrame, funding: pl.DataFrame) -> pl.DataFrame:
+    """An undrawn credit line goes back in the ledger, but was never cash. Only a cash deposit is drawn after it."""
+    key = ["date", "service", *HOLDING]
+    by_source = {name: pl.col("amount").filter(pl.col("source") == name).sum() for name in ("credit_line", "deposit")}
+    offered = funding.with_columns(date=pl.col("at").dt.date()).group_by(key).agg(**by_source)
+    rows = payments.with_columns(date=pl.col("at").dt.date()).join(offered, on=key, how="left", maintain_order="left")
+    undrawn = pl.min_horizontal((pl.col("amount") - pl.col("deposit")).clip(0), "credit_line")
+    cash = pl.col("amount") - pl.when(pl.col("memo") == _RETURNED).then(undrawn).fill_null(0)
+    return rows.with_columns(amount=cash).filter(pl.col("amount") > 0).select(payments.columns)

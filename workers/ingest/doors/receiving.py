@@ -1,0 +1,179 @@
+"""The one door for files in live mode, whether they come by HTTP, the queue, the drop folder or `cuadre submit`."""
+
+import io
+from datetime import datetime
+from typing import IO, Any
+
+from sqlmodel import Session, select
+
+from contracts.access import Caller
+from contracts.configuration import Configuration, parse_toml
+from contracts.errors import FileRefused, UsageError
+from contracts.kinds import all_kinds, kind_named
+from contracts.messages import FileOptions
+from contracts.reports.general import REJECTIONS, file_key
+from workers.ingest.cells.layout import find_layout
+from workers.ingest.formats.detection import read_tables
+from workers.runtime.engine.clock import books_now, clock_of, live_time
+from workers.runtime.engine.settings import configure_in
+from workers.runtime.toolkit.flows import CONFIGURATION
+from workers.runtime.toolkit.stored_settings import configuration_at
+from workers.store.actions import note_action
+from workers.store.database import Database
+from workers.store.files import StoredFile, store_file
+from workers.store.snapshot import Snapshot
+from workers.store.tables import Attempt, File
+
+_SHOWN_REJECTIONS = 1000
+
+
+class Denied(Exception):
+    """The caller's role does not allow it."""
+
+
+def options_for(caller: Caller, asked: FileOptions) -> FileOptions:
+    if not caller.sendable:
+        raise Denied(f"a {caller.role} sends no files")
+    if asked.correct and caller.role != "operator":
+        raise Denied("only an operator may correct rows")
+    if asked.kind and not caller.may_send(kind_named(asked.kind)):
+        raise Denied(f"{caller.name} may send only {', '.join(caller.sendable)}")
+    return asked.model_copy(
+        update={"actor": caller.name, "allowed_kinds": caller.sendable, "sender": caller.participant}
+    )
+
+
+def receive(
+    database: Database,
+    caller: Caller,
+    name: str,
+    content: IO[bytes],
+    asked: FileOptions,
+    receipt: str | None = None,
+    draft: bool = False,
+) -> File:
+    """Returns once the file is committed. A `draft` waits for `confirm`; a known `receipt` is not stored again."""
+    options, config = options_for(caller, asked), configuration_at(Snapshot(database))
+    with database.write() as session:
+        if receipt and (known := session.exec(select(File).where(File.receipt == receipt)).first()):
+            return known
+        file = store_file(session, name, content, options, config.present())
+        file.receipt, file.status = receipt, "draft"
+        if not draft:
+            _release(session, file, _needs_approval(config, file, content), config)
+        return file
+
+
+def confirm(database: Database, caller: Caller, file_id: int) -> File:
+    config = configuration_at(Snapshot(database))
+    with database.write() as session:
+        file = session.get(File, file_id)
+        if file is None or FileOptions.model_validate_json(file.options).actor != caller.name:
+            raise Denied("that file is not yours to send")
+        if file.status == "draft":
+            file.received = config.present()
+            _release(
+                session,
+                file,
+                _needs_approval(config, file, io.BytesIO(StoredFile(database, file.digest).readall())),
+                config,
+            )
+        return file
+
+
+def _release(session: Session, file: File, needs_approval: bool, config: Configuration) -> None:
+    options, clock = FileOptions.model_validate_json(file.options), clock_of(session)
+    live = clock.epoch_wall is not None
+    if live and needs_approval:
+        file.status = "held"
+    else:
+        file.status, file.arrives = "pending", live_time(clock, file.received) if live else None
+        # Whatever the look at its header missed, intake refuses.
+        allowed = tuple(kind for kind in options.allowed_kinds or () if not (live and all_kinds()[kind].needs_approval))
+        file.options = options.model_copy(update={"allowed_kinds": allowed}).model_dump_json()
+    note_action(session, options.actor or "", "send file", f"file {file.id}, {file.name}")
+
+
+class _Borrowed(io.RawIOBase):
+    """A reader with a place of its own in a shared stream, which it leaves open."""
+
+    def __init__(self, content: IO[bytes]) -> None:
+        self._content, self._place = content, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._content.seek(self._place)
+        piece = self._content.read(len(buffer))
+        buffer[: len(piece)] = piece
+        self._place += len(piece)
+        return len(piece)
+
+
+def _needs_approval(config: Configuration, file: File, content: IO[bytes]) -> bool:
+    options, feed = FileOptions.model_validate_json(file.options), config.feed_for(file.name)
+    if options.correct or not any(all_kinds()[kind].needs_approval for kind in options.allowed_kinds or ()):
+        return options.correct
+    try:
+        tables = read_tables(lambda: io.BufferedReader(_Borrowed(content)), file.size, feed)
+    except FileRefused:
+        return False
+    for table in tables:
+        try:
+            if find_layout(table, file.name, feed, options.kind, {}).kind.needs_approval:
+                return True
+        except FileRefused:
+            continue
+    return False
+
+
+def propose_settings(database: Database, caller: Caller, content: bytes) -> File:
+    """A change of parameters, calendar or feeds. It waits for a second operator."""
+    config = configuration_at(Snapshot(database))
+    config.updated(parse_toml(content, "cuadre.toml"))
+    options = FileOptions(kind=CONFIGURATION, actor=caller.name)
+    with database.write() as session:
+        file = store_file(session, "cuadre.toml", io.BytesIO(content), options, config.present())
+        file.status = "held"
+        note_action(session, caller.name, "propose settings", f"file {file.id}")
+        return file
+
+
+def decide(database: Database, caller: Caller, file_id: int, approve: bool) -> File:
+    config = configuration_at(Snapshot(database))
+    with database.write() as session:
+        file = session.get(File, file_id)
+        if file is None or file.status != "held":
+            raise UsageError(f"file {file_id} is not waiting for approval")
+        options = FileOptions.model_validate_json(file.options)
+        if caller.role != "operator" or (approve and options.actor == caller.name):
+            raise Denied("it needs the approval of an operator other than its sender")
+        file.decided_by, file.status = caller.name, "pending" if approve else "declined"
+        file.arrives = live_time(clock_of(session), config.present())
+        if approve and options.kind == CONFIGURATION:
+            configure_in(session, database, parse_toml(StoredFile(database, file.digest).readall(), file.name))
+            file.status = "applied"
+        note_action(session, caller.name, "approve" if approve else "decline", f"file {file.id}, {file.name}")
+        return file
+
+
+def receipt_of(database: Database, file: File) -> dict[str, Any]:
+    """What has become of a file so far."""
+    books, key = books_now(database), file_key(file.id or 0)
+    rejections = books.stored(REJECTIONS, key).drop("file", "sender")
+    with database.read() as session:
+        attempt = session.get(Attempt, f"file/{file.id}") if file.status == "parked" else None
+    at: datetime = file.arrives or file.received
+    return {
+        "file_id": file.id,
+        "name": file.name,
+        "sha256": file.digest,
+        "received": at.isoformat(timespec="seconds"),
+        "sent_by": FileOptions.model_validate_json(file.options).actor,
+        "status": file.status,
+        "error": attempt.error if attempt else None,
+        "read": books.file_outcomes(file.id or 0).drop("file_id", "file", "sender").to_dicts(),
+        "rejected": rejections.height,
+        "rejections": rejections.head(_SHOWN_REJECTIONS).to_dicts(),
+    }

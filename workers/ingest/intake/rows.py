@@ -1,0 +1,214 @@
+"""Takes one table's rows into the books: parse, prepare, set resent rows apart, admit, store."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+import polars as pl
+
+from contracts import limits
+from contracts.configuration import Feed
+from contracts.errors import FileRefused
+from workers.ingest.cells.layout import Layout
+from workers.ingest.cells.parsing import parse_chunk
+from workers.ingest.cells.style import Style, StyleFinder
+from workers.ingest.formats.table import Chunk, Table
+from workers.ingest.intake.identity import Identities, span_of
+from workers.ingest.intake.learning import Codes, codes_in, learn
+from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.intake_context import IntakeContext, refuse
+from workers.runtime.toolkit.registry import checks_of
+from workers.store.draft import Booking, Span
+from workers.store.threads import side_by_side
+
+LINES_A_FILE = 2**32
+_ERRORS = ("line", "error", "error_column")
+
+
+@dataclass
+class Outcome:
+    kind: str | None = None
+    read_as: str = ""
+    accepted: int = 0
+    repeated: int = 0
+    replaced: int = 0
+    rejections: list[pl.DataFrame] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def rejected(self) -> int:
+        return sum(frame.height for frame in self.rejections)
+
+    def reject(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Keep the rows that have an error, and return the others."""
+        if rows["error"].null_count() == rows.height:
+            return rows
+        self.rejections.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
+        if self.rejected > limits.REJECTIONS:
+            line, reason, column = self.rejections[0].row(0)
+            raise FileRefused(f"more than {limits.REJECTIONS:,} rows are bad; the first: {reason}", line, column)
+        return rows.filter(pl.col("error").is_null())
+
+
+@dataclass
+class _Batch:
+    """Good rows, all active or all cancellations, with what can be worked out before the books are consulted."""
+
+    rows: pl.DataFrame
+    all_differ: bool
+    span: Span
+    codes: Codes
+
+
+def described(table: Table, style: Style | None) -> str:
+    return table.format + ", decimal commas" * (style is not None and style.decimal == ",")
+
+
+class TableIntake:
+    def __init__(self, books: IntakeContext, table: Table, layout: Layout, file_ids: Sequence[int] = ()) -> None:
+        """With `file_ids` the rows are several files', whose lines are numbered LINES_A_FILE apart."""
+        self._books, self._table, self._layout = books, table, layout
+        self._kind, self._file_ids = layout.kind, file_ids
+        self._identities = Identities(books, layout.kind)
+        self._outcome = Outcome(layout.kind.name)
+        self._seen: Codes = {}
+
+    def take(self, feed: Feed) -> Outcome:
+        chunks = self._chunks()
+        if (first := next(chunks, None)) is None:
+            return Outcome(self._kind.name, self._table.format, notes=self.reading_notes(None) + self._table.notes)
+        opening = first()
+        finder = StyleFinder(self._layout, feed, self._table.separator, self._books.config.timezone)
+        style = finder.decide(opening, (chunk() for chunk in self._later_chunks()))
+        pieces: Iterable[Chunk] = chain([lambda: opening], chunks)
+        if not self._kind.bulk:
+            whole = pl.concat([chunk().select(opening.columns) for chunk in pieces])
+            pieces = [lambda: whole]
+        return self.take_chunks(pieces, style)
+
+    def take_chunks(self, chunks: Iterable[Chunk], style: Style) -> Outcome:
+        outcome, skipped = self._outcome, []
+        for bad, left_out, batches in side_by_side(lambda chunk: self._read(chunk, style), chunks):
+            outcome.reject(bad)
+            skipped += left_out
+            for batch in batches:
+                self._store(batch)
+        outcome.read_as, outcome.notes = described(self._table, style), self.reading_notes(style)
+        if skipped:
+            outcome.notes.append(f"totals or repeated headers left out at line {', '.join(map(str, skipped[:5]))}")
+        outcome.notes += self._table.notes + learn(self._books, self._kind, self._seen)
+        return outcome
+
+    def reading_notes(self, style: Style | None) -> list[str]:
+        ignored = ", ".join(name[:40] for name in self._layout.ignored[:12])
+        return list(filter(None, [style.note if style else None, ignored and f"columns not used: {ignored}"]))
+
+    def _chunks(self) -> Iterator[Chunk]:
+        return self._table.body(self._layout.header_line, len(self._layout.header))
+
+    def _later_chunks(self) -> Iterator[Chunk]:
+        yield from islice(self._chunks(), 1, None)
+
+    def _read(self, chunk: Chunk, style: Style) -> tuple[pl.DataFrame, list[int], list[_Batch]]:
+        kind = self._kind
+        rows, left_out, distinct = parse_chunk(chunk(), self._layout, style)
+        height = rows.height
+        rows = rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in kind.derived.items())
+        bad = []
+        for check in (self._check_sender, self._check_dates, *(each for _, each in checks_of(kind).prepare)):
+            bad.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
+            rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
+            rows = check(self._books, rows) if rows.height else rows
+        bad.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
+        rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
+        if kind.repeats_without:
+            count = pl.int_range(pl.len()).over([column.name for column in kind.columns])
+            rows = rows.with_columns(occurrence=pl.when(pl.col(kind.repeats_without).is_null()).then(count))
+        groups = [rows]
+        if kind.cancelled_by and (cancelled := rows[kind.cancelled_by] == "cancelled").any():
+            groups = [rows.filter(~cancelled), rows.filter(cancelled)]
+        batches = [
+            _Batch(
+                group,
+                self._identities.all_differ(group),
+                span_of(kind, group),
+                codes_in(kind, group, distinct if group.height == height else None),
+            )
+            for group in groups
+            if group.height
+        ]
+        return pl.concat(bad), left_out, batches
+
+    def _check_sender(self, books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+        """A participant speaks for itself alone, and the server says when."""
+        sender, column = books.facts.options.sender, self._kind.sender
+        if sender is None or column is None:
+            return rows
+        if "at" in rows.columns:
+            rows = rows.with_columns(at=pl.lit(books.facts.present, pl.Datetime("us")))
+        return refuse(rows, pl.col(column) != sender, column, f"{sender} may send only its own rows")
+
+    def _check_dates(self, books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+        if not self._kind.dated_by:
+            return rows
+        column = self._kind.dated_by[0]
+        ahead = limits.ACTIVITY_AHEAD if self._kind.activity else limits.OTHER_ROWS_AHEAD
+        day = pl.col(column).cast(pl.Date)
+        reason = pl.format(f"{{}} is more than {ahead.days} days ahead, which is likely a slip", day)
+        return refuse(rows, day > books.facts.present.date() + ahead, column, reason)
+
+    def _store(self, batch: _Batch) -> None:
+        books, kind, outcome = self._books, self._kind, self._outcome
+        draft, opens = books.snapshot.draft, pl.lit(books.facts.opens, pl.Datetime("us"))
+        apart = self._identities.sort(batch.rows, batch.all_differ, batch.span)
+        outcome.repeated += apart.repeated
+        outcome.reject(apart.conflicts)
+        rows = apart.new.with_columns(
+            file=pl.lit(books.facts.file_id, pl.Int64),
+            seq=pl.lit(draft.seq, pl.Int64),
+            superseded=pl.lit(None, pl.Int64),
+            effective=pl.max_horizontal(kind.own_time(), opens),
+        )
+        for _, check in checks_of(kind).admit:
+            books.earlier = apart.earlier.filter(pl.col("by_line").is_in(rows["line"].implode()))
+            rows = outcome.reject(check(books, rows)) if rows.height else rows
+        if rows.is_empty():
+            return
+        earlier = (
+            apart.earlier.filter(pl.col("by_line").is_in(rows["line"].implode()))
+            if apart.earlier.height
+            else apart.earlier
+        )
+        self._supersede(earlier)
+        pieces = sum(part.seq == draft.seq for part in draft.parts.values())
+        if self._file_ids:
+            files = pl.Series(self._file_ids).gather(rows["line"] // LINES_A_FILE)
+            rows = rows.with_columns(pl.col("line") % LINES_A_FILE, file=files)
+        rows = rows.select(pl.col(name).cast(dtype) for name, dtype in kind.schema.items())
+        span = span_of(kind, rows, batch.span.id_range if rows.height == batch.rows.height else None)
+        draft.put("input", kind.name, f"{draft.seq:09d}.{pieces:05d}", rows, span)
+        outcome.accepted += rows.height
+        outcome.replaced += earlier.height
+        for name, codes in (batch.codes if rows.height == batch.rows.height else codes_in(kind, rows)).items():
+            self._seen.setdefault(name, set()).update(codes)
+        self._book_runs(rows)
+
+    def _supersede(self, earlier: pl.DataFrame) -> None:
+        """Both versions are kept: the earlier row's segment is written again with that row marked."""
+        snapshot, kind = self._books.snapshot, self._kind
+        place = pl.col("file") * LINES_A_FILE + pl.col("line")
+        for (key,), replaced in sorted(earlier.partition_by("part", as_dict=True).items()):
+            part = snapshot.parts("input", kind.name)[str(key)]
+            marked = pl.when(place.is_in(replaced.select(place).to_series().implode())).then(snapshot.draft.seq)
+            frame = snapshot.load(part, kind.schema).with_columns(pl.coalesce("superseded", marked))
+            snapshot.draft.put("input", kind.name, part.key, frame, part.span)
+
+    def _book_runs(self, rows: pl.DataFrame) -> None:
+        bookings = self._books.snapshot.draft.bookings
+        for flow in FLOWS.values():
+            if self._kind in flow.on_arrival:
+                bookings.append(Booking(flow.name, "arrival", None))
+            if self._kind in flow.on_rows:
+                late = (self._kind.own_time() < pl.col("effective")).any()
+                for moment, is_late in rows.group_by("effective").agg(late.alias("late")).sort("effective").iter_rows():
+                    bookings.append(Booking(flow.name, "late" if is_late else "rows", moment))

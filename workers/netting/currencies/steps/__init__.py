@@ -1,0 +1,1 @@
+"""What loads from the books, calls the rules and saves."""

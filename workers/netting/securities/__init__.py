@@ -1,0 +1,1 @@
+"""The securities cycle (compensación y liquidación de valores), and the settlement of awards."""

@@ -1,0 +1,192 @@
+"""As soon as trades are in: net each segment, then publish the obligations of open cycles and the bulletin."""
+
+from datetime import date
+from itertools import islice
+
+import polars as pl
+
+from contracts.calendar import DAY
+from contracts.kinds.reference import INSTRUMENTS, RATES
+from contracts.kinds.trading import TRADES
+from contracts.reports.bonds import NEW_COUPONS
+from contracts.reports.lots import LOT_LIST
+from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATIONS
+from contracts.wording import plural
+from workers.netting.flows import NETTING
+from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
+from workers.netting.securities.bulletin import QUOTED, QUOTES, bulletin, bulletin_partial, published_close
+from workers.netting.securities.explain import explain_bulletin, explain_position
+from workers.netting.securities.multilateral import NETTED, PARTIAL, cycle_totals, merged, net_positions, partial_sums
+from workers.netting.securities.steps.intake import TRADE_KEY, join_cycle, restated
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import CONFIGURATION
+from workers.runtime.toolkit.intake_context import IntakeContext
+from workers.runtime.toolkit.registry import admit, step
+from workers.store.draft import Booking, Part, Span
+from workers.store.snapshot import stack
+from workers.store.threads import side_by_side
+
+_SUMS, _DAY_SUMS, _QUOTES = "securities_sums", "securities_day_sums", "bulletin_sums"
+_SHARD_ROWS, _MERGED_AT_ONCE = 1_200_000, 8
+
+
+def first_open_day(books: Context) -> date:
+    return books.today if books.now <= books.moment("securities.cut_off") else books.today + DAY
+
+
+def has_sums_due(books: Context) -> bool:
+    return str(books.today) in books.snapshot.parts("state", _DAY_SUMS)
+
+
+def sums_due(books: Context, day: date) -> pl.DataFrame:
+    """The sums of every trade in the day's cycle, as they were last announced."""
+    return merged(books.recall_frames(_DAY_SUMS, day))
+
+
+def _day_sums(books: Context, day: date, fresh: list[Part]) -> pl.DataFrame:
+    """New segments add to what was announced, so a feed's thousandth file costs no more than its first."""
+    only_new = all(part.first_seq > books.run.since for part in fresh)
+    parts = fresh if only_new else books.snapshot.parts("state", _SUMS).values()
+    frames = books.snapshot.frames((part for part in parts if part.due_within(day, day)), PARTIAL)
+    sums = sums_due(books, day) if only_new else merged([])
+    while some := [frame.filter(settlement_date=day) for frame in islice(frames, _MERGED_AT_ONCE)]:
+        sums = merged([sums, *some])
+    return sums
+
+
+def restate_pending(books: Context) -> None:
+    """Work pending trades' terms out again, so that it does not matter whether they or their instruments came first."""
+    open_from = first_open_day(books)
+    for part in books.input_parts(TRADES):
+        if not part.due_within(open_from, date.max):
+            continue
+        rows = books.snapshot.load(part, TRADES.schema)
+        pending = (pl.col("settlement_date") >= open_from) & pl.col("superseded").is_null()
+        if (before := rows.filter(pending)).is_empty():
+            continue
+        after = restated(books, before)
+        after = join_cycle(books, after, pl.max_horizontal("effective", pl.lit(books.now))).select(before.columns)
+        if not after.equals(before):
+            rows = pl.concat([rows.filter(~pending), after]).sort("file", "line")
+            days = pl.concat([before["settlement_date"], rows["settlement_date"]]).unique().to_list()
+            span = part.span._replace(first_due=min(days), last_due=max(days))
+            books.snapshot.draft.put("input", TRADES.name, part.key, rows, span)
+
+
+def _has_indexed_bonds(books: Context) -> bool:
+    return books.instrument_versions["index_series"].is_not_null().any()
+
+
+@admit(RATES)
+def net_indexed_bonds_again(books: IntakeContext, rates: pl.DataFrame) -> pl.DataFrame:
+    if books.has_rows(TRADES) and _has_indexed_bonds(books):
+        books.snapshot.draft.bookings.append(Booking(NETTING.name, "arrival", None))
+    return rates
+
+
+@step(NETTING, 10)
+def restate_terms(books: Context) -> None:
+    older = [part for part in books.input_parts(TRADES) if part.seq <= books.run.through]
+    changed = [part.seq for part in books.input_parts(INSTRUMENTS)] + [books.snapshot.record_seq(CONFIGURATION, "")]
+    changed += [
+        part.seq for each in (LOT_LIST, NEW_COUPONS) for part in books.snapshot.parts("report", each.name).values()
+    ]
+    changed += [part.seq for part in books.input_parts(RATES)] if _has_indexed_bonds(books) else []
+    if older and max(changed) > max(books.run.since, min(part.first_seq for part in older)):
+        restate_pending(books)
+
+
+def _changed(books: Context) -> list[Part]:
+    """Segments written or rewritten since the last run, which is all that has to be netted."""
+    netted = books.snapshot.parts("state", _SUMS)
+    parts = (part for part in books.input_parts(TRADES) if part.first_seq <= books.run.through)
+    return [
+        part
+        for part in parts
+        if part.seq > books.run.since or part.key not in netted or netted[part.key].seq < part.seq
+    ]
+
+
+def _shards(books: Context) -> list[str]:
+    """Ranges of segment keys."""
+    groups: list[list[Part]] = []
+    for part in _changed(books):
+        if not groups or sum(each.rows for each in groups[-1]) + part.rows > _SHARD_ROWS:
+            groups.append([])
+        groups[-1].append(part)
+    return [f"{group[0].key}-{group[-1].key}" for group in groups]
+
+
+@step(NETTING, 20, shards=_shards)
+def net_segments(books: Context) -> None:
+    first, last = str(books.shard).split("-")
+    columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date", *["fraction_code"] * uses_lots(books)]))
+
+    def net(part: Part) -> None:
+        trades = next(books.pieces(TRADES, columns, parts=[part]))
+        due = Span(first_due=part.first_due, last_due=part.last_due)
+        books.save_frame(_SUMS, part.key, partial_sums(trades), due)
+        books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
+        books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
+
+    list(side_by_side(net, (part for part in _changed(books) if first <= part.key <= last)))
+
+
+@step(NETTING, 30)
+def publish_obligations(books: Context) -> None:
+    fresh = [part for part in books.snapshot.parts("state", _SUMS).values() if part.seq > books.run.through]
+    open_from = first_open_day(books)
+    days = {
+        day
+        for frame in books.snapshot.frames(fresh, PARTIAL, ["settlement_date"])
+        for day in frame.to_series().unique()
+    }
+    announced = map(date.fromisoformat, books.snapshot.parts("report", OBLIGATIONS.name))
+    days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
+    for day in sorted(day for day in days if day >= open_from):
+        sums = _day_sums(books, day, fresh)
+        books.save_frame(_DAY_SUMS, day, sums)
+        books.publish(OBLIGATIONS, net_positions(sums), key=day)
+        books.publish(CYCLES, cycle_totals(sums).with_columns(status=pl.lit("pending")), key=day)
+    if row := books.trace.focus(OBLIGATIONS):
+        explain_position(books, row)
+    _announce_late(books, fresh)
+
+
+def _announce_late(books: Context, fresh: list[Part]) -> None:
+    keys = [part.key for part in fresh if part.first_seq > books.run.since]
+    late = [books.stored(LATE_TRADES, key) for key in keys if key in books.snapshot.parts("report", LATE_TRADES.name)]
+    for (due, joined), trades in pl.concat(late or [LATE_TRADES.conform([])]).group_by("due_date", "settlement_date"):
+        books.attention(
+            "late_trades",
+            f"{plural(trades.height, 'trade')} due on {due} missed that cycle and will settle on {joined}.",
+        )
+        for participant in {*trades["buyer"], *trades["seller"]}:
+            own = trades.filter((pl.col("buyer") == participant) | (pl.col("seller") == participant)).sort(TRADE_KEY)
+            ids = ", ".join(own["trade_id"].head(10)) + ", ..." * (own.height > 10)
+            books.notify(participant, "late_trades", f"Your trades {ids}, due on {due}, settle on {joined}.")
+
+
+@step(NETTING, 40)
+def publish_bulletin(books: Context) -> None:
+    parts = list(books.snapshot.parts("state", _QUOTES).values())
+    fresh = [part for part in parts if part.seq > books.run.through and part.first_at and part.last_at]
+    if not fresh:
+        return
+    first = min(part.first_at.date() for part in fresh if part.first_at)
+    last = max(part.last_at.date() for part in fresh if part.last_at)
+    partials = stack(books.snapshot.frames((part for part in parts if part.dated_within(first, last)), QUOTES), QUOTES)
+    totals = bulletin(partials.filter(pl.col("trade_date").is_between(first, last)))
+    close = published_close(books.parameter("lots.quote_decimals", last))
+    if uses_lots(books):
+        listed = size_on(totals, "date", lot_sizes(books)).is_not_null()
+        close = pl.when(listed).then(published_close(books.parameter("lots.listed_decimals", last))).otherwise(close)
+    rows = BULLETIN.conform(totals.with_columns(close=close))
+    days = {day: frame for (day,), frame in rows.partition_by("date", as_dict=True).items()}
+    published = (
+        day for day in map(date.fromisoformat, books.snapshot.parts("report", BULLETIN.name)) if first <= day <= last
+    )
+    for day in sorted({*days, *published}):
+        books.publish(BULLETIN, days.get(day, rows.clear()), key=day)
+    if row := books.trace.focus(BULLETIN):
+        explain_bulletin(books, row)

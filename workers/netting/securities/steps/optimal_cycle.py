@@ -1,0 +1,77 @@
+"""`withdrawal = "optimal"` in a securities cycle. The decision is stored, and a replay checks it instead of solving."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from contracts.money import cents, from_cents, round_half_up, show_amount
+from contracts.reports.optimiser import OPTIMISED_CYCLES
+from contracts.reports.securities import FAILED_TRADES, WITHDRAWALS
+from contracts.wording import plural
+from workers.netting.optimiser.solver import Effort, Solution
+from workers.netting.optimiser.steps.values import home_values
+from workers.netting.securities.optimal import attributed, flags_of, nobody_is_short, optimise
+from workers.netting.securities.withdrawal import Deliveries, Withdrawn
+from workers.runtime.toolkit.context import Context
+
+_DECISION = "optimal_withdrawal"
+_TRADE_KEY = ["trade_date", "trade_id"]
+
+
+def _recorded(books: Context, trades: pl.DataFrame) -> Solution:
+    assert books.recorded is not None
+    then = Context(books.recorded, books.now)
+    decided = pl.concat([trades.select(_TRADE_KEY).clear(), *then.recall_frames(_DECISION, books.today)])
+    found = trades.join(decided.with_columns(leaves=True), on=_TRADE_KEY, how="left", maintain_order="left")
+    bounds = then.stored(OPTIMISED_CYCLES, books.today).select(cents("bound")).to_series()
+    return Solution(found["leaves"].is_not_null().to_numpy(), next(iter(bounds), None))
+
+
+def withdraw_optimally(books: Context, trades: pl.DataFrame, cycle: Deliveries, by_rule: Withdrawn) -> Withdrawn:
+    """The optimiser's choice if it holds in whole hundredths and beats the rule; else the rule's."""
+    (values, unconverted), ruled = home_values(books, trades), flags_of(cycle, by_rule)
+    effort = Effort(*(float(books.parameter(f"optimiser.{name}")) for name in Effort._fields))
+    leaving, bound = _recorded(books, trades) if books.recorded else optimise(cycle, values, ruled, effort)
+    is_better = nobody_is_short(cycle, leaving) and values[leaving].sum() < values[ruled].sum()
+    leaving = leaving if is_better else ruled
+    books.save_frame(_DECISION, books.today, trades.filter(leaving).select(_TRADE_KEY))
+    whole, lost = int(values.sum()), int(values[leaving].sum())
+    figures = {
+        "settlement_date": books.today,
+        "value": from_cents(whole),
+        "by_rule": from_cents(int(values[ruled].sum())),
+        "withdrawn": from_cents(lost),
+        "bound": None if bound is None else from_cents(bound),
+        "gap": None if bound is None else round_half_up(Fraction(100 * (lost - bound), max(whole, 1)), 4),
+        "unconverted": " ".join(unconverted) or None,
+    }
+    books.publish(OPTIMISED_CYCLES, [figures], key=books.today)
+    if books.trace.focus(OPTIMISED_CYCLES) or (is_better and books.trace.focus(WITHDRAWALS, FAILED_TRADES)):
+        _explain(books, figures, trades, cycle, Solution(leaving, bound))
+    return attributed(cycle, leaving) if is_better else by_rule
+
+
+def _explain(
+    books: Context, figures: Mapping[str, Any], trades: pl.DataFrame, cycle: Deliveries, decided: Solution
+) -> None:
+    trace, row = books.trace, books.trace.row
+    for position in np.flatnonzero(cycle.slack < 0):
+        who, asset = cycle.positions.row(int(position))
+        trace.say(f"At the cut-off, {who} was short of {show_amount(from_cents(-int(cycle.slack[position])), asset)}.")
+    lost, ruled = (show_amount(figures[name], books.config.currency) for name in ("withdrawn", "by_rule"))
+    least = "" if decided.bound is None else f" No choice could take out less than {figures['bound']:,}."
+    trace.say(
+        f"The optimiser took out {plural(int(decided.leaving.sum()), 'trade')} worth {lost}; the rule, {ruled}.{least}"
+    )
+    trace.reading("The optimiser's decision is stored. It is checked again here, in exact arithmetic, and not solved.")
+    if "trade_id" not in row:
+        return
+    trade = trades.with_row_index().filter(**{name: row[name] for name in _TRADE_KEY})["index"].item()
+    slack = cycle.slack_without(np.flatnonzero(decided.leaving))
+    for leg in (2 * trade, 2 * trade + 1):
+        if (lacking := int(cycle.amount[leg] - slack[cycle.payer[leg]])) > 0:
+            who, asset = cycle.positions.row(int(cycle.payer[leg]))
+            trace.say(f"Putting this trade back would leave {who} short of {show_amount(from_cents(lacking), asset)}.")

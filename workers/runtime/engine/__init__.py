@@ -1,0 +1,1 @@
+"""What runs steps: the clock, the scheduler, the Celery app, recovery and the embedded servers."""

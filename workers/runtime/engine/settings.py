@@ -1,0 +1,58 @@
+"""Changes the settings that the books remember. Each change is a journal entry, so old work replays under its own."""
+
+from datetime import datetime, time, timedelta
+from typing import Any
+
+from sqlmodel import Session
+
+from contracts.configuration import Configuration
+from contracts.errors import UsageError
+from workers.runtime.toolkit.flows import CONFIGURATION, FLOWS
+from workers.runtime.toolkit.stored_settings import configuration_at
+from workers.store.database import Database
+from workers.store.draft import Booking
+from workers.store.journal import commit
+from workers.store.snapshot import Snapshot
+from workers.store.tables import Clock
+
+
+def draft_configuration(snapshot: Snapshot, given: dict[str, Any], source: str) -> bool:
+    """Put the settings, over those remembered, in the snapshot's draft. False if they change nothing."""
+    stored, before = snapshot.record(CONFIGURATION, ""), configuration_at(snapshot)
+    new = (before.updated(given, source) if stored else Configuration.of(given, source)).model_dump_json()
+    if stored and new == before.model_dump_json():
+        return False
+    snapshot.draft.records[CONFIGURATION, ""] = new
+    if stored:
+        flows = [flow for flow in FLOWS.values() if CONFIGURATION in flow.on_arrival]
+        snapshot.draft.bookings += [Booking(flow.name, "arrival", None) for flow in flows]
+    return True
+
+
+def _keep_passed_times(before: Configuration, after: Configuration, opens: datetime) -> None:
+    """A cut-off that moved across the clock would run twice that day, or not at all."""
+    for name in after.parameters:
+        old, new = (config.setting(name, opens.date()).value for config in (before, after))
+        if isinstance(old, time) and (old < opens.time()) != (new < opens.time()):
+            raise UsageError(
+                f"{name} cannot move from {old} to {new} with the clock at {opens:%H:%M} of {opens.date()}, between "
+                f"the two; write it as {{ from = {opens.date() + timedelta(days=1)}, value = {new} }}"
+            )
+
+
+def configure_in(
+    session: Session, database: Database, given: dict[str, Any], source: str = "cuadre.toml"
+) -> Configuration:
+    """Within the caller's write transaction."""
+    snapshot = Snapshot(database)
+    before, clock = configuration_at(snapshot), session.get(Clock, 1)
+    if draft_configuration(snapshot, given, source):
+        if clock and clock.now:
+            _keep_passed_times(before, configuration_at(snapshot), clock.now + timedelta(microseconds=clock.closed))
+        commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
+    return configuration_at(snapshot)
+
+
+def configure(database: Database, given: dict[str, Any], source: str = "cuadre.toml") -> Configuration:
+    with database.write() as session:
+        return configure_in(session, database, given, source)

@@ -1,0 +1,26 @@
+"""The reports that belong to no domain."""
+
+import polars as pl
+
+from contracts.reports.general import BALANCES, LEDGER, REJECTIONS
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.registry import view
+from workers.store.snapshot import stack
+
+
+@view(LEDGER)
+def ledger(books: Context) -> pl.DataFrame:
+    pages = (books.ledger.postings(book).with_columns(book=pl.lit(book)) for book in books.snapshot.names("ledger"))
+    return stack(map(LEDGER.conform, pages), LEDGER.schema)
+
+
+@view(BALANCES)
+def balances(books: Context) -> pl.DataFrame:
+    each = (books.ledger.balances(book).with_columns(book=pl.lit(book)) for book in books.snapshot.names("ledger"))
+    return stack(map(BALANCES.conform, each), BALANCES.schema)
+
+
+@view(REJECTIONS)
+def rejections(books: Context) -> pl.DataFrame:
+    """A file that is sent again does not repeat its rejections."""
+    return books.stored(REJECTIONS).unique(maintain_order=True)

@@ -1,0 +1,1 @@
+"""All that a step may use: its context, and the means to declare it."""

@@ -1,0 +1,275 @@
+"""What a step or a live report sees of the books, and the only way in which it changes them.
+
+Everything written goes to a draft that commits with the step's "done" row, or not at all. A step must depend on
+nothing but its context: it is run again, from the same snapshot, to explain, verify and rehearse.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any, TypeVar
+
+import polars as pl
+from pydantic import BaseModel
+
+from contracts.calendar import Calendar
+from contracts.kinds import Kind
+from contracts.kinds.reference import INSTRUMENTS, PARTICIPANTS, RATES
+from contracts.messages import Message, RunFacts
+from contracts.reference import Rates, versions_on
+from contracts.reports import Report, Rows
+from contracts.reports.general import ATTENTION, FILES, NOTICES, file_key
+from contracts.trace import Trace
+from workers.runtime.toolkit.flows import FLOWS, VIEWS, Flow
+from workers.runtime.toolkit.stored_settings import configuration_at
+from workers.store.draft import Booking, Part, Shelf, Span
+from workers.store.ledger import Ledger
+from workers.store.snapshot import Snapshot, stack
+
+State = TypeVar("State", bound=BaseModel)
+Handover = TypeVar("Handover", bound=Message)
+PartKey = date | str
+
+
+class Context:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        now: datetime,
+        run: RunFacts | None = None,
+        shard: str | None = None,
+        start: date | None = None,
+        trace: Trace | None = None,
+    ) -> None:
+        self.snapshot, self.now, self.shard = snapshot, now, shard
+        self.run = run or RunFacts(run_id=0, flow="", due=now, through=snapshot.draft.seq, start=start)
+        self.trace = trace or Trace()
+        self.config = configuration_at(snapshot)
+        self.ledger = Ledger(snapshot, now)
+        self.flow = FLOWS.get(self.run.flow)
+        self.alterations: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {}  # a drill's "what if", per kind
+        self.recorded: Snapshot | None = None  # when work is run again: the books as it first left them
+        self._added: defaultdict[Report, list[pl.DataFrame]] = defaultdict(list)
+        self._lines: defaultdict[Report, list[dict[str, Any]]] = defaultdict(list)
+
+    # The clock and the rules
+
+    @property
+    def today(self) -> date:
+        return self.now.date()
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.config.calendar
+
+    def parameter(self, name: str, day: date | None = None) -> Any:
+        """Its value today, or on another day. Decimals are Decimal, times are time."""
+        setting = self.config.setting(name, day or self.today)
+        self.trace.used(setting)
+        return setting.value
+
+    def moment(self, parameter: str, day: date | None = None) -> datetime:
+        """The day at the time that a parameter holds."""
+        return datetime.combine(day or self.today, self.parameter(parameter, day))
+
+    def schedule(self, flow: Flow | str, at: datetime, subject: str = "") -> None:
+        """Book a run, which finds `subject` in `run.subject`. Booking one that is still to come changes nothing."""
+        name = flow if isinstance(flow, str) else flow.name
+        self.snapshot.draft.bookings.append(Booking(name, "time", max(at, self.now), subject))
+
+    # Input rows
+
+    def has_rows(
+        self, kind: Kind, first: date | None = None, last: date | None = None, due: date | None = None
+    ) -> bool:
+        """Whether there may be rows dated within those days, or due on that one. It reads no rows."""
+        return bool(self.input_parts(kind, first, last, due))
+
+    def input_parts(
+        self, kind: Kind, first: date | None = None, last: date | None = None, due: date | None = None
+    ) -> list[Part]:
+        parts = self.snapshot.parts("input", kind.name).values()
+        return [part for part in parts if part.dated_within(first, last) and (due is None or part.due_within(due, due))]
+
+    def rows(
+        self,
+        kind: Kind,
+        columns: Sequence[str] | None = None,
+        *,
+        first: date | None = None,
+        last: date | None = None,
+        due: date | None = None,
+        future: bool = False,
+        cancelled: bool = False,
+    ) -> pl.DataFrame:
+        """The standing rows, in order of arrival: those dated from `first` to `last`, or due on `due`.
+
+        In a run by the clock, rows that have yet to take effect are left out unless `future`.
+        """
+        pieces = self.pieces(kind, columns, first=first, last=last, due=due, future=future, cancelled=cancelled)
+        return stack(pieces, kind.schema, columns)
+
+    def pieces(
+        self,
+        kind: Kind,
+        columns: Sequence[str] | None = None,
+        *,
+        first: date | None = None,
+        last: date | None = None,
+        due: date | None = None,
+        future: bool = False,
+        cancelled: bool = False,
+        parts: Sequence[Part] | None = None,
+    ) -> Iterator[pl.DataFrame]:
+        """The same as `rows`, a segment at a time, for kinds that may not fit in memory."""
+        through = self.run.through
+        keep = [pl.col("seq") <= through, pl.col("superseded").is_null() | (pl.col("superseded") > through)]
+        if first:
+            keep.append(pl.col(kind.dated_by[0]).cast(pl.Date) >= first)
+        if last:
+            keep.append(pl.col(kind.dated_by[0]).cast(pl.Date) <= last)
+        if due:
+            keep.append(pl.col(str(kind.due_by)) == due)
+        if kind.cancelled_by and not cancelled:
+            keep.append(pl.col(kind.cancelled_by) != "cancelled")
+        if kind.dated_by and self.flow and not self.flow.on_arrival and not future:
+            keep.append(pl.col("effective") <= self.now)
+        alter = self.alterations.get(kind.name)
+        wanted = list(columns or kind.schema)
+        read = None if alter else list(dict.fromkeys([*wanted, *(n for test in keep for n in test.meta.root_names())]))
+        chosen = self.input_parts(kind, first, last, due) if parts is None else parts
+        for frame in self.snapshot.frames(chosen, kind.schema, read):
+            yield (alter(frame) if alter else frame).filter(keep).select(wanted)
+
+    def new_rows(self, kind: Kind, cancelled: bool = False) -> pl.DataFrame:
+        """The rows that this run is for: those that have just arrived or, with `on_rows`, take effect now."""
+        now = self.today if self.flow and kind in self.flow.on_rows else None
+        parts = [part for part in self.input_parts(kind, last=now) if part.seq > self.run.since]
+        rows = stack(self.pieces(kind, parts=parts, cancelled=cancelled), kind.schema)
+        return rows.filter(pl.col("seq") > self.run.since, pl.col("effective") == self.now if now else True)
+
+    def replaced_rows(self, kind: Kind) -> pl.DataFrame:
+        """The earlier versions that this run's new rows corrected or cancelled."""
+        since = self.run.since
+        rewritten = (part for part in self.input_parts(kind) if part.seq > since >= part.first_seq)
+        test = pl.col("superseded").is_between(since + 1, self.run.through)
+        return stack((frame.filter(test) for frame in self.snapshot.frames(rewritten, kind.schema)), kind.schema)
+
+    @cached_property
+    def instrument_versions(self) -> pl.DataFrame:
+        return self.rows(INSTRUMENTS)
+
+    def instruments(self, day: date | None = None) -> pl.DataFrame:
+        """The listed instruments as they stand today, or on another day, with the defaults filled in."""
+        return versions_on(self.instrument_versions, "instrument", day or self.today).with_columns(
+            pl.col("class").fill_null("equity"),
+            pl.col("segment").fill_null("local"),
+            pl.col("currency").fill_null(self.config.currency),
+        )
+
+    def participants(self, day: date | None = None) -> pl.DataFrame:
+        return versions_on(self.rows(PARTICIPANTS), "participant", day or self.today)
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates(self.rows(RATES, future=True))
+
+    def file_name(self, file_id: int) -> str:
+        """The name behind a row's `file`."""
+        return "".join(self.file_outcomes(file_id)["file"].head(1))
+
+    def file_outcomes(self, file_id: int) -> pl.DataFrame:
+        """Its rows of FILES. Files that went in together share the key of the first."""
+        key = max((key for key in self.snapshot.parts("report", FILES.name) if key <= file_key(file_id)), default="")
+        return self.stored(FILES, key).filter(file_id=file_id)
+
+    # Reports
+
+    def publish(self, report: Report, rows: Rows, key: PartKey | None = None) -> None:
+        """Add rows to a report. With a key, usually their date, they replace what was published under it."""
+        frame = report.conform(rows)
+        if key is None:
+            self._added[report].append(frame)
+        elif frame.height or str(key) in self.snapshot.parts("report", report.name):
+            self._put("report", report.name, key, frame.sort(report.key, maintain_order=True))
+
+    def published(
+        self, report: Report, key: PartKey | None = None, *, first: date | None = None, last: date | None = None
+    ) -> pl.DataFrame:
+        """Any domain's report: one key's rows, or the rows keyed by, or else published on, those days."""
+        self.flush()
+        if report.name in VIEWS:
+            return report.conform(VIEWS[report.name](self))
+        return self.stored(report, key, first=first, last=last)
+
+    def stored(
+        self, report: Report, key: PartKey | None = None, *, first: date | None = None, last: date | None = None
+    ) -> pl.DataFrame:
+        """The same without the report's view, for a view that adds to what was published."""
+        parts = self.snapshot.parts("report", report.name)
+        chosen = parts.values() if key is None else [parts[str(key)]] if str(key) in parts else []
+        frames = self.snapshot.frames((part for part in chosen if part.dated_within(first, last)), report.schema)
+        return stack(frames, report.schema)
+
+    def notify(self, participant: str, subject: str, text: str, service: str | None = None) -> None:
+        self._lines[NOTICES].append(self._line(subject, text, service) | {"participant": participant})
+
+    def attention(self, subject: str, text: str, service: str | None = None) -> None:
+        """Tell the operators: somebody has defaulted, or a figure was skipped for lack of data."""
+        self._lines[ATTENTION].append(self._line(subject, text, service))
+
+    def _line(self, subject: str, text: str, service: str | None) -> dict[str, Any]:
+        service = service or (self.flow.service if self.flow else "intake")
+        return {"at": self.now, "service": service, "subject": subject, "text": text}
+
+    # A domain's own state. A model is stored under its class name, so that name and its fields are a stored format.
+
+    def save(self, key: str, state: BaseModel) -> None:
+        self.snapshot.draft.records[type(state).__name__, key] = state.model_dump_json()
+
+    def forget(self, model: type[BaseModel], key: str) -> None:
+        self.snapshot.draft.records[model.__name__, key] = None
+
+    def recall(self, model: type[State], key: str) -> State | None:
+        stored = self.snapshot.record(model.__name__, key)
+        return None if stored is None else model.model_validate_json(stored)
+
+    def recall_all(self, model: type[State]) -> dict[str, State]:
+        return {key: model.model_validate_json(value) for key, value in self.snapshot.records(model.__name__).items()}
+
+    def save_frame(self, name: str, key: PartKey, frame: pl.DataFrame, span: Span | None = None) -> None:
+        """State too large for a record. It replaces what was saved under the key."""
+        self._put("state", name, key, frame, span)
+
+    def recall_frames(
+        self, name: str, key: PartKey | None = None, *, first: date | None = None, last: date | None = None
+    ) -> list[pl.DataFrame]:
+        parts = self.snapshot.parts("state", name).values()
+        chosen = (part for part in parts if (key is None or part.key == str(key)) and part.dated_within(first, last))
+        return [self.snapshot.load(part) for part in chosen]
+
+    def send(self, message: Message) -> None:
+        """Hand a message to the later steps of this run."""
+        self.save(str(self.run.run_id), message)
+
+    def received(self, model: type[Handover]) -> Handover | None:
+        return self.recall(model, str(self.run.run_id))
+
+    def _put(self, shelf: Shelf, name: str, key: PartKey, frame: pl.DataFrame, span: Span | None = None) -> None:
+        at = datetime(key.year, key.month, key.day) if isinstance(key, date) else self.now
+        self.snapshot.draft.put(shelf, name, str(key), frame, span or Span(at, at))
+
+    def flush(self) -> None:
+        """Move everything buffered into the draft."""
+        self.ledger.flush()
+        for report, lines in self._lines.items():
+            self._added[report].append(report.conform(lines))
+        draft = self.snapshot.draft
+        for report, frames in self._added.items():
+            if (frame := pl.concat(frames)).height:
+                earlier = sum(part[:2] == ("report", report.name) for part in draft.parts)
+                key = f"{draft.seq:09d}{self.shard or ''}.{earlier:04d}"
+                self._put("report", report.name, key, frame.sort(report.key, maintain_order=True))
+        self._lines.clear()
+        self._added.clear()

@@ -1,0 +1,110 @@
+"""How a domain plugs in: the steps of its flows, checks at intake, live reports and lines of the summary.
+
+A service declares these in the modules of its `steps` package. The worker that holds a step names its queue.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import polars as pl
+
+from contracts.kinds import Kind
+from contracts.messages import QUEUES
+from contracts.reports import Report, Rows
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import VIEWS, Flow
+from workers.runtime.toolkit.intake_context import IntakeContext
+
+Work = Callable[[Context], None]
+Check = Callable[[IntakeContext, pl.DataFrame], pl.DataFrame]
+View = Callable[[Context], Rows]
+Summary = Callable[[Context], Iterator[tuple[str, str]]]
+Function = TypeVar("Function")
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    order: int
+    queue: str
+    work: Work
+    shards: Callable[[Context], list[str]] | None
+
+
+@dataclass
+class Checks:
+    prepare: list[tuple[int, Check]] = field(default_factory=list)
+    admit: list[tuple[int, Check]] = field(default_factory=list)
+
+
+SUMMARIES: list[tuple[int, Summary]] = []
+INTAKE: list[Callable[[IntakeContext], None]] = []
+_STEPS: dict[str, list[Step]] = {}
+_CHECKS: dict[str, Checks] = {}
+
+
+def step(
+    flow: Flow | str, order: int = 10, shards: Callable[[Context], list[str]] | None = None
+) -> Callable[[Work], Work]:
+    """Add a step to a flow, which may be another domain's, named as text.
+
+    With `shards`, the step runs once for each name that it returns, side by side; `Context.shard` says which.
+    """
+
+    def register(work: Work) -> Work:
+        steps = _STEPS.setdefault(flow if isinstance(flow, str) else flow.name, [])
+        if any(known.name == work.__name__ for known in steps):
+            raise ValueError(f"the step {work.__name__} is declared twice in one flow")
+        steps.append(Step(work.__name__, order, _queue_of(work), work, shards))
+        steps.sort(key=lambda each: (each.order, each.name))
+        return work
+
+    return register
+
+
+def prepare(kind: Kind, order: int = 50) -> Callable[[Check], Check]:
+    """Complete and check parsed rows, before resent ones are set apart. It must not depend on the clock."""
+    return _adding(checks_of(kind).prepare, order)
+
+
+def admit(kind: Kind, order: int = 50) -> Callable[[Check], Check]:
+    """Check rows that are really new against the clock and the books."""
+    return _adding(checks_of(kind).admit, order)
+
+
+def summary(order: int = 50) -> Callable[[Summary], Summary]:
+    """Yield (label, text) lines for the summary of a run and the console's first page; none if there is no news."""
+    return _adding(SUMMARIES, order)
+
+
+def view(report: Report) -> Callable[[View], View]:
+    """Work a report out when it is read, for one that shows where things stand at the clock."""
+
+    def register(function: View) -> View:
+        VIEWS[report.name] = function
+        return function
+
+    return register
+
+
+def _adding(functions: list[tuple[int, Function]], order: int) -> Callable[[Function], Function]:
+    def register(function: Function) -> Function:
+        functions.append((order, function))
+        functions.sort(key=lambda pair: pair[0])
+        return function
+
+    return register
+
+
+def _queue_of(work: Work) -> str:
+    package = work.__module__.partition(".")[2].partition(".")[0]
+    return package if package in QUEUES else "clock"
+
+
+def checks_of(kind: Kind) -> Checks:
+    return _CHECKS.setdefault(kind.name, Checks())
+
+
+def steps_of(flow: str) -> list[Step]:
+    return _STEPS.get(flow, [])

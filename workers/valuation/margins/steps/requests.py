@@ -1,0 +1,238 @@
+"""Deposits, withdrawals and substitutions on request, and realisation on an operator's order: Sección 9 to 11."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel
+
+from contracts.collateral import REQUESTS_FLOW
+from contracts.kinds.collateral import COLLATERAL_REQUESTS, RLT_DEFAULTS
+from contracts.money import currencies, from_cents, show_amount, to_cents
+from contracts.ordering import id_order
+from contracts.reports.collateral import REQUEST_OUTCOMES, RLT_REALISATIONS, RLT_SUBSTITUTIONS
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.registry import step
+from workers.store.ledger import Account
+from workers.valuation.margins.margin_call import percent_of
+from workers.valuation.margins.meeting import realise, spread, worth
+from workers.valuation.margins.positions import POSITION, live_contracts, pool_of
+from workers.valuation.margins.steps.admission import Admission, Position
+from workers.valuation.margins.steps.assessment import assess, barred_from_rlt
+from workers.valuation.margins.steps.marks import Marks
+from workers.valuation.margins.steps.trust import BOOK, RETURNING, CashReturn, Trust, pledge_lines
+
+REALISED = "realised"
+Request = dict[str, Any]
+
+REQUESTS = Flow(REQUESTS_FLOW, "margins", "Collateral requests", on_rows=(COLLATERAL_REQUESTS,))
+SUBSTITUTION = Flow("collateral_substitution", "margins", "Substitution of RLT collateral")
+DEFAULTS = Flow("rlt_defaults", "margins", "Realisation of RLT collateral", on_rows=(RLT_DEFAULTS,), rank=40)
+
+
+class Refused(Exception):
+    """Why a request cannot be granted. It is raised before anything has moved."""
+
+
+class NoticedSubstitutions(BaseModel):
+    """Saved under the moment at which they fall due."""
+
+    requests: list[tuple[str, str]] = []  # participant and request id
+
+
+class Counter:
+    """Deals with requests one after another, each seeing what the last has left."""
+
+    def __init__(self, books: Context, requests: pl.DataFrame) -> None:
+        self._books, self._trust = books, Trust(books)
+        self._requests = requests.sort("at", "participant", *id_order("request_id"))
+        named = pl.col("contract").is_in(requests["contract"].implode())
+        pooled = (pl.col("product") == "rlt") & (requests["product"] == "rlt").any()
+        self._contracts = live_contracts(books, books.today, books.today, named | pooled)
+        codes = pl.concat([requests["asset"], requests["new_asset"], self._contracts["instrument"]])
+        self._admission = Admission(books, codes)
+
+    def serve(self, noticed: bool = False) -> None:
+        books, outcomes = self._books, []
+        for request in self._requests.iter_rows(named=True):
+            try:
+                status, reason = self._grant(request, noticed)
+            except Refused as refusal:
+                status, reason = "refused", str(refusal)
+            outcomes.append(request | {"at": books.now, "status": status, "reason": reason})
+            books.notify(request["participant"], f"request_{status}", f"Request {request['request_id']}: {reason}.")
+            row = books.trace.focus(REQUEST_OUTCOMES)
+            if row and all(row[name] == request[name] for name in ("participant", "request_id")):
+                books.trace.say(f"The request was {status}: {reason}.")
+                books.trace.inputs("The request", pl.DataFrame([request], self._requests.schema))
+        books.publish(REQUEST_OUTCOMES, outcomes)
+        self._trust.save()
+
+    def _grant(self, request: Request, noticed: bool) -> tuple[str, str]:
+        books = self._books
+        opens, closes = books.moment("margins.opens"), books.moment("margins.closes")
+        if not books.calendar.is_business_day(books.today) or not opens <= books.now <= closes:
+            raise Refused(f"the trust takes requests on business days from {opens:%H:%M} to {closes:%H:%M}")
+        position, asset, amount = self._position(request), request["asset"], to_cents(request["amount"])
+        if request["action"] == "deposit":
+            self._check_deposit(position, asset, amount)
+            return "done", self._deposit(position, asset, amount)
+        if amount > (held := self._trust.held(*(position[name] for name in (*POSITION, "participant"))).get(asset, 0)):
+            pledged = "; the opening pledge is part of the contract" * (asset == position.get("instrument"))
+            raise Refused(f"you have contributed {show_amount(from_cents(held), asset)} to it{pledged}")
+        if request["action"] == "withdraw":
+            self._check_release(position, self._lines(position, {asset: -amount}))
+            return "done", self._withdraw(request, position, asset, amount)
+        return self._substitute(request, position, noticed)
+
+    def _position(self, request: Request) -> Position:
+        product, participant, asset = request["product"], request["participant"], request["asset"]
+        if product == "rlt":
+            own = asset if asset in currencies() else self._admission.securities[asset].currency
+            currency = request["contract"] or own
+            return request | {"contract": pool_of(participant, currency), "currency": currency}
+        found = self._contracts.filter(product=product, contract=request["contract"], participant=participant)
+        if found.is_empty():  # the same words whether it is another's or nobody's
+            raise Refused(f"you post the guarantee of no live {product} {request['contract']}")
+        return found.row(0, named=True)
+
+    @staticmethod
+    def _lines(position: Position, amounts: dict[str, int]) -> pl.DataFrame:
+        return pledge_lines({**position, "asset": asset, "held": held} for asset, held in amounts.items())
+
+    def _calls(self, position: Position) -> pl.DataFrame:
+        return self._trust.open_calls.filter(product=position["product"], contract=position["contract"]).sort("date")
+
+    def _check_deposit(self, position: Position, asset: str, amount: int) -> None:
+        if reason := self._admission.refusal(position, asset):
+            raise Refused(reason)
+        funds = self._trust.funds(self._lines(position, {asset: amount})).row(0, named=True)
+        if not funds["assumed"] and funds["available"] < amount:
+            raise Refused(f"today's margin funding has {show_amount(from_cents(funds['available']), asset)} left")
+
+    def _deposit(self, position: Position, asset: str, amount: int, credited: int | None = None) -> str:
+        """Cash meets any open call; securities meet only the day's own."""
+        calls, cash = self._calls(position), asset in currencies()
+        calls = calls if cash else calls.filter(date=self._books.today)
+        cover = worth(amount, self._admission.lendable(position, asset))
+        paid = pl.Series(spread(cover if credited is None else credited, calls["open"].to_list()), dtype=pl.Int64)
+        self._trust.take_in(self._lines(position, {asset: amount}), "deposited on request")
+        self._trust.credit(calls.with_columns(paid=paid), "in_cash" if cash else "in_securities")
+        shown = [show_amount(from_cents(int(each)), position["currency"]) for each in (cover, paid.sum())]
+        return f"{show_amount(from_cents(amount), asset)} deposited, covering {shown[0]}" + (
+            f", of which {shown[1]} meets calls" if paid.sum() else ""
+        )
+
+    def _check_release(self, position: Position, change: pl.DataFrame) -> None:
+        """Sección 10: only what exceeds the total guarantee, and any extra guarantee of the contract, may leave."""
+        books, marks = self._books, self._admission.marks
+        if self._calls(position).height:
+            raise Refused("a margin call on it is still open")
+        this = (pl.col("product") == position["product"]) & (pl.col("contract") == position["contract"])
+        pledges = pl.concat([self._trust.pledges.filter(this), change]).group_by(pl.exclude("held")).sum()
+        contracts = self._contracts.filter(this)
+        if position["product"] == "rlt":
+            party = pl.any_horizontal(pl.col("participant", "counterparty") == position["participant"])
+            contracts = self._contracts.filter(party, product="rlt", currency=position["currency"])
+            barred = barred_from_rlt(books, pledges["asset"], marks.price_day)
+            pledges = pledges.filter(~pl.col("asset").is_in(list(barred)))
+        found = assess(books, marks, contracts, pledges)
+        for problem in pl.concat([found.positions["problem"], found.exposures["problem"]]).drop_nulls().head(1):
+            raise Refused(f"it cannot be valued, as {problem}")
+        extra = percent_of(pl.col("value"), pl.col("extra_guarantee")).fill_null(0)
+        excess, agreed = found.positions.filter(this).select(pl.sum("excess"), extra.sum()).row(0)
+        if excess < agreed:
+            short = show_amount(from_cents(agreed - excess), position["currency"])
+            raise Refused(f"it would leave the guarantee{', with the agreed extra,' * bool(agreed)} {short} short")
+
+    def _withdraw(self, request: Request, position: Position, asset: str, amount: int) -> str:
+        books, lines, shown = self._books, self._lines(position, {asset: amount}), show_amount(request["amount"], asset)
+        if asset not in currencies() or position["product"] == "rlt":
+            self._trust.give_out(lines, "released on request")
+            return f"{shown} released"
+        due = books.calendar.add(books.today, books.parameter("margins.return_lag"))
+        self._trust.give_out(lines, "set aside to be returned", RETURNING)
+        self._trust.state.returns.append(CashReturn.model_validate(request | {"due": due, "currency": asset}))
+        return f"{shown} will be returned on {due}, less the charge"
+
+    def _substitute(self, request: Request, position: Position, noticed: bool) -> tuple[str, str]:
+        """After the notice, unless the exchange itself requires it. The pool must end up no worse off, or covered."""
+        old, new, admission = request["asset"], request["new_asset"], self._admission
+        leaving, coming = to_cents(request["amount"]), to_cents(request["new_amount"])
+        if reason := admission.refusal(position, new):
+            raise Refused(reason)
+        required = old not in currencies() and admission.refusal(position, old) is not None
+        if not noticed and not required:
+            return "scheduled", f"the substitution takes place on {self._give_notice(request):%Y-%m-%d at %H:%M}"
+        self._check_deposit(position, new, coming)
+        before = worth(leaving, admission.lendable(position, old))
+        gain = worth(coming, admission.lendable(position, new)) - before
+        if gain < 0:
+            change = pl.concat([self._lines(position, {old: -leaving}), self._lines(position, {new: coming})])
+            self._check_release(position, change)
+        # Collateral past its deadline counted for nothing in this morning's call, so all that replaces it meets that.
+        overdue = self._books.stored(RLT_SUBSTITUTIONS, self._books.today).filter(
+            pl.col("due") <= self._books.moment("margins.call_time"), contract=position["contract"], asset=old
+        )
+        deposited = self._deposit(position, new, coming, None if overdue.height else max(gain, 0))
+        return "done", f"{deposited}; {self._withdraw(request, position, old, leaving)}"
+
+    def _give_notice(self, request: Request) -> datetime:
+        books = self._books
+        due = books.now + timedelta(hours=books.parameter("rlt.notice_hours"))
+        day = books.calendar.following(due.date())
+        if day == due.date() and due > books.moment("margins.closes", day):
+            day = books.calendar.add(day, 1)
+        due = max(due, books.moment("margins.opens", day))
+        noticed = books.recall(NoticedSubstitutions, due.isoformat()) or NoticedSubstitutions()
+        noticed.requests.append((request["participant"], request["request_id"]))
+        books.save(due.isoformat(), noticed)
+        books.schedule(SUBSTITUTION, due, due.isoformat())
+        return due
+
+
+@step(REQUESTS)
+def serve_requests(books: Context) -> None:
+    if (requests := books.new_rows(COLLATERAL_REQUESTS)).height:
+        Counter(books, requests).serve()
+
+
+@step(SUBSTITUTION)
+def substitute_after_notice(books: Context) -> None:
+    if noticed := books.recall(NoticedSubstitutions, books.run.subject):
+        key = pl.DataFrame(noticed.requests, ["participant", "request_id"], orient="row")
+        Counter(books, books.rows(COLLATERAL_REQUESTS).join(key, on=key.columns, how="semi")).serve(noticed=True)
+        books.forget(NoticedSubstitutions, books.run.subject)
+
+
+@step(DEFAULTS)
+def realise_collateral(books: Context) -> None:
+    """The beneficiary receives the collateral itself, at its adjusted price, up to what it is owed."""
+    trust, marks = Trust(books), Marks(books)
+    for order in books.new_rows(RLT_DEFAULTS).sort(*id_order("default_id")).iter_rows(named=True):
+        participant, currency, debt = order["participant"], order["currency"], to_cents(order["amount"])
+        pool = {"product": "rlt", "contract": pool_of(participant, currency), "participant": participant}
+        held = trust.held(**pool)
+        taken = realise(debt, currency, held, {asset: marks.mark(asset, currency).unit for asset in held})
+        memo = f"realised for default {order['default_id']}"
+        trust.give_out(
+            pledge_lines(pool | {"asset": asset, "held": amount} for asset, amount, _ in taken), memo, REALISED
+        )
+        rows, source, target = [], Account(REALISED, participant), Account(OUTSIDE, order["beneficiary"])
+        for asset, amount, value in taken:
+            books.ledger.transfer(BOOK, memo, source, target, asset, from_cents(amount), order["default_id"])
+            rows.append(order | {"asset": asset, "amount": from_cents(amount), "value": from_cents(value)})
+        if (left := debt - sum(value for *_, value in taken)) > 0:
+            rows.append(order | {"asset": None, "amount": None, "value": from_cents(left)})
+        books.publish(RLT_REALISATIONS, rows)
+        text = f"RLT collateral was realised against a debt of {show_amount(order['amount'], currency)}"
+        text += f", of which {show_amount(from_cents(left), currency)} is left uncovered." if left > 0 else "."
+        books.attention("rlt_default", f"{participant}: {text}")
+        for party in (participant, order["beneficiary"]):
+            books.notify(party, "rlt_default", text)
+        if (row := books.trace.focus(RLT_REALISATIONS)) and row["default_id"] == order["default_id"]:
+            books.trace.say(f"{text} Securities count at their adjusted price of {marks.price_day}.")
+            books.trace.reading("Cash is taken first, then the largest holdings, in whole units.")
+    trust.save()

@@ -1,0 +1,1 @@
+"""Base and adjusted prices (BNV, Reglas, Título Segundo, Cap. 1, Sección 2)."""

@@ -1,0 +1,1 @@
+"""Grades from ratings (BNV, Reglas, Título Segundo, Cap. 1, Sección 6)."""
