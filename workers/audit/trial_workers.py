@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import socket
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from contracts.errors import Unavailable
 from workers.audit.each_default import Runner, Trial, TrialResult, run_trial
 from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.processes import Child, Valkey
+from workers.runtime.engine.worker import consume
 from workers.store.database import Database
 
 _TASK, _QUEUE = "cuadre.trial", "drill"
@@ -30,11 +30,7 @@ def serve(database_url: str, redis_url: str, drill_id: str) -> None:
         broker.client.rpush(f"{broker.prefix}results", answer)
         broker.client.expire(f"{broker.prefix}results", _RESULT_SECONDS)
 
-    broker.app.conf.worker_enable_remote_control = False
-    quiet = dict.fromkeys(("quiet", "without_gossip", "without_mingle", "without_heartbeat"), True)
-    broker.app.Worker(
-        hostname=f"drill-{os.getpid()}@{socket.gethostname()}", queues=[_QUEUE], pool="solo", **quiet
-    ).start()
+    consume(broker, [_QUEUE])
 
 
 @contextlib.contextmanager
@@ -73,7 +69,8 @@ def _spread(
             answer = popped[1] if isinstance(popped[1], str) else popped[1].decode()
             if not answer.startswith("{"):
                 raise Unavailable(f"a trial could not finish: {answer}")
-            if waiting.pop((result := TrialResult.model_validate_json(answer)).failing, None):
+            result = TrialResult.model_validate_json(answer)
+            if waiting.pop(result.failing, None):
                 progress()
                 yield result
         revived = [child for child in children if child.revive()]

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from tempfile import SpooledTemporaryFile
@@ -40,6 +41,14 @@ class Part(NamedTuple):
     first_due: date | None
     last_due: date | None
     id_range: str | None
+
+    @property
+    def address(self) -> tuple[str, str, str]:
+        """Shelf, name and key: what every version of one segment has in common."""
+        return self.shelf, self.name, self.key
+
+    def is_of(self, shelf: str, name: str) -> bool:
+        return self.shelf == shelf and self.name == name
 
     @property
     def span(self) -> Span:
@@ -102,3 +111,8 @@ class Draft:
             offset, size = self._places[digest]
             self._spool.seek(offset)
             return self._spool.read(size)
+
+    def blobs(self, digests: Iterable[str]) -> dict[str, bytes]:
+        """The contents of those of them that this draft holds."""
+        found = {digest: self.blob(digest) for digest in digests}
+        return {digest: data for digest, data in found.items() if data is not None}

@@ -54,7 +54,8 @@ def _runs_of(parts: Iterable[Part]) -> Iterator[list[Part]]:
             run, rows = [], 0
         run.append(part)
         rows += part.rows
-    yield from [run] * bool(run)
+    if run:
+        yield run
 
 
 class Snapshot:
@@ -69,7 +70,7 @@ class Snapshot:
         if (shelf, name) not in self._stored:
             versions = self.database.catalogue.versions(shelf, name, self.seq)
             self._stored[shelf, name] = dict(sorted({part.key: part for part in versions}.items()))
-        drafted = {part.key: part for part in list(self.draft.parts.values()) if part[1:3] == (shelf, name)}
+        drafted = {part.key: part for part in list(self.draft.parts.values()) if part.is_of(shelf, name)}
         stored = self._stored[shelf, name]
         return dict(sorted((stored | drafted).items())) if drafted else stored
 
@@ -80,7 +81,7 @@ class Snapshot:
         return sorted(stored | {part.name for part in self.draft.parts.values() if part.shelf == shelf})
 
     def _blobs(self, parts: Sequence[Part]) -> list[bytes]:
-        drafted = {part.digest: data for part in parts if (data := self.draft.blob(part.digest))}
+        drafted = self.draft.blobs(part.digest for part in parts)
         others = [part.digest for part in parts if part.digest not in drafted]
         found = drafted | (_stored_blobs(self.database, others) if others else {})
         return [found[part.digest] for part in parts]

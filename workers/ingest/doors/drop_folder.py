@@ -7,8 +7,10 @@ import logging
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from contracts.access import Caller
 from contracts.messages import FileOptions
@@ -26,9 +28,30 @@ _DROP = Caller("drop folder", "operator")
 log = logging.getLogger("cuadre")
 
 
+class _State(NamedTuple):
+    size: int
+    changed_ns: int
+
+
+def _state_of(path: Path) -> _State:
+    status = path.stat()
+    return _State(status.st_size, status.st_mtime_ns)
+
+
+@contextlib.contextmanager
+def _apart_from_the_others(path: Path) -> Iterator[None]:
+    """One file's trouble must not hold up the folder. An outage does, so that the files keep their order."""
+    try:
+        yield
+    except OUTAGES:
+        raise
+    except Exception as error:
+        log.warning("%s stays in the drop folder, to be tried again: %s", path.name, error)
+
+
 @dataclass
 class _Seen:
-    state: tuple[int, int]  # size, and time of the last change
+    state: _State
     since: float
     file_id: int | None = None
 
@@ -65,23 +88,26 @@ class DropFolder:
         for path in sorted(filter(is_data, self._folder.iterdir())):
             with contextlib.suppress(FileNotFoundError):
                 if path.is_file() and not path.is_symlink():
-                    state = ((status := path.stat()).st_size, status.st_mtime_ns)
-                    known = self._seen.get(path)
+                    state, known = _state_of(path), self._seen.get(path)
                     present[path] = known if known and known.state == state else _Seen(state, now)
         self._seen = present
         whole = [path for path, seen in present.items() if seen.file_id is None and self._is_whole(path, seen, now)]
         for path in in_intake_order(whole, configuration_at(Snapshot(self._database)), None) if whole else ():
-            seen = present[path]
-            # The receipt id lets a restart find a file that was stored but not yet moved.
-            receipt = f"drop:{path.name!a}:{seen.state[0]}:{seen.state[1]}"
-            with path.open("rb") as content:
-                seen.file_id = receive(self._database, _DROP, path.name, content, FileOptions(), receipt).id
+            with _apart_from_the_others(path):
+                self._receive(path, present[path])
         for path, seen in present.items():
             if seen.file_id is not None:
-                self._file_away(path, seen)
+                with _apart_from_the_others(path):
+                    self._file_away(path, seen)
+
+    def _receive(self, path: Path, seen: _Seen) -> None:
+        # The receipt id lets a restart find a file that was stored but not yet moved.
+        receipt = f"drop:{path.name!a}:{seen.state.size}:{seen.state.changed_ns}"
+        with path.open("rb") as content:
+            seen.file_id = receive(self._database, _DROP, path.name, content, FileOptions(), receipt).id
 
     def _is_whole(self, path: Path, seen: _Seen, now: float) -> bool:
-        quiet = now - seen.since >= (self._quiet if seen.state[0] else _EMPTY_SECONDS)
+        quiet = now - seen.since >= (self._quiet if seen.state.size else _EMPTY_SECONDS)
         try:
             path.open("rb").close()
         except OSError:
@@ -91,7 +117,7 @@ class DropFolder:
     def _file_away(self, path: Path, seen: _Seen) -> None:
         with self._database.read() as session:
             file = session.get_one(File, seen.file_id)
-        if file.status in ("pending", "held") or ((now := path.stat()).st_size, now.st_mtime_ns) != seen.state:
+        if file.status in ("pending", "held") or _state_of(path) != seen.state:
             return
         receipt = receipt_of(self._database, file)
         good = any(each["accepted"] or each["repeated"] for each in receipt["read"]) or not receipt["rejected"]

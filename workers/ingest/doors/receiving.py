@@ -103,6 +103,9 @@ class _Borrowed(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def tell(self) -> int:
+        return self._place
+
     def readinto(self, buffer: Any) -> int:
         self._content.seek(self._place)
         piece = self._content.read(len(buffer))

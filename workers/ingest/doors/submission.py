@@ -31,7 +31,9 @@ def gather(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise UsageError(f"{path} does not exist")
-        for file in _files_in(path) if path.is_dir() else [path] * (path.name != CONFIGURATION_FILE):
+        if path.name == CONFIGURATION_FILE:
+            continue
+        for file in _files_in(path) if path.is_dir() else [path]:
             try:
                 if not file.is_file():
                     raise UsageError(f"{file} is not a regular file")

@@ -77,7 +77,9 @@ def _opened(books: IntakeContext, files: Sequence[FileFacts]) -> Iterator[_Opene
 def take_bundle(books: IntakeContext) -> list[tuple[FileFacts, Outcome]]:
     """The job's own file and as many of those after it as can go in with it; nothing if there are none."""
     offered = books.facts.files[: _stride(books)] if books.facts.following else ()
-    opened = _opened(books, offered if len(offered) > 1 else ())
+    if len(offered) < 2:
+        return []
+    opened = _opened(books, offered)
     first = next(opened, None)
     bundle = [first, *takewhile(lambda each: each.shape == first.shape, opened)] if first else []
     while len(bundle) > 1:

@@ -61,7 +61,8 @@ class _Batch:
 
 
 def described(table: Table, style: Style | None) -> str:
-    return table.format + ", decimal commas" * (style is not None and style.decimal == ",")
+    has_decimal_commas = style is not None and style.decimal == ","
+    return f"{table.format}, decimal commas" if has_decimal_commas else table.format
 
 
 class TableIntake:

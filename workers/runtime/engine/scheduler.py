@@ -61,7 +61,8 @@ def _release_next(session: Session, database: Database, clock: Clock, target: Ta
     """Make the next run due, or book the timetable's next entries. If there is neither, move to the target."""
     snapshot = Snapshot(database)
     booked = _next_booked(session, clock, target)
-    if clock.now and target and not (booked and booked.trigger == "arrival"):
+    arrivals_come_first = booked is not None and booked.trigger == "arrival"
+    if clock.now and target and not arrivals_come_first:
         # What is booked for an instant waits for the timetable's entries there, unless rows booked it.
         limit = Target(booked.due, booked.trigger == "time") if booked and booked.due else target
         books = Context(snapshot, clock.now, start=clock.start)

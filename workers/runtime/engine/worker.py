@@ -61,12 +61,9 @@ def connect(database_url: str, redis_url: str, verbose: bool = False) -> tuple[D
     return database, Broker(redis_url, read_clock(database).books_id)
 
 
-def work(database: Database, broker: Broker, queues: Sequence[str], events: bool = False) -> None:
-    """Work until stopped. The solo pool is enough: polars has its own threads, and a fork after a query would hang."""
-    register_tasks(database, broker)
+def consume(broker: Broker, queues: Sequence[str], events: bool = False) -> None:
+    """Run the app's tasks until stopped, in the solo pool: polars has its own threads, and hangs after a fork."""
     broker.app.conf.worker_enable_remote_control = events
-    if events:
-        threading.Thread(target=broker.announce, args=(queues, socket.gethostname()), daemon=True).start()
     broker.app.Worker(
         hostname=f"{queues[0] if len(queues) == 1 else 'all'}-{os.getpid()}@{socket.gethostname()}",
         queues=list(queues),
@@ -77,6 +74,14 @@ def work(database: Database, broker: Broker, queues: Sequence[str], events: bool
         without_mingle=True,
         without_heartbeat=not events,
     ).start()
+
+
+def work(database: Database, broker: Broker, queues: Sequence[str], events: bool = False) -> None:
+    """Take in files and run steps until stopped. With `events`, Flower and the health checks hear of it."""
+    register_tasks(database, broker)
+    if events:
+        threading.Thread(target=broker.announce, args=(queues, socket.gethostname()), daemon=True).start()
+    consume(broker, queues, events)
 
 
 def serve(database_url: str, redis_url: str, queues: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """The drop folder and the feeds' queue."""
 
+import gzip
 import json
 import re
 import sys
@@ -14,6 +15,7 @@ from tests.support.command import ROOT, write_files
 from tests.support.rows import nets, trade, trades
 from workers.ingest.doors.drop_folder import DropFolder
 from workers.ingest.doors.feed_queue import listen, take_message
+from workers.ingest.doors.receiving import receive
 
 
 def test_a_dropped_file_is_moved_with_its_receipt_and_a_restart_does_not_take_it_twice(desk, tmp_path):
@@ -82,3 +84,23 @@ def test_a_message_that_is_forged_or_altered_gets_no_receipt(site, tmp_path):
     ):
         assert take_message(site.desk.database, json.dumps(message).encode()) is None
     assert site.desk.run().report("files") == []
+
+
+def test_a_gzipped_file_comes_in_by_http_and_by_the_drop_folder(site, tmp_path):
+    packed = [gzip.compress(trades(trade(id)).encode()) for id in (1, 2)]
+    assert site("operator").post("/files?name=trades-1.csv.gz", content=packed[0]).status_code == 202
+    folder = write_files(tmp_path / "drop", {"trades-2.csv.gz": packed[1], "trades-3.csv": trades(trade(3))})
+    DropFolder(site.desk.database, folder, quiet_seconds=0).look()
+    assert nets(site.desk.run())["A", "X"] == "300"
+
+
+def test_a_dropped_file_that_cannot_be_received_holds_up_no_other(desk, tmp_path, monkeypatch):
+    def fail_on_the_first(database, caller, name, *others):
+        if name == "trades-1.csv":
+            raise ZeroDivisionError
+        return receive(database, caller, name, *others)
+
+    monkeypatch.setattr("workers.ingest.doors.drop_folder.receive", fail_on_the_first)
+    folder = write_files(tmp_path / "drop", {f"trades-{id}.csv": trades(trade(id)) for id in (1, 2)})
+    DropFolder(desk.database, folder, quiet_seconds=0).look()
+    assert desk.run().report("files", "file") == [("trades-2.csv",)]
