@@ -21,6 +21,7 @@ class Caller:
     role: str
     participant: str | None = None
     kinds: tuple[str, ...] = ()  # a feed's own
+    anonymous: bool = False  # whether it showed no key, so that its name proves nothing
 
     @property
     def is_staff(self) -> bool:

@@ -69,6 +69,7 @@ class Configuration(BaseModel):
     holidays: str | list[date]
     extra_holidays: list[date] = []
     withdrawal: Literal["rule", "optimal"] = "rule"
+    language: Literal["en", "es"] = "en"  # of what is shown; the books hold English
     feeds: list[Feed] = []
     parameters: dict[str, Any] = {}
 

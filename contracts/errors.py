@@ -8,6 +8,10 @@ class UsageError(Exception):
 class Unavailable(Exception):
     """A server, a worker or the disk stopped the work; the books are whole and the work can be resumed."""
 
+    @classmethod
+    def because(cls, cause: str) -> "Unavailable":
+        return cls(f"work has stopped: {cause}. Nothing is half done; run again to resume")
+
 
 class FileRefused(Exception):
     """A whole file cannot be read."""

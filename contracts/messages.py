@@ -44,6 +44,8 @@ class FileOptions(Message):
     actor: str | None = None
     allowed_kinds: tuple[str, ...] | None = None  # None: any
     sender: str | None = None  # the participant whose rows alone the file may hold
+    anonymous: bool = False  # it came by a door that takes no key, so any operator may have sent it
+    unapproved: bool = False  # it went into live books without a second operator's approval
 
 
 class FileFacts(Message):

@@ -71,7 +71,7 @@ def main() -> None:
 
         if not isinstance(error, OUTAGES):
             raise
-        _fail(f"work has stopped: {cause_of(error)}. Nothing is half done; run again to resume", UNFINISHED)
+        _fail(str(Unavailable.because(cause_of(error))), UNFINISHED)
 
 
 def _fail(message: str, status: int) -> None:

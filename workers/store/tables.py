@@ -149,3 +149,25 @@ class DeadLetter(SQLModel, table=True):
     recorded: datetime = Field(sa_type=NaiveTime)  # UTC
     reason: str
     body: bytes = Field(sa_type=LargeBinary)
+
+
+class Webhook(SQLModel, table=True):
+    """An address that gets a participant's notices, and how far through them it is. The journal is the outbox."""
+
+    id: int | None = Field(default=None, primary_key=True)
+    participant: str
+    url: str
+    secret: str
+    removed: bool = False
+    through: int  # every notice up to this journal entry is delivered
+    delivered: int = 0  # and so many of the next entry that has any
+    failures: int = 0  # in a row
+    next_try: datetime | None = Field(default=None, sa_type=NaiveTime)  # UTC
+    error: str | None = None
+
+
+class Checkpoint(SQLModel, table=True):
+    """The journal's head at a day's close, as the document that is kept elsewhere."""
+
+    day: date = Field(primary_key=True)
+    document: str

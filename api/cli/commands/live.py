@@ -176,7 +176,9 @@ def submit(
         )
     for path in in_intake_order(gather(paths), config, kind):
         with path.open("rb") as content:
-            ids.append(receive(database, Caller(local_user(), "operator"), path.name, content, asked).id)
+            ids.append(
+                receive(database, Caller(local_user(), "operator", anonymous=True), path.name, content, asked).id
+            )
     deadline = time.monotonic() + wait
     while True:
         with database.read() as session:

@@ -51,4 +51,4 @@ def drive(
 
 def _give_up_if(lasting: bool, cause: str) -> None:
     if lasting or "full" in cause or "No space" in cause:
-        raise Unavailable(f"work has stopped: {cause}. Nothing is half done; run again to resume") from None
+        raise Unavailable.because(cause) from None

@@ -1,0 +1,1 @@
+"""cuadre for programs."""
