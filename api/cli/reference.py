@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from contracts.access import ROLES, Caller
+from contracts.access import ROLES, STAFF, Caller
 from contracts.columns import Column
 from contracts.feeds import FeedMessage, FeedReceipt
 from contracts.kinds import all_kinds
 from contracts.parameters import Parameter, all_parameters, shown
-from contracts.reports import all_reports
+from contracts.reports import Report, all_reports
 
+_OUTSIDERS = [role for role in ROLES if role not in STAFF]
 _NOTICE = "<!-- Written by `python -m api.cli.reference docs` from the declarations in contracts/. -->"
 
 
@@ -35,10 +36,13 @@ def _kinds() -> Iterator[str]:
     yield "Optional columns are in brackets. An operator may send any kind. [Input](input.md) says how files are read."
     for kind in all_kinds().values():
         yield f"## {kind.name}" + "".join(f" ({alias})" for alias in kind.aliases[:1])
-        senders = [role for role in ROLES[2:] if Caller("", role, kinds=(kind.name,)).may_send(kind)]
+        senders = [role for role in _OUTSIDERS if Caller("", role, kinds=(kind.name,)).may_send(kind)]
         facts = [kind.about, f"Identity: {_codes(kind.identity) or 'the whole row'}."]
-        facts += [f"Also sent by: {', '.join(senders)}."] * bool(senders)
-        yield " ".join(facts + ["In live mode it needs a second operator."] * kind.needs_approval)
+        if senders:
+            facts.append(f"Also sent by: {', '.join(senders)}.")
+        if kind.needs_approval:
+            facts.append("In live mode it needs a second operator.")
+        yield " ".join(facts)
         rows = (
             (
                 f"`{each.name}`" if each.required else f"[`{each.name}`]",
@@ -49,6 +53,18 @@ def _kinds() -> Iterator[str]:
             for each in kind.columns
         )
         yield _table(("Column", "Spanish", "Type", "Meaning"), rows)
+
+
+def _facts_of(report: Report) -> Iterator[str]:
+    yield report.about
+    if report.public:
+        yield "Every participant and the issuer see it."
+    if report.issuer_sees:
+        yield "The issuer sees it."
+    if report.owners and not report.public:
+        yield "A participant sees its own rows."
+    if not report.exported:
+        yield "`cuadre run` does not write it out."
 
 
 def _reports() -> Iterator[str]:
@@ -62,11 +78,7 @@ def _reports() -> Iterator[str]:
         yield f"## Service: {service}"
         for report in reports:
             yield f"### {report.name} ({report.spanish})"
-            readers = ["Every participant and the issuer see it."] * report.public + [
-                "The issuer sees it."
-            ] * report.issuer_sees
-            readers += ["A participant sees its own rows."] * bool(report.owners and not report.public)
-            yield " ".join([report.about, *readers, *["`cuadre run` does not write it out."] * (not report.exported)])
+            yield " ".join(_facts_of(report))
             yield "Columns: " + ", ".join(f"**{name}**" if name in report.key else name for name in report.schema) + "."
             if notes := [f"- `{column.name}`: {column.about}" for column in report.columns if column.about]:
                 yield "\n".join(notes)

@@ -26,13 +26,13 @@ class DrillRequest(BaseModel, extra="forbid"):
     rows: Annotated[int, Field(ge=1, le=100_000, description="The most rows of each table.")] = 1000
 
 
-def findings_of(database: Database, asked: DrillRequest) -> Findings:
+def findings_of(database: Database, asked: DrillRequest, for_people: bool = True) -> Findings:
     scenario = scenario_of(asked.fail, asked.move, asked.set)
     if not _ONE_AT_A_TIME.acquire(blocking=False):
         raise HTTPException(429, "another drill is running; try again when it has ended", {"Retry-After": "5"})
     try:
         day = day_of(database, asked.date)
-        return try_each(day, scenario) if asked.each else try_one(day, scenario, asked.optimise)
+        return try_each(day, scenario) if asked.each else try_one(day, scenario, asked.optimise, for_people)
     finally:
         _ONE_AT_A_TIME.release()
 
@@ -40,7 +40,7 @@ def findings_of(database: Database, asked: DrillRequest) -> Findings:
 @router.post("/drill")
 def drill(asked: DrillRequest, caller: Staff, database: Books) -> dict[str, Any]:
     """Rehearse a default, a move in prices or another parameter on a day. It changes nothing in the books."""
-    found = findings_of(database, asked)
+    found = findings_of(database, asked, for_people=False)
     tables = {
         name: {"total": table.height, "rows": plain_cells(table.head(asked.rows)).to_dicts()}
         for name, table in found.tables.items()

@@ -41,7 +41,7 @@ class Limits:
         with self._lock:
             tokens, then = self._buckets.pop(who, (burst, now))
             tokens = min(burst, tokens + (now - then) * self.per_second)
-            self._buckets[who] = (tokens - (tokens >= 1), now)
+            self._buckets[who] = (tokens - 1 if tokens >= 1 else tokens, now)
             if len(self._buckets) > _MOST_BUCKETS:
                 del self._buckets[next(iter(self._buckets))]
         if tokens < 1:

@@ -10,6 +10,7 @@ from sqlmodel import col, func, select
 from contracts.feeds import FEED_QUEUE
 from contracts.messages import QUEUES
 from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.driver import OUTAGES
 from workers.runtime.engine.status import overdue
 from workers.store.database import Database
 from workers.store.tables import DeadLetter, File, Journal, Run
@@ -21,11 +22,21 @@ class _Collector(Collector):
     def __init__(self, database: Database, broker: Broker) -> None:
         self._database, self._broker = database, broker
 
-    def collect(self) -> Iterator[Metric]:
+    def _of_redis(self) -> Iterator[Metric]:
+        """With Redis down the depths are left out, since the other metrics are wanted most just then."""
         depth = GaugeMetricFamily("cuadre_queue_depth", "Messages waiting.", labels=["queue"])
-        for queue in (*QUEUES, FEED_QUEUE):
-            depth.add_metric([queue], self._broker.depth(queue))
-        yield depth
+        try:
+            for queue in (*QUEUES, FEED_QUEUE):
+                depth.add_metric([queue], self._broker.depth(queue))
+        except OUTAGES:
+            answers = 0
+        else:
+            answers = 1
+            yield depth
+        yield GaugeMetricFamily("cuadre_redis_up", "1 if Redis answers, else 0.", answers)
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._of_redis()
         late, behind = overdue(self._database)
         yield GaugeMetricFamily("cuadre_overdue_runs", "Runs unfinished a minute after they were due.", late)
         yield GaugeMetricFamily(
@@ -40,19 +51,26 @@ class _Collector(Collector):
             yield CounterMetricFamily("cuadre_dead_letters", "Queued messages that could not be used.", letters)
             for name, state in (("runs", Run.status), ("files", File.status)):
                 counts = GaugeMetricFamily(f"cuadre_{name}", f"The {name} in each state.", labels=["status"])
-                for value, count in (
-                    {"parked": 0} | dict(session.exec(select(state, func.count()).group_by(state)).all())
-                ).items():
+                in_each = dict(session.exec(select(state, func.count()).group_by(state)).all())
+                for value, count in ({"parked": 0} | in_each).items():
                     counts.add_metric([value], count)
                 yield counts
-            totals: dict[str, list[int]] = {}
+            durations: dict[str, list[int]] = {}
             for job, milliseconds in session.exec(select(Journal.job, Journal.milliseconds)):
-                total = totals.setdefault(job.split("/")[2 if job.startswith("run/") else 0], [0, 0])
-                total[0], total[1] = total[0] + 1, total[1] + milliseconds
+                durations.setdefault(_step_of(job), []).append(milliseconds)
         times = SummaryMetricFamily("cuadre_step_seconds", "Time spent in each step.", labels=["step"])
-        for step, (count, milliseconds) in sorted(totals.items()):
-            times.add_metric([step], count, milliseconds / 1000)
+        for step, each in sorted(durations.items()):
+            times.add_metric([step], len(each), sum(each) / 1000)
         yield times
+
+
+def _step_of(job: str) -> str:
+    """`settle` of `run/7/settle`, and `file` of `file/3`."""
+    sort, *rest = job.split("/")
+    if sort != "run":
+        return sort
+    _run_id, step, *_shard = rest
+    return step
 
 
 def measured(database: Database, broker: Broker) -> bytes:

@@ -13,7 +13,7 @@ from api.shared.reading import pairs
 from api.shared.summary import Line
 from contracts.errors import UsageError
 from contracts.money import show_amount
-from workers.audit.drill import drill, latest_day
+from workers.audit.drill import Drill, drill, latest_day
 from workers.audit.each_default import each_default
 from workers.audit.rehearsal import EVERY_PRICE, Day, Scenario
 from workers.audit.trial_workers import trial_workers
@@ -21,11 +21,12 @@ from workers.runtime.engine.clock import books_now
 from workers.store.database import Database
 
 _MOST_WORKERS = 8
+_OF_A_WITHDRAWAL = ("trade_id", "instrument", "buyer", "seller", "currency", "amount", "round", "short_participant")
 
 
 class Findings(NamedTuple):
     lines: list[Line]
-    shown: dict[str, pl.DataFrame]  # by title, as text
+    shown: dict[str, pl.DataFrame]  # by title, as text; empty unless it was asked for people
     tables: dict[str, pl.DataFrame]  # by name, whole
 
 
@@ -57,38 +58,32 @@ def _describe(day: Day, scenario: Scenario, *others: str) -> list[Line]:
         *(f"{name.replace('*', 'every price')} moves {percent:+}%" for name, percent in scenario.moves.items()),
         *(f"{name} is {value}" for name, value in scenario.parameters.items()),
     ]
-    pending = ", whose securities cycle is still to come; whoever has sent no funding is taken to pay" * day.is_pending
-    return [("Day", f"{day.date}{pending}"), ("What if", "; ".join(changes) or "nothing changes")]
+    when = str(day.date)
+    if day.is_pending:
+        when = f"{day.date}, whose securities cycle is still to come; whoever has sent no funding is taken to pay"
+    return [("Day", when), ("What if", "; ".join(changes) or "nothing changes")]
 
 
-def try_one(day: Day, scenario: Scenario, optimise: bool = True) -> Findings:
+def try_one(day: Day, scenario: Scenario, optimise: bool = True, for_people: bool = True) -> Findings:
     result, lines = drill(day, scenario, optimise), _describe(day, scenario)
     for found in result.optimiser.iter_rows(named=True):
         lost, ruled = (show_amount(found[name], day.latest.config.currency) for name in ("withdrawn", "by_rule"))
         gap = "the bound is unknown" if found["gap"] is None else f"{found['gap']}% of the day's value from the bound"
-        unconverted = f"; {found['unconverted']} has no rate and counts one for one" * bool(found["unconverted"])
-        lines.append(("Optimiser", f"withdraws {lost} where the rule withdraws {ruled}; {gap}{unconverted}"))
-    summary = plain_cells(result.summary)
-    figures = pl.col(summary.columns[2:])
-    counts = pl.when(pl.col("currency").is_null()).then(figures.str.strip_suffix(".00")).otherwise(figures)
-    withdrawals = (
-        "trade_id",
-        "instrument",
-        "buyer",
-        "seller",
-        "currency",
-        "amount",
-        "round",
-        "short_participant",
-        "cause",
-    )
-    shown = {
-        "The day": summary.with_columns(counts),
+        if found["unconverted"]:
+            gap += f"; {found['unconverted']} has no rate and counts one for one"
+        lines.append(("Optimiser", f"withdraws {lost} where the rule withdraws {ruled}; {gap}"))
+    return Findings(lines, _for_people(result) if for_people else {}, result._asdict())
+
+
+def _for_people(result: Drill) -> dict[str, pl.DataFrame]:
+    figures, is_count = pl.exclude("measure", "currency"), pl.col("currency").is_null()
+    without_cents = pl.when(is_count).then(figures.str.strip_suffix(".00")).otherwise(figures)
+    return {
+        "The day": plain_cells(result.summary).with_columns(without_cents),
         "Who bears it": plain_cells(result.participants),
-        "Withdrawn trades": plain_cells(result.withdrawals.select(*withdrawals, "actual")),
+        "Withdrawn trades": plain_cells(result.withdrawals.select(*_OF_A_WITHDRAWAL, "cause", "actual")),
         "Margin calls": plain_cells(result.margin_calls),
     }
-    return Findings(lines, shown, result._asdict())
 
 
 def try_each(
@@ -100,10 +95,10 @@ def try_each(
         trials = each_default(day, scenario, run)
     worst, lines = trials.row(0, named=True), _describe(day, scenario, "each participant in turn pays no cash")
     lacking, granted = (show_amount(worst[name], day.latest.config.currency) for name in ("shortfall", "granted"))
-    verdict = "covers" if worst["covered"] else "does not cover"
-    lines.append(
-        ("Two worst", f"the fund {verdict} {worst['failing']}: they would lack {lacking}, and it grants {granted}")
+    verdict = (
+        f"the fund covers {worst['failing']}" if worst["covered"] else f"the fund does not cover {worst['failing']}"
     )
+    lines.append(("Two worst", f"{verdict}: they would lack {lacking}, and it grants {granted}"))
     if codes := sorted({code for codes in trials["unconverted"].drop_nulls() for code in codes.split()}):
         lines.append(("Left out", f"amounts in {', '.join(codes)}, for lack of an exchange rate"))
     shown = {

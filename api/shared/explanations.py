@@ -28,18 +28,17 @@ def chosen_row(report: Report, rows: pl.DataFrame, keys: Sequence[str]) -> Mappi
         return found.row(-1, named=True)
     examples = as_text(report, (found if found.height else rows).head(1)).select(report.key).rows()
     example = "".join(f", such as: {' '.join(cell or '-' for cell in row)}" for row in examples)
-    count = f"{found.height:,} rows" if found.height else "no row"
-    raise UsageError(
-        f"{count} of {report.name} match{'es' * (not found.height)}; its key is {' '.join(report.key)}{example}"
-    )
+    count = f"{found.height:,} rows of {report.name} match" if found.height else f"no row of {report.name} matches"
+    raise UsageError(f"{count}; its key is {' '.join(report.key)}{example}")
 
 
 def _setting(setting: Setting) -> dict[str, str]:
     value = shown(setting.value)
+    since = str(setting.since or "always")
     return {
         "parameter": setting.name,
         "value": value if len(value) < 200 else "a table; see the parameters page",
-        "applies_from": str(setting.since or "always") + ", set in cuadre.toml" * setting.overridden,
+        "applies_from": f"{since}, set in cuadre.toml" if setting.overridden else since,
         "article": setting.article,
     }
 

@@ -46,15 +46,15 @@ def _trimmed(decimals: pl.Expr) -> pl.Expr:
 
 def plain_cells(rows: pl.DataFrame) -> pl.DataFrame:
     """Any frame as text, for rows that are no report."""
-    cells = {
-        name: pl.col(name).dt.to_string("%Y-%m-%dT%H:%M:%S")
-        if dtype == pl.Datetime
-        else _trimmed(pl.col(name).cast(pl.String))
-        if isinstance(dtype, pl.Decimal) and dtype.scale > 4
-        else pl.col(name).cast(pl.String)
-        for name, dtype in rows.schema.items()
-    }
-    return rows.select(**cells)
+    return rows.select(**{name: _plain(name, dtype) for name, dtype in rows.schema.items()})
+
+
+def _plain(name: str, dtype: pl.DataType) -> pl.Expr:
+    if dtype == pl.Datetime:
+        return pl.col(name).dt.to_string("%Y-%m-%dT%H:%M:%S")
+    text = pl.col(name).cast(pl.String)
+    is_padded = isinstance(dtype, pl.Decimal) and dtype.scale > 4
+    return _trimmed(text) if is_padded else text
 
 
 def defused(rows: pl.DataFrame) -> pl.DataFrame:
@@ -112,7 +112,7 @@ def workbook(sheets: list[tuple[str, Report, pl.DataFrame]]) -> bytes:
         bold = book.add_format({"bold": True, "bottom": 1})
         dates = {Type.DATE: "yyyy-mm-dd", Type.MOMENT: "yyyy-mm-dd hh:mm:ss"}
         formats = {code: book.add_format({"num_format": code}) for code in dates.values()}
-        formats |= {str(n): book.add_format({"num_format": "#,##0" + ("." + "0" * n) * (n > 0)}) for n in range(19)}
+        formats |= {str(n): book.add_format({"num_format": f"#,##0.{'0' * n}".rstrip(".")}) for n in range(19)}
         for title, report, rows in sheets:
             if rows.height > _EXCEL_ROWS:
                 raise UsageError(

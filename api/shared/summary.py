@@ -32,18 +32,21 @@ def intake_lines(files: pl.DataFrame, rejections: pl.DataFrame) -> Iterator[Line
         accepted, repeated, replaced, rejected = rows.select(
             pl.col("accepted", "repeated", "replaced", "rejected").sum()
         ).row(0)
-        others = ((repeated, "already held"), (replaced, "earlier replaced"), (rejected, "rejected"))
         source = rows["file"][0] if rows.height == 1 else plural(rows.height, "file")
-        yield (
-            "Read",
-            f"{kind}: {plural(accepted, 'new row')} from {source}"
-            + "".join(f", {count:,} {what}" for count, what in others if count),
-        )
+        counts = [f"{kind}: {plural(accepted, 'new row')} from {source}"]
+        if repeated:
+            counts.append(f"{repeated:,} already held")
+        if replaced:
+            counts.append(f"{replaced:,} earlier replaced")
+        if rejected:
+            counts.append(f"{rejected:,} rejected")
+        yield "Read", ", ".join(counts)
     notes = files.select("file", note=pl.col("notes").str.split("; ")).explode("note").filter(pl.col("note") != "")
     grouped = notes.group_by("note", maintain_order=True).agg(pl.col("file").first(), pl.len())
     grouped = grouped.sort(pl.col("note").str.contains("^(learnt|columns not used)"), maintain_order=True)
     for note, file, count in grouped.head(_SHOWN + 2).iter_rows():
-        yield "Note", f"{file}{f' and {count - 1} more' * (count > 1)}: {note}"
+        where = f"{file} and {count - 1} more" if count > 1 else file
+        yield "Note", f"{where}: {note}"
     if grouped.height > _SHOWN + 2:
         yield "Note", f"and {grouped.height - _SHOWN - 2:,} more, in the files report"
     yield from rejection_lines(rejections, _SHOWN)
@@ -51,10 +54,8 @@ def intake_lines(files: pl.DataFrame, rejections: pl.DataFrame) -> Iterator[Line
 
 def rejection_lines(rejections: pl.DataFrame, most: int) -> Iterator[Line]:
     for row in rejections.head(most).iter_rows(named=True):
-        yield (
-            "Refused",
-            f"{row['file']}, line {row['line']}{', ' + row['column'] if row['column'] else ''}: {row['reason']}",
-        )
+        column = f", {row['column']}" if row["column"] else ""
+        yield "Refused", f"{row['file']}, line {row['line']}{column}: {row['reason']}"
     if rejections.height > most:
         yield "Refused", f"and {rejections.height - most:,} more"
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
-from sqlalchemy import select
 
 from contracts.messages import StepFacts
 from contracts.reports import Report
@@ -13,7 +12,6 @@ from contracts.trace import Trace
 from workers.audit.rerun import facts_of, rerun
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS, VIEWS
-from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.draft import Part
 from workers.store.tables import Journal
 
@@ -56,12 +54,14 @@ def _versions_with(books: Context, report: Report, row: Mapping[str, Any]) -> li
     standing = next(filter(holds, reversed(snapshot.parts("report", report.name).values())), None)
     if standing is None:
         return []
-    same = (SEGMENT.c.shelf == "report", SEGMENT.c.name == report.name, SEGMENT.c.key == standing.key)
-    query = select(*PART_COLUMNS).where(*same, SEGMENT.c.seq <= standing.seq).order_by(SEGMENT.c.seq.desc())
-    with snapshot.database.engine.connect() as connection:
-        versions = [Part(*each) for each in connection.execute(query)]
-    held = next((count for count, part in enumerate(versions) if not holds(part)), len(versions))
-    return versions[:held]
+    held = []
+    for part in reversed(snapshot.database.catalogue.versions("report", report.name, standing.seq)):
+        if part.key != standing.key:
+            continue
+        if not holds(part):
+            break
+        held.append(part)
+    return held
 
 
 def _described(entry: Journal) -> str:

@@ -43,7 +43,7 @@ def drill(
     for title, table in found.shown.items():
         if table.height:
             most = table.height if "measure" in table.columns else rows
-            print(f"\n{title}" + f" ({most} of {table.height:,})" * (table.height > most))
+            print(f"\n{title} ({most} of {table.height:,})" if table.height > most else f"\n{title}")
             show_figures(table.head(most))
     if out:
         make_folder(out)

@@ -63,11 +63,11 @@ def report(
     if form == "table" and not out:
         shown = rows.head(limit or _TABLE_ROWS)
         show_table(as_text(chosen, shown), [column.name for column in chosen.columns if column.type in NUMERIC])
-        if rows.height > shown.height or rows.is_empty():
-            print(
-                f"{shown.height:,} of {plural(rows.height, 'row')}."
-                + " --limit or --format csv gives more." * bool(rows.height)
-            )
+        count = f"{shown.height:,} of {plural(rows.height, 'row')}."
+        if rows.is_empty():
+            print(count)
+        elif rows.height > shown.height:
+            print(f"{count} --limit or --format csv gives more.")
         return
     if form not in ("csv", "json", "parquet", "xlsx"):
         raise UsageError("a file is written as csv, json, parquet or xlsx; say which with --format")

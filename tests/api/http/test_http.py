@@ -1,3 +1,4 @@
+import dataclasses
 import gzip
 
 import pytest
@@ -7,8 +8,13 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 
 from contracts.kinds import kind_named
+from tests.support.live import Site
 from tests.support.rows import DUE, funding, nets, trade, trades
+from tests.workers.runtime.test_runs import drive_through_failures
+from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.live_clock import go_live
+from workers.runtime.engine.processes import Valkey
+from workers.runtime.toolkit.registry import steps_of
 
 ANNULMENT = [{"at": f"{DUE}T15:00", "trade_id": 1, "action": "annul"}]
 
@@ -119,3 +125,54 @@ def test_a_supervisor_can_run_a_drill(site):
     assert [(row["trade_id"], row["amount"]) for row in tables["withdrawals"]["rows"]] == [("1", "1000.00")]
     assert site("supervisor").post("/drill", json={"fail": ["Z"]}).status_code == 400
     assert site("participant").post("/drill", json={}).status_code == 403
+
+
+def test_a_drill_shows_what_the_optimiser_would_settle_beside_the_rule(site):
+    # A owes 1,100 and has 1,000. The rule withdraws its newest trade, of 1,000; the optimiser the older one, of 100.
+    both = trades(trade(1, quantity=10), trade(2, instrument="Y", time="11:00:00"))
+    site.desk.run(trades=both, funding=funding("A,PEN,1000", "B,X,10", "B,Y,100"))
+    answer = site("supervisor").post("/drill", json={}).json()
+    withdrawn = next(row for row in answer["tables"]["summary"]["rows"] if row["measure"] == "Value withdrawn")
+    assert (withdrawn["actual"], withdrawn["drill"], withdrawn["optimised"]) == ("1000.00", "1000.00", "100.00")
+    assert [row["trade_id"] for row in answer["tables"]["optimised_withdrawals"]["rows"]] == ["1"]
+    assert answer["findings"][-1]["text"].startswith("withdraws PEN 100.00 where the rule withdraws PEN 1,000.00")
+    without = site("supervisor").post("/drill", json={"optimise": False}).json()
+    assert "optimised" not in without["tables"]["summary"]["rows"][0]
+
+
+def park_the_cycle(desk):
+    """Leaves the cycle of DUE parked, with its cause mended."""
+
+    def broken(books):
+        raise ZeroDivisionError("a fault")
+
+    desk.run(trades=trades(trade(1)), funding=funding("A,PEN,1000", "B,X,100"), until="2025-03-13")
+    steps = steps_of("securities_cycle")
+    sound = steps[0]
+    steps[0] = dataclasses.replace(sound, work=broken)
+    try:
+        drive_through_failures(desk.database, f"{DUE}T14:00")
+    finally:
+        steps[0] = sound
+
+
+def test_a_parked_run_that_is_retried_settles_once(site):
+    park_the_cycle(site.desk)
+    (parked,) = site("operator").get("/runs?status=parked").json()
+    assert "a fault" in parked["error"] and nets(site.desk, "settlements") == {}
+    freed = site("operator").post(f"/runs/{parked['id']}/retry")
+    assert (freed.status_code, freed.json()["status"], freed.json()["error"]) == (200, "waiting", None)
+    assert nets(site.desk.run(), "settlements")["A", "PEN"] == "-1000.00"
+    assert site("operator").get(f"/runs/{parked['id']}").json()["status"] == "done"
+    assert ("operator", "retry") in [(each["actor"], each["action"]) for each in site("second").get("/actions").json()]
+
+
+def test_metrics_answer_while_redis_is_down(desk):
+    valkey = Valkey()
+    valkey.wait_until_ready()
+    supervisor = Site(desk, Broker(valkey.url, "test"))("supervisor")
+    assert "cuadre_redis_up 1.0" in supervisor.get("/metrics").text
+    valkey.stop()
+    metrics = supervisor.get("/metrics").text
+    assert "cuadre_redis_up 0.0" in metrics and "cuadre_overdue_runs 0.0" in metrics
+    assert "cuadre_queue_depth" not in metrics

@@ -74,7 +74,8 @@ def test_a_status_says_which_side_was_short_and_names_no_counterparty(day):
     ]
     assert found == [("C", "3", "CANS"), ("D", "3", "CANS"), ("C", "4", "MONY"), ("D", "4", "CMON")]
     assert [text(root, "Pdg/Rsn/Cd/Cd") for root in parsed(day, "sese.024", None, LONG)] == ["FUTU"]
-    assert all(b">C<" not in each.content for message in MESSAGES for each in documents(day.books, message, None, "D"))
+    of_d = [each.content for message in MESSAGES for each in documents(day.books, message, None, "D")]
+    assert len(of_d) >= 2 and all(b">D<" in content and b">C<" not in content for content in of_d)
 
 
 def test_margin_calls_and_payments_carry_the_books_amounts_under_lasting_ids(day):

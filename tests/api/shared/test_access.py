@@ -90,12 +90,15 @@ def test_a_kind_cannot_be_smuggled_in_under_another_name(site):
 def test_role_by_report(market_site):
     me = market_site.desk.books.participants()["participant"].to_list()
     own = next(code for code in me if code.endswith("03") and code[:2] in ("SA", "PB"))
+    explained = 0
     others = re.compile("|".join(rf"\b{re.escape(code)}\b" for code in me if code != own))
     for name, report in all_reports().items():
         answers = {role: market_site(role).get(f"/reports/{name}?limit=100000") for role in ROLES}
         assert answers["operator"].json() == answers["supervisor"].json() and answers["feed"].status_code == 403
         if name == "notices":
-            assert {row["participant"] for row in answers["issuer"].json()["rows"]} <= {"ISSUER"}
+            to_issuer = [row for row in answers["operator"].json()["rows"] if row["participant"] == "ISSUER"]
+            assert answers["issuer"].json()["rows"] == to_issuer
+            assert to_issuer or not market_site.desk.report("auction_results")
         else:
             assert (answers["issuer"].status_code == 200) == (report.public or report.issuer_sees), name
         assert (answers["participant"].status_code == 200) == (report.public or bool(report.owners)), name
@@ -110,6 +113,9 @@ def test_role_by_report(market_site):
             key = {column: row[column] or "" for column in report.key if row[column] != MASK}
             account = market_site("participant").get(f"/explain/{name}", params=key)
             assert account.status_code in (200, 400) and not others.search(account.text), name
+            if account.status_code == 200:
+                explained += 1
+    assert explained > 20
 
 
 def test_a_report_that_names_participants_is_never_public():
@@ -118,7 +124,7 @@ def test_a_report_that_names_participants_is_never_public():
         for name, report in all_reports().items()
         if any(column.type is Type.PARTICIPANT for column in report.columns)
     }
-    assert not [name for name in naming if all_reports()[name].public]
+    assert len(naming) > 40 and not [name for name in naming if all_reports()[name].public]
 
 
 def test_a_counterparty_cannot_be_found_by_filtering_or_explaining(site):
