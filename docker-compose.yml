@@ -2,8 +2,8 @@
 name: cuadre
 
 x-cuadre: &cuadre
-  build: .
   image: cuadre
+  pull_policy: never # `migrate` builds it, once
   init: true
   restart: unless-stopped
   environment: &servers
@@ -44,6 +44,8 @@ services:
 
   migrate:
     <<: *cuadre
+    build: .
+    pull_policy: build
     restart: "no"
     command: [migrate, --config, /settings/cuadre.toml]
     configs: [{ source: settings, target: /settings/cuadre.toml }]

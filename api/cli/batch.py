@@ -109,7 +109,7 @@ def run_batch(batch: Batch, crew: Crew) -> Result:
     if target and clock.now and target.at < clock.now and batch.until not in (None, "end"):
         lines.append(("Clock", "it was already past --until, and never goes back"))
     lines.append(("Reports", f"{batch.out}: {', '.join(written) or 'none has any rows'}"))
-    lines.append(("Books", str(home) if database.embedded and home else database.engine.url.render_as_string()))
+    lines.append(("Books", str(home) if database.embedded and home else database.shown))
     result = Result(lines, since(books, REJECTIONS, before).height > 0, any(parked_lines(database)))
     database.close()
     return result

@@ -37,7 +37,10 @@ def flower(database_url: str, redis_url: str, host: str, port: int, password: st
     from flower.app import Flower
     from flower.options import options
     from flower.urls import settings
+    from flower.views.monitor import Metrics
+    from tornado.web import authenticated
 
+    Metrics.get = authenticated(Metrics.get)  # Flower leaves this one page open
     options.address, options.port = host, port
     options.basic_auth, options.read_only = [f"cuadre:{password}"], True
     server = Flower(capp=broker.app, options=options, **settings)

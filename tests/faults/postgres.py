@@ -17,8 +17,8 @@ def binaries():
 
 
 class Postgres:
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, user):
+        self.folder, self.user = folder, user
 
     def execute(self, statement):
         with psycopg.connect(f"postgresql://postgres@/postgres?host={self.folder}", autocommit=True) as connection:
@@ -49,6 +49,6 @@ def own_postgres():
         run("initdb", "--auth=trust", "--username=postgres", "--no-sync", "--encoding=UTF8", "--no-locale")
         run("pg_ctl", "start", "--wait", "--log", f"{folder}/log", "-o", f"-k {folder} -c listen_addresses=''")
         try:
-            yield Postgres(folder)
+            yield Postgres(folder, user)
         finally:
             run("pg_ctl", "stop", "--mode=immediate")

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, create_engine, event, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError
 from sqlmodel import Session
 
@@ -14,7 +14,8 @@ from workers.store.catalogue import Catalogue
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _WRITE_LOCK = 0x637561647265  # "cuadre"
-_BUSY_SECONDS = 300
+_BUSY_SECONDS, _CONNECT_SECONDS = 300, 5
+_FORM = "CUADRE_DATABASE_URL is not an address like postgresql://user@host/name"
 _BINARY = 1  # of psycopg.pq.Format, which is slow to import
 
 
@@ -23,19 +24,25 @@ class Database:
         try:
             address = make_url(url)
         except (ArgumentError, ValueError):
-            raise UsageError("CUADRE_DATABASE_URL is not an address like postgresql://user@host/name") from None
+            raise UsageError(_FORM) from None
         self.url = url
         self.embedded = address.drivername.startswith("sqlite")
         if self.embedded:
+            if address.database in (None, "", ":memory:"):
+                raise UsageError("CUADRE_DATABASE_URL must name a file: workers cannot share a database in memory")
             self.engine = create_engine(address, connect_args={"timeout": _BUSY_SECONDS}, max_overflow=-1)
             event.listen(self.engine, "connect", _prepare_sqlite)
         elif address.drivername.startswith("postgres"):
-            address = address.set(drivername="postgresql+psycopg")
-            self.engine = create_engine(address, pool_pre_ping=True, connect_args={"connect_timeout": 5})
-            event.listen(self.engine, "before_cursor_execute", _fetch_bytes_as_bytes)
+            self.engine = _postgresql(address)
         else:
             raise UsageError("CUADRE_DATABASE_URL must name a PostgreSQL or SQLite database")
         self.catalogue = Catalogue(self.engine)
+
+    @property
+    def shown(self) -> str:
+        """The address for people to read, without a password in any of its places."""
+        address = make_url(self.url)
+        return address.difference_update_query(name for name in address.query if "password" in name).render_as_string()
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -73,6 +80,8 @@ class Database:
         from alembic.config import Config
 
         with self.write() as session:
+            if not self.embedded:
+                _require_unicode(session.connection())
             config = Config(attributes={"connection": session.connection()})
             config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
             command.upgrade(config, "head")
@@ -81,10 +90,40 @@ class Database:
         self.engine.dispose()
 
 
+def _postgresql(address: URL) -> Engine:
+    """Nothing is kept in a session, not even prepared statements, so a pooler may hand out another each transaction.
+
+    Whoever gets the write lock must see all that was committed while it waited, hence READ COMMITTED.
+    """
+    options: dict[str, Any] = {"prepare_threshold": None, "client_encoding": "utf8"}
+    if "connect_timeout" not in address.query:
+        options["connect_timeout"] = _CONNECT_SECONDS
+    try:
+        engine = create_engine(
+            address.set(drivername="postgresql+psycopg"),
+            pool_pre_ping=True,
+            isolation_level="READ COMMITTED",
+            connect_args=options,
+        )
+    except (ArgumentError, ValueError):
+        raise UsageError(_FORM) from None
+    event.listen(engine, "before_cursor_execute", _fetch_bytes_as_bytes)
+    return engine
+
+
 def _fetch_bytes_as_bytes(_: Any, cursor: Any, statement: str, *others: Any) -> None:
     """psycopg would otherwise get segments and files in hexadecimal."""
     if "blob.data" in statement or "file_part.data" in statement:
         cursor.format = _BINARY
+
+
+def _require_unicode(connection: Connection) -> None:
+    """SQL_ASCII will do, since it keeps whatever bytes it is given."""
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+    if encoding not in ("UTF8", "SQL_ASCII"):
+        raise UsageError(
+            f"that database's encoding, {encoding}, cannot hold every name; create it with ENCODING 'UTF8'"
+        )
 
 
 def _prepare_sqlite(connection: Any, _: Any) -> None:

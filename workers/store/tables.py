@@ -14,7 +14,7 @@ class Journal(SQLModel, table=True):
     seq: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
     job: str = Field(unique=True)
     saw: int  # the last entry that the work could read
-    at: datetime | None = Field(sa_type=NaiveTime)
+    at: datetime | None = Field(sa_type=NaiveTime, index=True)
     facts: str
     hash: str  # over the previous entry's hash, this entry and all that it wrote
     recorded: datetime = Field(sa_type=NaiveTime)  # UTC
@@ -66,6 +66,18 @@ class File(SQLModel, table=True):
     status: str = Field(index=True)  # draft, held, declined, pending, parked, taken or, for settings, applied
     receipt: str | None = Field(default=None, unique=True)  # the sender's own id, so that a resend finds it
     decided_by: str | None = None
+    kinds: str | None = None  # comma-separated, if its door looked at its header; they say whom it holds up
+    facts: str | None = None  # what its intake froze when its turn came
+    reading: str | None = None  # for a large file, once it has been read ahead: what was found besides its pieces
+
+
+class Piece(SQLModel, table=True):
+    """A piece of a large file that has been read, checked and encoded, and waits for the file's admission."""
+
+    file_id: int = Field(primary_key=True)
+    position: int = Field(primary_key=True)
+    digest: str | None  # of its rows, in Blob; none if admission has to read the piece itself
+    facts: str
 
 
 class FilePart(SQLModel, table=True):
@@ -85,7 +97,7 @@ class Run(SQLModel, table=True):
     flow: str
     subject: str = ""
     trigger: str  # arrival, rows, late (rows that came after their own time) or time
-    due: datetime | None = Field(sa_type=NaiveTime)
+    due: datetime | None = Field(sa_type=NaiveTime, index=True)
     since: int = 0
     status: str = "scheduled"  # then waiting, running, and done or parked
     turn: int | None = None  # its place among the runs that fell due
@@ -116,6 +128,24 @@ class Clock(SQLModel, table=True):
     speed: int = 1
     epoch_wall: datetime | None = Field(default=None, sa_type=NaiveTime)
     epoch_market: datetime | None = Field(default=None, sa_type=NaiveTime)
+
+
+class LaneClock(SQLModel, table=True):
+    """How far one lane has got. It counts only while that is further than the clock."""
+
+    __tablename__ = "lane_clock"
+
+    lane: str = Field(primary_key=True)
+    now: datetime = Field(sa_type=NaiveTime)
+    closed: bool = False
+
+
+class Driver(SQLModel, table=True):
+    """A command that may move the clock, for as long as it keeps counting."""
+
+    id: str = Field(primary_key=True)
+    live: bool
+    beats: int = 0
 
 
 class Key(SQLModel, table=True):

@@ -44,9 +44,10 @@ def test_up_settles_at_the_cut_off_replaces_a_dead_worker_and_stops_everything(c
         said = announced(up)
         operator = client(port, said["First key"])
         eventually(lambda: operator.get("/ready").status_code == 200)
-        assert client(port + 1).get("/api/workers").status_code == 401
+        assert [client(port + 1).get(page).status_code for page in ("/api/workers", "/metrics")] == [401, 401]
         password = said["Flower"].split()[-1]
-        assert client(port + 1).get("/api/workers", auth=("cuadre", password)).status_code == 200
+        for page in ("/api/workers", "/metrics"):
+            assert client(port + 1).get(page, auth=("cuadre", password)).status_code == 200
 
         for child in psutil.Process(up.pid).children():
             if child.cmdline()[-1] == "worker" and child.open_files()[0].path.endswith("netting.log"):
@@ -83,6 +84,7 @@ def test_the_compose_file_fits_its_schema_and_has_no_default_secret():
     assert set(re.findall(r"PASSWORD(:[-?])", COMPOSE.read_text())) == {":?"}
     services = yaml.safe_load(COMPOSE.read_text())["services"]
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["migrate"]
+    assert [name for name, service in services.items() if "build" in service] == ["migrate"]
 
 
 def test_the_compose_services_catch_up_in_order_with_two_clocks_and_two_netting_workers(tmp_path, server_urls):
@@ -93,7 +95,8 @@ def test_the_compose_services_catch_up_in_order_with_two_clocks_and_two_netting_
         "8000": port,
         "8001": port + 1,
     }
-    services = {name: each for name, each in yaml.safe_load(COMPOSE.read_text())["services"].items() if "build" in each}
+    declared = yaml.safe_load(COMPOSE.read_text())["services"]
+    services = {name: each for name, each in declared.items() if each["image"] == "cuadre"}
     commands = {name: [here.get(word, word) for word in service["command"]] for name, service in services.items()}
     cuadre(*commands.pop("migrate"))
     operator = client(port, cuadre("keys", "add", "first", "--role", "operator").strip())
@@ -123,3 +126,15 @@ def test_the_demo_holds_back_its_last_day_and_nothing_that_it_sends_ahead_is_ref
     desk.run(until="2025-09-01T00:00")
     assert desk.report("rejections") == []
     assert str(desk.books.rows(TRADES).filter(pl.col("time") > time(10))["trade_date"].max()) == "2025-09-04"
+
+
+def test_up_demo_replays_its_week_and_plays_the_day_of_its_default(cuadre):
+    port = free_port()
+    with started(cuadre, "up", "--demo", "--speed", 3600, "--home", cuadre.home, "--port", port) as up:
+        operator = client(port, announced(up)["First key"])
+        assert eventually(lambda: rows(operator, "withdrawals"), 240)
+        eventually(lambda: any(row["file"].startswith("trades-0904-") for row in rows(operator, "files")), 240)
+        assert rows(operator, "rejections") == []
+        os.killpg(up.pid, signal.SIGINT)
+        assert up.wait() == 0 and group_is_empty(up)
+    cuadre("verify", "--home", cuadre.home)

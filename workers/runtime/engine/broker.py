@@ -11,10 +11,9 @@ import redis
 from celery import Celery
 from kombu.transport.redis import Channel
 
-from contracts.errors import UsageError
+from workers.runtime.engine.redis_address import RedisAddress
 
 LEASE_SECONDS = 4
-_SOCKET_SECONDS = 5
 _ALIVE_SECONDS = 10
 
 _connparams = Channel._connparams  # type: ignore[attr-defined]
@@ -35,16 +34,10 @@ class Broker:
 
     def __init__(self, url: str, books_id: str) -> None:
         self.url, self.prefix = url, f"cuadre:{books_id}:"
-        try:
-            self.client = redis.Redis.from_url(
-                url.replace("redis+socket://", "unix://"),
-                socket_timeout=_SOCKET_SECONDS,
-                socket_connect_timeout=_SOCKET_SECONDS,
-                retry=redis.retry.Retry(redis.backoff.NoBackoff(), 1),
-            )
-        except ValueError:
-            raise UsageError("CUADRE_REDIS_URL is not an address like redis://host:6379/0") from None
-        self.app = Celery("cuadre", broker=url.replace("unix://", "redis+socket://"))
+        address = RedisAddress.of(url)
+        once_more = redis.retry.Retry(redis.backoff.NoBackoff(), 1)
+        self.client = redis.Redis.from_pool(redis.ConnectionPool(**address.options, retry=once_more))
+        self.app = Celery("cuadre", broker=address.celery_url)
         self.app.conf.update(
             accept_content=["json"],
             task_serializer="json",
@@ -57,11 +50,8 @@ class Broker:
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
-            broker_transport_options={
-                "global_keyprefix": self.prefix,
-                "socket_timeout": _SOCKET_SECONDS,
-                "socket_connect_timeout": _SOCKET_SECONDS,
-            },
+            broker_use_ssl=address.celery_tls,
+            broker_transport_options={"global_keyprefix": self.prefix, **address.celery_tuning},
         )
 
     def depth(self, queue: str) -> int:

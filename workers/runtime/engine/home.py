@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sqlalchemy import URL
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, InternalError, ProgrammingError
 
 from contracts.errors import UsageError
 from workers.runtime.engine.clock import clock_of
 from workers.runtime.engine.domains import load_domains
+from workers.runtime.engine.driving_lease import Taken, driving_lease
 from workers.store.database import Database
 
 BOOKS_FILE = "books.sqlite"
-_DRIVER_LOCK = 0x637561647266
 
 
 def database_url(home: Path | None) -> str | None:
@@ -41,10 +41,13 @@ def open_books(home: Path | None, create: bool = False) -> Database:
         raise UsageError(f"the books cannot be opened: {str(error.orig).strip().splitlines()[0]}") from None
     if revision is None and not create:
         raise UsageError("that database holds no books yet; `cuadre run` or `cuadre up` starts them")
-    database.migrate()
-    if create:
-        with database.write() as session:
-            clock_of(session)
+    try:
+        database.migrate()
+        if create:
+            with database.write() as session:
+                clock_of(session)
+    except (ProgrammingError, InternalError) as error:  # a role that lacks a right, or a replica that only reads
+        raise UsageError(f"the books cannot be written: {str(error.orig).strip().splitlines()[0]}") from None
     return database
 
 
@@ -65,7 +68,7 @@ def make_folder(folder: Path) -> None:
 
 @contextlib.contextmanager
 def sole_driver(database: Database, shared: bool = False) -> Iterator[None]:
-    """Keep other commands from moving this clock; live clocks share it. The lock dies with its process."""
+    """Keep other commands from moving this clock; live clocks share it. The right ends with its process."""
     busy = UsageError("another cuadre command is driving these books; wait for it, or use `cuadre submit`")
     if database.embedded:
         with Path(f"{database.engine.url.database}.lock").open("w") as lock:
@@ -75,11 +78,8 @@ def sole_driver(database: Database, shared: bool = False) -> Iterator[None]:
                 raise busy from None
             yield
         return
-    connection = database.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
     try:
-        if not connection.exec_driver_sql(f"SELECT pg_try_advisory_lock{'_shared' * shared}({_DRIVER_LOCK})").scalar():
-            raise busy
-        yield
-    finally:
-        connection.invalidate()
-        connection.close()
+        with driving_lease(database, live=shared):
+            yield
+    except Taken:
+        raise busy from None

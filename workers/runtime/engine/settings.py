@@ -1,5 +1,6 @@
 """Changes the settings that the books remember. Each change is a journal entry, so old work replays under its own."""
 
+import logging
 from datetime import datetime, time, timedelta
 from typing import Any
 
@@ -7,6 +8,7 @@ from sqlmodel import Session
 
 from contracts.configuration import Configuration
 from contracts.errors import UsageError
+from workers.runtime.engine.approved_settings import without_outdated
 from workers.runtime.toolkit.flows import CONFIGURATION, FLOWS
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
@@ -14,6 +16,8 @@ from workers.store.draft import Booking
 from workers.store.journal import commit
 from workers.store.snapshot import Snapshot
 from workers.store.tables import Clock
+
+log = logging.getLogger("cuadre")
 
 
 def draft_configuration(snapshot: Snapshot, given: dict[str, Any], source: str) -> bool:
@@ -54,5 +58,9 @@ def configure_in(
 
 
 def configure(database: Database, given: dict[str, Any], source: str = "cuadre.toml") -> Configuration:
+    """Store what a settings file says, but for what operators have since changed by approval."""
     with database.write() as session:
+        given, outdated = without_outdated(session, database, given)
+        for name in outdated:
+            log.warning("%s: %s stays as two operators last approved it, and the file is out of date", source, name)
         return configure_in(session, database, given, source)
