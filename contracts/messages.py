@@ -61,6 +61,7 @@ class IntakeFacts(FileFacts):
     present: datetime  # the wall clock at its receipt
     opens: datetime | None = None  # the earliest time at which a row can still take effect
     start: date | None = None
+    revision: int = 0  # of the intake that made the entry; the first release recorded none
     following: tuple[FileFacts, ...] = ()  # short files sent with it that may go in with it; in the journal, that did
 
     @property
@@ -85,3 +86,4 @@ class StepFacts(Message):
     run: RunFacts
     step: str
     shard: str | None = None
+    revision: int = 0  # of the step that made the entry; the first release recorded none

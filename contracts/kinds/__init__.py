@@ -6,19 +6,30 @@ from functools import cache
 
 import polars as pl
 
-from contracts.columns import Column, schema_of
+from contracts.amending import CANCELLED, READ_AFRESH, Amending
+from contracts.columns import Column, Type, schema_of
 from contracts.discovery import import_modules
 from contracts.errors import UsageError
 
 # What the books add to every stored row. `seq` is the journal entry that took it in, `superseded` the one that
-# replaced it, and `effective` its own time, or the clock's at its arrival if that was later.
+# replaced it, and `effective` its own time, or the clock's at its arrival if that was later. `counts_from` is set
+# on a correction or a backdated row: the time from which a restatement counts it.
 ORIGIN: dict[str, pl.DataType] = {
     "file": pl.Int64(),
     "line": pl.Int64(),
     "seq": pl.Int64(),
     "superseded": pl.Int64(),
     "effective": pl.Datetime("us"),
+    "counts_from": pl.Datetime("us"),
 }
+ROW_STATUS = Column(
+    "row_status",
+    Type.CHOICE,
+    "To withdraw a row, send it again with this.",
+    ("estado de la fila",),
+    optional=True,
+    choices={CANCELLED: ("canceled", "anulada", "anulado", "cancelada", "cancelado")},
+)
 
 _KINDS: dict[str, "Kind"] = {}
 
@@ -43,8 +54,13 @@ class Kind:
     sent_by: tuple[str, ...] = ("feed",)  # the roles, besides operator, that may send it in live mode
     sender: str | None = None  # the column that names the participant, where one may send it
     needs_approval: bool = False  # whether a second operator must approve it in live mode
+    amending: Amending = READ_AFRESH
+    other_names: tuple[str, ...] = ()  # that a flag, a feed or a route may call it by
 
     def __post_init__(self) -> None:
+        if self.amending.has_row_status:
+            self.columns += (ROW_STATUS,)
+            self.cancelled_by = ROW_STATUS.name
         if _KINDS.setdefault(self.name, self) is not self:
             raise ValueError(f"the kind {self.name} is declared twice")
 
@@ -58,6 +74,9 @@ class Kind:
     @property
     def schema(self) -> dict[str, pl.DataType]:
         return schema_of(self.columns) | self.derived | ORIGIN
+
+    def is_cancelled(self) -> pl.Expr:
+        return pl.col(self.cancelled_by).eq_missing(CANCELLED) if self.cancelled_by else pl.lit(False)
 
     def own_time(self) -> pl.Expr:
         if not self.dated_by:
@@ -76,6 +95,9 @@ def all_kinds() -> dict[str, Kind]:
 
 def kind_named(name: str) -> Kind:
     kinds = all_kinds()
+    for kind in kinds.values():
+        if name in kind.other_names:
+            return kind
     if name not in kinds:
         near = get_close_matches(name, kinds, 1)
         hint = f"did you mean {near[0]}?" if near else f"the kinds are {', '.join(kinds)}"

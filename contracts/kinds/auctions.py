@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from contracts.amending import BY_CORRECTION, Amending
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.bonds import HOLDER
@@ -84,6 +85,11 @@ AUCTIONS = Kind(
     rank=30,
     aliases=("subastas", "convocatorias"),
     sent_by=("issuer",),
+    amending=Amending(
+        "It replaces the announcement until bids close, and is refused after that.",
+        "The issuer declares the auction void.",
+        "It is refused once bids have closed.",
+    ),
 )
 
 BIDS = Kind(
@@ -113,6 +119,11 @@ BIDS = Kind(
     aliases=("propuestas",),
     sent_by=("feed", "participant"),
     sender="bidder",
+    amending=Amending(
+        "An operator may correct it until bids close; its bidder may not (3.2.3).",
+        "There is none: a bid is irrevocable (3.2.3).",
+        "It is refused (3.2.2).",
+    ),
 )
 
 BID_HOLDERS = Kind(
@@ -124,6 +135,11 @@ BID_HOLDERS = Kind(
     aliases=("titulares de propuestas",),
     sent_by=("feed", "participant"),
     sender="bidder",
+    amending=Amending(
+        "It replaces the row until the results, and is refused after them.",
+        BY_CORRECTION,
+        "It is refused once the auction is adjudicated.",
+    ),
 )
 
 AUCTION_DECISIONS = Kind(
@@ -141,6 +157,11 @@ AUCTION_DECISIONS = Kind(
     rank=60,
     aliases=("decisiones de subasta",),
     sent_by=("issuer",),
+    amending=Amending(
+        "It replaces the decision until the results, and is refused after them.",
+        "Send a later decision.",
+        "It is refused once the results are due.",
+    ),
 )
 
 BAR_LIFTS = Kind(
@@ -152,4 +173,9 @@ BAR_LIFTS = Kind(
     rank=60,
     aliases=("levantamientos",),
     sent_by=("issuer",),
+    amending=Amending(
+        "It changes the recorded reason alone.",
+        "There is none: a lifted bar stays lifted.",
+        "It takes effect on arrival.",
+    ),
 )

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import polars as pl
+
+from contracts.amending import BY_CORRECTION, Amending, Restatable, restating
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
@@ -44,6 +47,11 @@ BOND_QUOTES = Kind(
     rank=30,
     aliases=("cotizaciones de bonos",),
     sent_by=("feed", "issuer"),
+    amending=Amending(
+        "The quote is priced again.",
+        BY_CORRECTION,
+        "It is priced on arrival, like any other.",
+    ),
 )
 
 HOLDINGS = Kind(
@@ -63,6 +71,7 @@ HOLDINGS = Kind(
     aliases=("tenencias",),
     sent_by=(),
     needs_approval=True,
+    amending=restating(Restatable.REGISTER),
 )
 
 TRADE_HOLDERS = Kind(
@@ -81,6 +90,7 @@ TRADE_HOLDERS = Kind(
     aliases=("titulares de operaciones",),
     sent_by=("feed", "participant"),
     sender="participant",
+    amending=restating(Restatable.REGISTER),
 )
 
 CUSTODY_ORDERS = Kind(
@@ -112,6 +122,7 @@ CUSTODY_ORDERS = Kind(
     rank=60,
     aliases=("instrucciones de custodia",),
     sent_by=("feed",),
+    amending=restating(Restatable.REGISTER, late="It is carried out on arrival.", counts_on_arrival=pl.lit(True)),
 )
 
 BOND_CALLS = Kind(
@@ -128,4 +139,5 @@ BOND_CALLS = Kind(
     aliases=("rescates",),
     sent_by=("issuer",),
     needs_approval=True,
+    amending=restating(Restatable.REGISTER, in_time_until="bonds.payment_time"),
 )

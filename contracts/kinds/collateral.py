@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import polars as pl
+
+from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
-from contracts.kinds.trading import BUYER, SELLER
+from contracts.kinds.trading import BUYER, SELLER, STATUS
 
 INSTRUMENTS.add_columns(
     Column("economic_group", Type.CODE, "Its issuer's group.", ("grupo de interés económico",), optional=True),
@@ -47,6 +50,12 @@ _AGREED = (
     _percent("margin", "For group 6: the agreed margin guarantee, in percent.", "garantía de margen"),
     _percent("extra_guarantee", "Percent agreed on top of the total; it cannot be withdrawn.", "garantía adicional"),
 )
+_STATUS = replace(STATUS, about="A contract sent again as cancelled never was one.", optional=True, default=None)
+_AS_A_CONTRACT = restating(
+    Restatable.COLLATERAL,
+    cancellation="Send it again with `status` cancelled, which restates the same.",
+    in_time_until="margins.closes",
+)
 
 RATINGS = Kind(
     "ratings",
@@ -81,6 +90,7 @@ RATINGS = Kind(
     dated_by=("date",),
     rank=20,
     aliases=("calificaciones",),
+    amending=restating(Restatable.COLLATERAL, in_time_until="valuation.cut_off"),
 )
 
 PLACEMENTS = Kind(
@@ -97,6 +107,7 @@ PLACEMENTS = Kind(
     dated_by=("date",),
     rank=20,
     aliases=("colocaciones",),
+    amending=restating(Restatable.COLLATERAL, in_time_until="valuation.cut_off"),
 )
 
 YIELD_CURVES = Kind(
@@ -112,6 +123,7 @@ YIELD_CURVES = Kind(
     dated_by=("date",),
     rank=20,
     aliases=("curva soberana", "curvas"),
+    amending=restating(Restatable.COLLATERAL, in_time_until="valuation.cut_off"),
 )
 
 REPOS = Kind(
@@ -137,12 +149,15 @@ REPOS = Kind(
             choices={"tri_party": ("tripartito", "tripartite", "medi"), "rlt": ("rltv",)},
         ),
         *_AGREED,
+        _STATUS,
     ),
     identity=("repo_id",),
     dated_by=("start_date",),
     activity=True,
     bulk=True,
     aliases=("reportos",),
+    amending=_AS_A_CONTRACT,
+    cancelled_by="status",
 )
 
 FORWARDS = Kind(
@@ -159,11 +174,14 @@ FORWARDS = Kind(
         _CURRENCY,
         Column("amount", Type.MONEY, "What the buyer will pay.", ("monto", "importe")),
         *_AGREED,
+        _STATUS,
     ),
     identity=("forward_id",),
     dated_by=("start_date",),
     activity=True,
     aliases=("operaciones a plazo",),
+    amending=_AS_A_CONTRACT,
+    cancelled_by="status",
 )
 
 SECURITIES_LOANS = Kind(
@@ -189,15 +207,33 @@ SECURITIES_LOANS = Kind(
         ),
         replace(BUYER, about="For a forced loan: who was left without its securities.", optional=True),
         *_AGREED,
+        _STATUS,
     ),
     identity=("loan_id",),
     dated_by=("start_date",),
     activity=True,
     aliases=("préstamos de valores",),
+    amending=_AS_A_CONTRACT,
+    cancelled_by="status",
 )
 
 _ASSET = Column("asset", Type.ASSET, "What is put in, or taken out.", ("activo",))
 _AMOUNT = Column("amount", Type.MONEY, "Cash, shares or face value.", ("monto", "importe", "saldo"))
+_PRODUCT = Column(
+    "product",
+    Type.CHOICE,
+    "What the collateral is for.",
+    ("producto",),
+    default="repo",
+    choices={"repo": ("reporto",), "forward": ("plazo",), "loan": ("préstamo",), "rlt": ("rltv",)},
+)
+_CONTRACT = Column(
+    "contract",
+    Type.ID,
+    "The contract's id. For `rlt`, the pool's currency, by default the asset's.",
+    ("número de operación", "contrato"),
+    optional=True,
+)
 
 COLLATERAL_REQUESTS = Kind(
     "collateral_requests",
@@ -219,21 +255,8 @@ COLLATERAL_REQUESTS = Kind(
         ),
         _ASSET,
         _AMOUNT,
-        Column(
-            "product",
-            Type.CHOICE,
-            "What the collateral is for.",
-            ("producto",),
-            default="repo",
-            choices={"repo": ("reporto",), "forward": ("plazo",), "loan": ("préstamo",), "rlt": ("rltv",)},
-        ),
-        Column(
-            "contract",
-            Type.ID,
-            "The contract's id. For `rlt`, the pool's currency, by default the asset's.",
-            ("número de operación", "contrato"),
-            optional=True,
-        ),
+        _PRODUCT,
+        _CONTRACT,
         Column("new_asset", Type.ASSET, "For `substitute`: what takes its place.", ("activo nuevo",), optional=True),
         Column("new_amount", Type.MONEY, "For `substitute`: how much of it.", ("monto nuevo",), optional=True),
     ),
@@ -245,11 +268,12 @@ COLLATERAL_REQUESTS = Kind(
     aliases=("solicitudes de garantía",),
     sent_by=("participant",),
     sender="participant",
+    amending=restating(Restatable.COLLATERAL, late="It is served on arrival.", counts_on_arrival=pl.lit(True)),
 )
 
 RLT_DEFAULTS = Kind(
     "rlt_defaults",
-    "An operator's order to realise the RLT collateral of a participant that has failed to pay.",
+    "Also named `defaults`. An operator's order to realise the collateral of a participant that has failed to pay.",
     (
         Column("default_id", Type.ID, "Unique among these orders.", ("número de incumplimiento",)),
         AT,
@@ -257,14 +281,18 @@ RLT_DEFAULTS = Kind(
         Column("beneficiary", Type.PARTICIPANT, "Who is owed.", ("beneficiario",)),
         replace(_CURRENCY, about="The currency of the debt, and so of the pool."),
         replace(_AMOUNT, about="What is owed."),
+        replace(_PRODUCT, about="What it failed on; `rlt` if empty.", optional=True, default=None),
+        replace(_CONTRACT, about="The repo, forward or loan, which ends with this."),
     ),
     identity=("default_id",),
     dated_by=("at",),
     activity=True,
     rank=60,
-    aliases=("incumplimientos RLT",),
+    aliases=("incumplimientos RLT", "defaults"),
     sent_by=(),
     needs_approval=True,
+    amending=restating(Restatable.COLLATERAL),
+    other_names=("defaults",),
 )
 
 CORPORATE_ACTIONS = Kind(
@@ -294,4 +322,5 @@ CORPORATE_ACTIONS = Kind(
     dated_by=("date",),
     rank=60,
     aliases=("eventos corporativos",),
+    amending=restating(Restatable.COLLATERAL),
 )

@@ -1,7 +1,11 @@
 """What CAVALI's settlement fund (fondo de liquidación) is told: money, the board's decisions, fails and investments."""
 
 from dataclasses import replace
+from datetime import time
 
+import polars as pl
+
+from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT
@@ -67,6 +71,11 @@ FUND_EVENTS = Kind(
     activity=True,
     aliases=("eventos del fondo",),
     sent_by=(),
+    amending=restating(
+        Restatable.FUND,
+        late="It counts from its own time, and restates the same. A claim is taken on arrival.",
+        counts_on_arrival=pl.col("event") == "claim",
+    ),
 )
 
 FUND_DECISIONS = Kind(
@@ -109,6 +118,7 @@ FUND_DECISIONS = Kind(
     aliases=("acuerdos del fondo",),
     sent_by=(),
     needs_approval=True,
+    amending=restating(Restatable.FUND),
 )
 
 FAILS = Kind(
@@ -125,6 +135,7 @@ FAILS = Kind(
     dated_by=("date",),
     aliases=("incumplimientos",),
     sent_by=(),
+    amending=restating(Restatable.FUND, in_time_until=time.max),
 )
 
 PRICE_ADJUSTMENTS = Kind(
@@ -139,6 +150,7 @@ PRICE_ADJUSTMENTS = Kind(
     identity=("date", "instrument"),
     dated_by=("date",),
     aliases=("ajustes de precios",),
+    amending=restating(Restatable.FUND, in_time_until=time.max),
 )
 
 _PLACEMENT = (
@@ -170,6 +182,7 @@ FUND_INVESTMENTS = Kind(
     activity=True,
     aliases=("inversiones del fondo",),
     sent_by=(),
+    amending=restating(Restatable.INVESTMENTS),
 )
 
 FUND_ORDERS = Kind(
@@ -186,4 +199,5 @@ FUND_ORDERS = Kind(
     activity=True,
     aliases=("órdenes del fondo",),
     sent_by=(),
+    amending=restating(Restatable.INVESTMENTS, late="It is checked on arrival.", counts_on_arrival=pl.lit(True)),
 )

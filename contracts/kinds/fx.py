@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from contracts.amending import BY_CORRECTION, Amending
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, PARTICIPANT
@@ -40,6 +41,12 @@ FX_TRADES = Kind(
     derived={"amount": MONEY_DTYPE, "feed": pl.Int64()},  # the countervalue, and the feed that the trade joined
     not_compared=("amount", "feed"),
     aliases=("divisas", "operaciones de divisas", "operaciones divisas"),
+    amending=Amending(
+        "A pending trade stays in its feed and a failed one takes the new terms. A settled one is reversed, "
+        "which leaves adjustments.",
+        "Send it again with `status` cancelled; once it has settled, with `--correct`.",
+        "It joins the next open feed of its day, and is refused if there is none (DV 13, 1).",
+    ),
 )
 
 NOMINATIONS = Kind(
@@ -56,6 +63,11 @@ NOMINATIONS = Kind(
     aliases=("nominaciones",),
     sent_by=("feed", "participant"),
     sender="participant",
+    amending=Amending(
+        "There is none; nominate again.",
+        "There is none (DV 13, 3.1).",
+        "It serves the next cycle. After the last, its sender is told that it serves none.",
+    ),
 )
 
 ALLOCATIONS = Kind(
@@ -76,4 +88,9 @@ ALLOCATIONS = Kind(
     aliases=("asignaciones", "asignación"),
     sent_by=("feed", "participant"),
     sender="participant",
+    amending=Amending(
+        "It replaces the allocation until the deadline, and is refused after it.",
+        BY_CORRECTION,
+        "It is refused (DV 12).",
+    ),
 )

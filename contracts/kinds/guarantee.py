@@ -1,5 +1,8 @@
 """What the BNV's guarantee fund, FOGABONA, is told besides trades and prices."""
 
+import polars as pl
+
+from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, PARTICIPANT
@@ -26,6 +29,9 @@ STRESS_EVENTS = Kind(
     aliases=("eventos extremos",),
     sent_by=(),
     needs_approval=True,
+    amending=restating(
+        Restatable.GUARANTEE, late="It enters the reviews that follow its arrival.", counts_on_arrival=pl.lit(True)
+    ),
 )
 
 GUARANTEE_PAYMENTS = Kind(
@@ -41,4 +47,5 @@ GUARANTEE_PAYMENTS = Kind(
     dated_by=("at",),
     activity=True,
     aliases=("aportes al FOGABONA",),
+    amending=restating(Restatable.GUARANTEE),
 )

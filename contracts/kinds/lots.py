@@ -1,7 +1,9 @@
 """Lot trading (negociación por lotes): the market director's decisions, and what a change of lot size touches."""
 
 from dataclasses import replace
+from datetime import time
 
+from contracts.amending import Amending, Restatable, restating
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.collateral import REPOS
@@ -65,6 +67,12 @@ LOT_DECISIONS = Kind(
     aliases=("decisiones de lotes",),
     sent_by=(),
     needs_approval=True,
+    amending=Amending(
+        "It replaces a change that is not yet in force, with a notice. One in force stands, and the "
+        "correction is refused.",
+        "Send the opposite decision.",
+        "It is announced on arrival, and refused if that leaves too little notice (6).",
+    ),
 )
 
 PRICE_LIMITS = Kind(
@@ -80,6 +88,7 @@ PRICE_LIMITS = Kind(
     dated_by=("date",),
     rank=20,
     aliases=("límites de precio",),
+    amending=restating(Restatable.LOT_PRICES, in_time_until=time.max),
 )
 
 OPEN_ORDERS = Kind(
@@ -94,6 +103,7 @@ OPEN_ORDERS = Kind(
     identity=("order_id", "date"),
     dated_by=("date",),
     aliases=("propuestas vigentes",),
+    amending=restating(Restatable.LOT_PRICES, in_time_until=time.max),
 )
 
 ENTITLEMENTS = Kind(
@@ -109,4 +119,5 @@ ENTITLEMENTS = Kind(
     identity=("ex_date", "instrument"),
     dated_by=("ex_date",),
     aliases=("beneficios",),
+    amending=restating(Restatable.LOT_PRICES),
 )

@@ -1,5 +1,8 @@
 """Participants, instruments, prices and rates: what every service looks up."""
 
+import polars as pl
+
+from contracts.amending import BY_CORRECTION, Restatable, restating
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 
@@ -51,6 +54,12 @@ PARTICIPANTS = Kind(
     identity=("participant", "valid_from"),
     rank=10,
     aliases=("participantes",),
+    amending=restating(
+        Restatable.FUND,
+        cancellation=BY_CORRECTION,
+        late="A member is one from its arrival.",
+        counts_on_arrival=pl.col("valid_from").is_null(),
+    ),
 )
 
 INSTRUMENTS = Kind(
@@ -101,6 +110,15 @@ INSTRUMENTS = Kind(
     identity=("instrument", "valid_from"),
     rank=10,
     aliases=("instrumentos", "valores"),
+    amending=restating(
+        Restatable.AMOUNTS,
+        Restatable.REGISTER,
+        Restatable.FUND,
+        Restatable.COLLATERAL,
+        Restatable.GUARANTEE,
+        cancellation=BY_CORRECTION,
+        late="Terms count from `valid_from`, or from the start. Pending trades take them too.",
+    ),
 )
 
 PRICES = Kind(
@@ -116,6 +134,15 @@ PRICES = Kind(
     dated_by=("date",),
     rank=20,
     aliases=("precios",),
+    amending=restating(
+        Restatable.FUND,
+        Restatable.LOT_PRICES,
+        Restatable.COLLATERAL,
+        Restatable.GUARANTEE,
+        late="A session price counts from its own day. A vendor's counts from its arrival (BNV, Cap. 1, Sec. 2 b).",
+        counts_on_arrival=pl.col("source") != "session",
+        in_time_until="valuation.cut_off",
+    ),
 )
 
 RATES = Kind(
@@ -137,4 +164,12 @@ RATES = Kind(
     dated_by=("date",),
     rank=20,
     aliases=("tasas", "tipos de cambio"),
+    amending=restating(
+        Restatable.AMOUNTS,
+        Restatable.REGISTER,
+        Restatable.FUND,
+        Restatable.INVESTMENTS,
+        Restatable.COLLATERAL,
+        Restatable.GUARANTEE,
+    ),
 )

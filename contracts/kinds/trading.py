@@ -1,9 +1,11 @@
 """Trades in securities, the funding that settles them, and what operators decide about those that failed."""
 
 from dataclasses import replace
+from datetime import time
 
 import polars as pl
 
+from contracts.amending import BY_CORRECTION, Amending, Restatable
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, INSTRUMENT, PARTICIPANT
@@ -111,6 +113,14 @@ TRADES = Kind(
         "fraction_code",
     ),
     aliases=("operaciones",),
+    amending=Amending(
+        "A pending trade is netted again and a failed one takes the new terms. A settled one is reversed, "
+        "which leaves adjustments and restates the register, the funds and valuations.",
+        "Send it again with `status` cancelled; once it has settled, with `--correct`.",
+        "It joins the next open cycle, and restates the figures of its own day.",
+        restates=(Restatable.REGISTER, Restatable.FUND, Restatable.COLLATERAL, Restatable.GUARANTEE),
+        in_time_until=time.max,
+    ),
 )
 
 FUNDING = Kind(
@@ -138,6 +148,15 @@ FUNDING = Kind(
     dated_by=("at",),
     activity=True,
     aliases=("fondeo", "depósitos"),
+    amending=Amending(
+        "It restates the day's funding and margins. A cycle that has run stands, so what was spent and never "
+        "came is an adjustment.",
+        "Correct it to zero.",
+        "It serves the cut-offs of its day that are still to come. Once that day has closed, it is owed back "
+        "as an adjustment.",
+        restates=(Restatable.FUNDING, Restatable.COLLATERAL),
+        counts_on_arrival=pl.lit(True),
+    ),
 )
 
 RESOLUTIONS = Kind(
@@ -171,4 +190,10 @@ RESOLUTIONS = Kind(
     aliases=("resoluciones",),
     sent_by=(),
     needs_approval=True,
+    amending=Amending(
+        "The earlier decision is undone and the new one taken, which restates the fund. A gross settlement "
+        "stands: correct the trade.",
+        BY_CORRECTION,
+        "It takes effect on arrival.",
+    ),
 )

@@ -87,7 +87,7 @@ class Identities:
         rows = rows.join(standing if self._correcting else stored, on=everything, how="anti", nulls_equal=True)
         standing = standing.join(kept, on=["file", "line", "part"], how="anti")
 
-        cancelled = pl.col(self._kind.cancelled_by) == "cancelled" if self._kind.cancelled_by else pl.lit(False)
+        cancelled = self._kind.is_cancelled()
         # A cancellation names the same terms, though its time may be its own.
         same_trade = [name for name in everything if name not in (self._kind.cancelled_by, *self._kind.dated_by[1:])]
         if self._kind.cancelled_by and not self._correcting:

@@ -14,11 +14,11 @@ from workers.ingest.cells.parsing import parse_chunk
 from workers.ingest.cells.style import Style, StyleFinder
 from workers.ingest.formats.table import Chunk, Table
 from workers.ingest.intake.identity import Identities, span_of
-from workers.ingest.intake.learning import Codes, codes_in, learn
-from workers.runtime.toolkit.flows import FLOWS
+from workers.ingest.intake.learning import Codes, KnownCodes, codes_in, learn
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
+from workers.runtime.toolkit.past import note_the_past, runs_started_by
 from workers.runtime.toolkit.registry import checks_of
-from workers.store.draft import Booking, Span
+from workers.store.draft import Span
 from workers.store.threads import side_by_side
 
 LINES_A_FILE = 2**32
@@ -126,7 +126,7 @@ class TableIntake:
             count = pl.int_range(pl.len()).over([column.name for column in kind.columns])
             rows = rows.with_columns(occurrence=pl.when(pl.col(kind.repeats_without).is_null()).then(count))
         groups = [rows]
-        if kind.cancelled_by and (cancelled := rows[kind.cancelled_by] == "cancelled").any():
+        if kind.cancelled_by and (cancelled := rows.select(kind.is_cancelled()).to_series()).any():
             groups = [rows.filter(~cancelled), rows.filter(cancelled)]
         batches = [
             _Batch(
@@ -180,6 +180,9 @@ class TableIntake:
             if apart.earlier.height
             else apart.earlier
         )
+        rows = note_the_past(
+            books, kind, rows, earlier, lambda: (books.recall(KnownCodes, kind.name) or KnownCodes()).codes
+        )
         self._supersede(earlier)
         pieces = sum(part.seq == draft.seq for part in draft.parts.values())
         if self._file_ids:
@@ -192,7 +195,7 @@ class TableIntake:
         outcome.replaced += earlier.height
         for name, codes in (batch.codes if rows.height == batch.rows.height else codes_in(kind, rows)).items():
             self._seen.setdefault(name, set()).update(codes)
-        self._book_runs(rows)
+        draft.bookings += runs_started_by(kind, rows)
 
     def _supersede(self, earlier: pl.DataFrame) -> None:
         """Both versions are kept: the earlier row's segment is written again with that row marked."""
@@ -203,13 +206,3 @@ class TableIntake:
             marked = pl.when(place.is_in(replaced.select(place).to_series().implode())).then(snapshot.draft.seq)
             frame = snapshot.load(part, kind.schema).with_columns(pl.coalesce("superseded", marked))
             snapshot.draft.put("input", kind.name, part.key, frame, part.span)
-
-    def _book_runs(self, rows: pl.DataFrame) -> None:
-        bookings = self._books.snapshot.draft.bookings
-        for flow in FLOWS.values():
-            if self._kind in flow.on_arrival:
-                bookings.append(Booking(flow.name, "arrival", None))
-            if self._kind in flow.on_rows:
-                late = (self._kind.own_time() < pl.col("effective")).any()
-                for moment, is_late in rows.group_by("effective").agg(late.alias("late")).sort("effective").iter_rows():
-                    bookings.append(Booking(flow.name, "late" if is_late else "rows", moment))

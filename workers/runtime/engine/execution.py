@@ -11,7 +11,7 @@ from contracts.messages import FileFacts, FileOptions, IntakeFacts, RunFacts, Ru
 from workers.runtime.engine.clock import GRACE, clock_of, opens
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext
-from workers.runtime.toolkit.registry import INTAKE, Step, steps_of
+from workers.runtime.toolkit.registry import INTAKE, INTAKE_REVISION, Step, steps_of
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
 from workers.store.journal import Overtaken, commit, is_done
@@ -106,7 +106,8 @@ def _claim(session: Session, message: TakeFile | RunStep) -> IntakeFacts | StepF
     session.add(attempt)
     if isinstance(owner, Run):
         assert isinstance(message, RunStep)
-        return StepFacts(run=RunFacts.model_validate_json(owner.facts or ""), step=message.step, shard=message.shard)
+        run, revision = RunFacts.model_validate_json(owner.facts or ""), step_named(owner.flow, message.step).revision
+        return StepFacts(run=run, step=message.step, shard=message.shard, revision=revision)
     clock = clock_of(session)
     return IntakeFacts(
         file_id=owner.id or 0,
@@ -116,6 +117,7 @@ def _claim(session: Session, message: TakeFile | RunStep) -> IntakeFacts | StepF
         present=owner.arrives or owner.received,
         opens=opens(clock),
         start=clock.start,
+        revision=INTAKE_REVISION,
         following=_short_files_after(session, owner) if attempt.count == 1 else (),
     )
 

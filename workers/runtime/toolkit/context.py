@@ -78,6 +78,9 @@ class Context:
         name = flow if isinstance(flow, str) else flow.name
         self.snapshot.draft.bookings.append(Booking(name, "time", max(at, self.now), subject))
 
+    def was_restated(self) -> bool:
+        return False
+
     # Input rows
 
     def has_rows(
@@ -132,7 +135,7 @@ class Context:
         if due:
             keep.append(pl.col(str(kind.due_by)) == due)
         if kind.cancelled_by and not cancelled:
-            keep.append(pl.col(kind.cancelled_by) != "cancelled")
+            keep.append(~kind.is_cancelled())
         if kind.dated_by and self.flow and not self.flow.on_arrival and not future:
             keep.append(pl.col("effective") <= self.now)
         alter = self.alterations.get(kind.name)

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import polars as pl
 
+from contracts.amending import Restatable
 from contracts.kinds import Kind
 from contracts.messages import QUEUES
 from contracts.reports import Report, Rows
@@ -30,6 +31,8 @@ class Step:
     queue: str
     work: Work
     shards: Callable[[Context], list[str]] | None
+    revision: int = 1
+    restated: Restatable | None = None
 
 
 @dataclass
@@ -39,28 +42,47 @@ class Checks:
 
 
 SUMMARIES: list[tuple[int, Summary]] = []
+INTAKE_REVISION = 1  # raise it when a release changes what the intake of a file writes
 INTAKE: list[Callable[[IntakeContext], None]] = []
 _STEPS: dict[str, list[Step]] = {}
 _CHECKS: dict[str, Checks] = {}
 
 
 def step(
-    flow: Flow | str, order: int = 10, shards: Callable[[Context], list[str]] | None = None
+    flow: Flow | str,
+    order: int = 10,
+    shards: Callable[[Context], list[str]] | None = None,
+    revision: int = 1,
+    restated: Restatable | None = None,
 ) -> Callable[[Work], Work]:
     """Add a step to a flow, which may be another domain's, named as text.
 
     With `shards`, the step runs once for each name that it returns, side by side; `Context.shard` says which.
+    Raise `revision` when a release changes what the step writes: replay holds an entry only to its own revision.
+    `restated` is for a step that a restatement runs again although the rest of its flow is final.
     """
+    whole_flow = None if isinstance(flow, str) else flow.restated
 
     def register(work: Work) -> Work:
         steps = _STEPS.setdefault(flow if isinstance(flow, str) else flow.name, [])
         if any(known.name == work.__name__ for known in steps):
             raise ValueError(f"the step {work.__name__} is declared twice in one flow")
-        steps.append(Step(work.__name__, order, _queue_of(work), work, shards))
+        guarded = _unless_restated(work) if whole_flow else work
+        steps.append(Step(work.__name__, order, _queue_of(work), guarded, shards, revision, whole_flow or restated))
         steps.sort(key=lambda each: (each.order, each.name))
         return work
 
     return register
+
+
+def _unless_restated(work: Work) -> Work:
+    """A run that was waiting its turn when a restatement did its work has nothing left to do."""
+
+    def guarded(books: Context) -> None:
+        if not books.was_restated():
+            work(books)
+
+    return guarded
 
 
 def prepare(kind: Kind, order: int = 50) -> Callable[[Check], Check]:
