@@ -70,6 +70,7 @@ class Configuration(BaseModel):
     extra_holidays: list[date] = []
     withdrawal: Literal["rule", "optimal"] = "rule"
     language: Literal["en", "es"] = "en"  # of what is shown; the books hold English
+    unlisted_codes: Literal["learn", "reject"] = "learn"  # participants and instruments that no reference file lists
     feeds: list[Feed] = []
     parameters: dict[str, Any] = {}
 

@@ -11,6 +11,7 @@ DOCUMENT_BYTES = 256 * MIB  # workbooks, HTML and XML are read whole
 SHEET_CELLS = 20_000_000
 LINE_BYTES = MIB
 COLUMNS = 500
+TABLES = 1000  # files in a zip, or sheets and changes of header in a file
 CODE_LENGTH = 64
 TEXT_LENGTH = 1000
 WHOLE = 10**13

@@ -200,6 +200,7 @@ NAMES = {
     "workers.ingest.intake.Outcome": "workers.ingest.intake.rows.Outcome",
     "workers.ingest.intake.TableIntake": "workers.ingest.intake.rows.TableIntake",
     "workers.ingest.intake.described": "workers.ingest.intake.rows.described",
+    "workers.ingest.workbooks.html_tables": "workers.ingest.formats.html.html_tables",
     "workers.netting.optimal_cycle.home_values": "workers.netting.optimiser.steps.values.home_values",
     "workers.runtime.registry.CONFIGURATION": "workers.runtime.toolkit.flows.CONFIGURATION",
     "workers.runtime.registry.DAY_END": "workers.runtime.toolkit.flows.DAY_END",

@@ -1,45 +1,29 @@
-"""Finds a table's kind and header, and which of its columns is which of ours."""
+"""Finds a table's kind and its header."""
 
-import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
-from difflib import SequenceMatcher
 from functools import cache
 
 from contracts import limits
-from contracts.columns import Column, Type, fold
+from contracts.columns import fold
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
 from contracts.kinds import Kind, all_kinds, kind_named
-from workers.ingest.formats.table import Row, Table
+from workers.ingest.cells.headings import heading_of, title_states_units
+from workers.ingest.cells.matching import Layout, match_header
+from workers.ingest.cells.suggestions import UnknownLayout, promise, unknown_layout
+from workers.ingest.formats.table import Row, Table, shown
 
-# Words that other systems use for our columns. They only shape the suggested feed; nothing is read by them.
-_HINTS = {
-    "trade_id": ("transact", "contractid", "contractno", "id"),
-    "trade_date": ("date",),
-    "instrument": ("symbol", "scrip", "stock"),
-    "price": ("rate",),
-    "quantity": ("qty", "volume"),
-}
+__all__ = ["HeaderChanges", "Layout", "UnknownLayout", "find_layout", "kind_from_name"]
 
 
-class UnknownLayout(FileRefused):
-    near = False  # whether most of a kind's columns were there
+class HeaderChanges(FileRefused):
+    """Other headers stand on these lines, so the rows under each must be read as a table of their own."""
 
-
-@dataclass
-class Layout:
-    kind: Kind
-    header_line: int
-    header: list[str]
-    positions: dict[str, int]  # our column: its place in the header
-    constants: dict[str, str]
-
-    @property
-    def ignored(self) -> list[str]:
-        return [name for index, name in enumerate(self.header) if name and index not in self.positions.values()]
+    def __init__(self, lines: list[int]) -> None:
+        super().__init__("its header changes on this line, and too often to follow; split the file", lines[0])
+        self.lines = lines
 
 
 @cache
@@ -57,7 +41,10 @@ def kind_from_name(name: str) -> Kind | None:
 def find_layout(
     table: Table, file_name: str, feed: Feed, asked: str | None, given: dict[str, str], sender: str | None = None
 ) -> Layout:
-    """The kind comes from the feed, else from `--kind`, else from the sheet's or file's name, else from the header."""
+    """The kind comes from the feed, else from `--kind`, else from the sheet's or file's name, else from the header.
+
+    A header that is wholly another kind's outranks a name.
+    """
     if not table.head:
         raise FileRefused("it is empty")
     if max(len(cells) for _, cells in table.head) > limits.COLUMNS:
@@ -65,75 +52,89 @@ def find_layout(
     stated = table.kind or feed.kind or asked
     named = kind_named(stated) if stated else kind_from_name(table.sheet or "") or kind_from_name(file_name)
     constants = given | feed.constants | _dates_in_name(file_name, feed)
-    kinds = [named] if named else all_kinds().values()
-    layouts = [_best_layout(kind, table.head, feed, constants, sender) for kind in kinds]
-    if named and not stated and _missing(layouts[0]):  # `operaciones-divisas.csv` starts like another kind
-        others = (_best_layout(kind, table.head, feed, constants, sender) for kind in all_kinds().values())
-        layouts += [other for other in others if not _missing(other) and not other.ignored and len(other.positions) > 3]
-    whole = sorted((each for each in layouts if not _missing(each)), key=lambda each: -len(each.positions))
-    if not named:  # one or two familiar headers among many are no evidence
-        whole = [each for each in whole if len(each.positions) >= 3 or len(each.positions) > len(each.ignored)]
-        whole = [each for each in whole if len(each.positions) == max(len(other.positions) for other in layouts)]
-    if len(whole) > 1 and len(whole[0].positions) == len(whole[1].positions):
-        raise UnknownLayout(
-            f"its header fits both {whole[0].kind.name} and {whole[1].kind.name}; say which with --kind"
-        )
+
+    def as_each_kind() -> list[Layout]:
+        return [_best_layout(kind, table.head, feed, constants, sender) for kind in all_kinds().values()]
+
+    if named:
+        nearest = _best_layout(named, table.head, feed, constants, sender)
+        leaves_doubt = not stated and (nearest.missing or len(nearest.ignored) > 1)
+        whole = [other for other in as_each_kind() if _outranks(other, nearest)] if leaves_doubt else []
+        if not nearest.missing:
+            whole.append(nearest)
+    else:
+        layouts = as_each_kind()
+        most = max(len(each.positions) for each in layouts)
+        whole = [each for each in layouts if not each.missing and len(each.positions) == most and _is_evident(each)]
     if not whole:
-        raise _unknown(layouts[0] if named else max(layouts, key=_promise), file_name, feed)
-    return _checked(whole[0], feed)
+        raise unknown_layout(nearest if named else max(layouts, key=promise), file_name, feed)
+    best, *others = sorted(whole, key=lambda each: -len(each.positions))
+    if others and len(best.positions) == len(others[0].positions):
+        raise UnknownLayout(f"its header fits both {best.kind.name} and {others[0].kind.name}; say which with --kind")
+    _check(best, feed)
+    best.notes += _notes_on_titles(best, table.head)
+    if named and best.kind is not named and not nearest.missing:
+        best.notes.append(f"it is named like {named.name}, but was read by its header as {best.kind.name}")
+    return best
 
 
-@cache
-def _spellings(column_name: str, aliases: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(fold(each) for each in (column_name, *aliases))
+def _is_evident(layout: Layout) -> bool:
+    """One or two familiar headers among many are no evidence."""
+    return len(layout.positions) >= 3 or len(layout.positions) > len(layout.ignored)
+
+
+def _outranks(other: Layout, named: Layout) -> bool:
+    """`Valores negociados.csv` starts like `instruments`, and may have all the columns of `trades`."""
+    if other.missing:
+        return False
+    if named.missing:  # a file that merely lacks a column must not pass for a smaller kind
+        accounts_for_all = not other.ignored and len(other.positions) >= len(named.positions)
+        return len(other.positions) > 2 and (accounts_for_all or len(other.positions) > len(named.positions) + 1)
+    return len(other.positions) > len(named.positions) + 1 and len(other.positions) > len(other.ignored)
 
 
 def _best_layout(kind: Kind, head: Sequence[Row], feed: Feed, constants: dict[str, str], sender: str | None) -> Layout:
     constants = constants | {kind.sender: sender} if kind.sender and sender else constants
     best: Layout | None = None
-    schema = kind.schema
     for line, cells in head:
-        header = [(cell or "").strip() for cell in cells]
-        places: dict[str, int] = {}
-        for strip in (False, True):  # "Precio (S/)" is "Precio", unless a plainer header already is
-            for index, cell in enumerate(header):
-                places.setdefault(fold(re.sub(r"[(\[].*?[)\]]", "", cell) if strip else cell), index)
-        positions = {name: places[fold(theirs)] for name, theirs in feed.columns.items() if fold(theirs) in places}
-        for column in kind.columns:
-            found = (places[each] for each in _spellings(column.name, column.aliases) if each in places)
-            place = next((index for index in found if index not in positions.values()), None)
-            if column.name not in feed.columns and place is not None:
-                positions[column.name] = place
-        positions = {name: place for name, place in positions.items() if name in schema}
-        if best is None or len(positions) > len(best.positions):
-            best = Layout(kind, line, header, positions, constants)
-            if len(positions) > 2 and not _missing(best):
+        layout = match_header(kind, line, cells, feed, constants)
+        if best is None or len(layout.positions) > len(best.positions):
+            best = layout
+            if len(best.positions) > 2 and not best.missing:
                 break
     assert best is not None
     if not best.positions:
-        line, cells = max(head, key=lambda row: sum(map(bool, row[1])))
+        line, cells = max(head, key=lambda row: len(list(filter(None, row[1]))))
         best.header_line, best.header = line, [cell or "" for cell in cells]
     return best
 
 
-def _missing(layout: Layout) -> list[Column]:
-    known = {*layout.positions, *layout.constants}
-    return [column for column in layout.kind.columns if column.required and column.name not in known]
-
-
-def _checked(layout: Layout, feed: Feed) -> Layout:
+def _check(layout: Layout, feed: Feed) -> None:
     for name, theirs in feed.columns.items():
         if name not in layout.positions:
             raise FileRefused(
                 f"its feed reads {name} from {theirs!r}, which the header lacks", layout.header_line, name
             )
-    folded = [fold(cell) for cell in layout.header]
+    headings = [heading_of(cell) for cell in layout.header]
     for name, place in layout.positions.items():
-        if folded.count(folded[place]) > 1:
+        if headings.count(headings[place]) > 1:
             raise FileRefused(f"the header has {layout.header[place]!r} twice", layout.header_line, name)
     while not layout.header[-1]:
         layout.header.pop()
-    return layout
+
+
+def _notes_on_titles(layout: Layout, head: Sequence[Row]) -> list[str]:
+    """What stands above the header is not read, so say where that may matter."""
+    notes = []
+    for line, cells in head:
+        if line >= layout.header_line:
+            break
+        title = " ".join(filter(None, cells))
+        if len(layout.positions) > 2 and layout.fits(cells):
+            raise FileRefused("this line has data, and the header comes after it", line)
+        if title_states_units(title):
+            notes.append(f"line {line} says {shown(title)}, which was not applied; say it in the column's header")
+    return notes
 
 
 def _dates_in_name(name: str, feed: Feed) -> dict[str, str]:
@@ -146,61 +147,3 @@ def _dates_in_name(name: str, feed: Feed) -> dict[str, str]:
         except (ValueError, re.error):
             raise FileRefused(f"its name has no date like {pattern!r}, as its feed expects", column=column) from None
     return found
-
-
-def _guesses(layout: Layout) -> dict[str, str]:
-    free, guessed = layout.ignored, {}
-    for column in layout.kind.columns:
-        if column.name in layout.positions or not (column.required or column.name in ("time", "amount")):
-            continue
-        for word in (fold(column.name), *_HINTS.get(column.name, ())):
-            if holding := [name for name in free if word in fold(name)]:
-                guessed[column.name] = max(holding, key=lambda name: SequenceMatcher(None, word, fold(name)).ratio())
-                free = [name for name in free if name != guessed[column.name]]
-                break
-    return guessed
-
-
-def _promise(layout: Layout) -> float:
-    guessed = _guesses(layout)
-    return len(layout.positions) + len(guessed) - sum(column.name not in guessed for column in _missing(layout)) / 2
-
-
-def _date_pattern(name: str) -> str | None:
-    if found := re.search(r"(?<!\d)20\d\d([-_.]?)\d\d\1\d\d(?!\d)", name):
-        return found[1].join(("%Y", "%m", "%d"))
-    if found := re.search(r"(?<!\d)\d\d([-_.])(\d\d)\1\d{4}(?!\d)", name):
-        return found[1].join(("%m", "%d", "%Y") if int(found[2]) > 12 else ("%d", "%m", "%Y"))
-    return None
-
-
-def _unknown(layout: Layout, file_name: str, feed: Feed) -> UnknownLayout:
-    """Say what is missing, with a feed to edit."""
-    missing = _missing(layout)
-    columns, from_name, constants = _guesses(layout), {}, {}
-    for column in missing:
-        if column.name in columns:
-            continue
-        if column.type is Type.DATE and (pattern := _date_pattern(file_name)):
-            from_name[column.name] = pattern
-        else:
-            constants[column.name] = "?"
-    columns = {name: theirs for name, theirs in feed.columns.items() if name in layout.positions} | columns
-    lines = ["[[feeds]]", f"files = {_quoted(re.sub(r'[0-9]+', '*', file_name))}", f'kind = "{layout.kind.name}"']
-    for key, pairs in (("columns", columns), ("from_name", from_name), ("constants", constants)):
-        if pairs:
-            lines.append(f"{key} = {{ {', '.join(f'{name} = {_quoted(value)}' for name, value in pairs.items())} }}")
-    header = ", ".join(re.sub(r"[\x00-\x1f]", "?", cell[:40]) for cell in layout.header[:40] if cell)
-    lacks = f"has no column for {', '.join(column.name for column in missing)}" if missing else "fits no kind well"
-    refusal = UnknownLayout(
-        f"read as {layout.kind.name}, its header ({header}) {lacks}. "
-        "If it is another system's layout, check this feed and put it in cuadre.toml:\n" + "\n".join(lines),
-        layout.header_line or None,
-        missing[0].name if missing else None,
-    )
-    refusal.near = len(layout.positions) > max(2, len(missing))
-    return refusal
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)

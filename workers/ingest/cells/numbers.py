@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 import polars as pl
@@ -11,7 +12,8 @@ from contracts import limits
 from contracts.columns import Column, Type
 from contracts.errors import FileRefused
 from contracts.money import NUMBER_PLACES
-from workers.ingest.formats.table import NATIVE_POINT, shown
+from workers.ingest.cells.currency_names import WORDS, split_currency
+from workers.ingest.formats.table import IN_FULL, NATIVE_POINT, shown
 
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
@@ -20,6 +22,10 @@ _EITHER = r"^[-+(]?[1-9][0-9]{0,2}[.,][0-9]{3}\)?\s*%?$"
 _PERCENT_COLUMNS = re.compile(r"percent", re.IGNORECASE)
 _FLOAT_DIGITS = Context(prec=15)
 _EXACT = Context(prec=80)
+_APOSTROPHES = "\u00b4\u2019\u2018`"  # Peru marks millions with one
+_SPELLINGS = str.maketrans({"\u2212": "-", IN_FULL: None} | dict.fromkeys(_APOSTROPHES, "'"))
+_NOISY_DIGITS = 13  # nobody types this many
+_WEIGHED = 2000  # cells of a column that count as evidence at one time
 
 
 def _shape(decimal: str) -> str:
@@ -39,34 +45,69 @@ def places_of(column: Column) -> int:
     return {Type.WHOLE: 0, Type.MONEY: 2}.get(column.type, NUMBER_PLACES)
 
 
-def read_number(cell: str, column: Column, decimal: str) -> Decimal | int:
-    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip()
-    if text.endswith("%") and (_PERCENT_COLUMNS.search(column.about) or column.name in ("rate", "yield")):
-        text = text[:-1].rstrip()
+def read_number(cell: str, column: Column, decimal: str, scale: Decimal | None = None) -> Decimal | int:
+    """`scale` is what 1 stands for, where the header says that the figures are in thousands or the like."""
+    text = split_currency(cell.strip())[0]
+    text = unicodedata.normalize("NFKC", text.translate(_SPELLINGS)).strip()
+    if text.endswith("%"):
+        if not _is_in_percent(column):
+            raise ValueError(f"{shown(cell)} is a percentage, which {column.name} is not")
+        text, scale = text.removesuffix("%").rstrip(), None
     if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
-    negative, digits = text.startswith("-"), text[1:] if text[:1] in ("+", "-") else text
+        text = "-" + text.removeprefix("(").removesuffix(")")
+    sign, digits = (text[0], text[1:]) if text.startswith(("+", "-")) else ("", text)
     mark = "." if NATIVE_POINT in digits else decimal
     digits = digits.replace(NATIVE_POINT, ".")
     if len(digits) > 60 or not _SHAPES[mark].fullmatch(digits):
         if len(digits) <= 60 and _SHAPES[_OTHER[mark]].fullmatch(digits):
             raise ValueError(f"{shown(cell)} does not fit the decimal {_NAMES[decimal]} of the rest of the file")
         raise ValueError(f"{shown(cell)} is not a number")
-    value = Decimal("-" * negative + re.sub(f"[{_OTHER[mark]} ']", "", digits).replace(",", "."))
+    value = Decimal(sign + re.sub(f"[{_OTHER[mark]} ']", "", digits).replace(",", "."))
+    has_lost_digits = _has_lost_digits(digits, value, column)
+    if scale is not None and IN_FULL not in cell:
+        value = _EXACT.multiply(value, scale)
     if abs(value) >= _LIMITS[column.type]:
         raise ValueError(f"{shown(cell)} is past the limit of {_LIMITS[column.type]:,}")
-    places = places_of(column)
-    rounded = value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP, _EXACT)
-    # 6.6180000000000003 is how a program prints the double nearest to 6.618.
-    if rounded != value and not column.rounds and _FLOAT_DIGITS.plus(value) != rounded:
-        raise ValueError(
-            f"{shown(cell)} " + (f"has more than {places} decimals" if places else "is not a whole number")
-        )
-    if (rounded <= 0 and column.sign == "positive") or (rounded < 0 and column.sign == "not negative"):
-        raise ValueError(
-            f"{shown(cell)} must be " + ("more than zero" if column.sign == "positive" else "zero or more")
-        )
+    if has_lost_digits:
+        raise ValueError(f"{shown(cell)} has lost digits in a spreadsheet; widen that column or give it a format")
+    rounded = _to_its_places(cell, value, column)
+    if rounded <= 0 and column.sign == "positive":
+        raise ValueError(f"{shown(cell)} must be more than zero")
+    if rounded < 0 and column.sign == "not negative":
+        raise ValueError(f"{shown(cell)} must be zero or more")
     return int(rounded) if column.type is Type.WHOLE else rounded
+
+
+def _is_in_percent(column: Column) -> bool:
+    return bool(_PERCENT_COLUMNS.search(column.about)) or column.name.endswith(("rate", "yield"))
+
+
+def _has_lost_digits(digits: str, value: Decimal, column: Column) -> bool:
+    """A spreadsheet writes 123456789012 as 1.23457E+11. A program's `3e3` or `1e+05` is exact."""
+    written = value.as_tuple()
+    rounded_for_show = "E+" in digits or ("e+" in digits and len(written.digits) > 2)
+    last_place_needed = -2 if column.type is Type.MONEY else 0
+    return rounded_for_show and int(written.exponent) > last_place_needed
+
+
+def _rounded(value: Decimal, places: int) -> Decimal:
+    return value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP, _EXACT)
+
+
+def _to_its_places(cell: str, value: Decimal, column: Column) -> Decimal:
+    places = places_of(column)
+    rounded = _rounded(value, places)
+    # 6.6180000000000003 is how a program prints the double nearest to 6.618.
+    if rounded == value or column.rounds or _FLOAT_DIGITS.plus(value) == rounded:
+        return rounded
+    # A difference keeps the binary error of its larger terms: 125000.10 - 124000 is 1000.1000000000058.
+    meant = _rounded(value, min(places, 8))
+    noise = Decimal("1e-5") if places <= 2 else Decimal("1e-10")
+    if len(value.as_tuple().digits) >= _NOISY_DIGITS and abs(value - meant) < noise:
+        return _rounded(meant, places)
+    if places:
+        raise ValueError(f"{shown(cell)} has more than {places} decimals")
+    raise ValueError(f"{shown(cell)} is not a whole number")
 
 
 def read_plain_numbers(cells: pl.Series, column: Column, decimal: str) -> pl.Series:
@@ -98,27 +139,58 @@ class DecimalEvidence:
     points: int = 0
     commas: int = 0
     doubt: tuple[int, str, str] | None = None  # the first such cell that matters: line, column, text
+    # For each decimal mark, the cells that it would read oddly: as a price in thousands, or a count with decimals.
+    _odd: Counter[str] = field(default_factory=Counter)
+    _commas_separate: bool = False
 
     def add(self, cells: pl.Series, lines: pl.Series, column: Column, separator: str | None) -> None:
         marked = cells.str.contains_any([".", ","])
         if not marked.any():
             return
-        text, lines = cells.filter(marked).str.strip_chars(), lines.filter(marked)
+        text, lines = cells.filter(marked), lines.filter(marked)
+        if text.str.contains("[^0-9.,]").any():
+            text = text.str.replace_all(f"[{_APOSTROPHES}]", "'").str.strip_chars()
+            text = text.str.replace(rf"^([-+(]?)\s*{WORDS}", "$1").str.replace(rf"([0-9])\s*{WORDS}$", "$1")
         either = text.str.contains(_EITHER)
-        telling = text.filter(~either).head(2000)
+        telling = text.filter(~either).head(_WEIGHED)
         point, comma = (telling.str.contains(f"^[-+(]?{_shape(mark)}\\)?\\s*%?$") for mark in ".,")
         self.points += int((point & ~comma).sum())
         self.commas += int((comma & ~point).sum())
-        if separator == ",":  # such files use a point, so a price of 6.638 and a quantity of "9,730" are no surprise
-            either &= text.str.contains("." if column.type is Type.WHOLE else ",", literal=True)
-            if column.type is Type.WHOLE:
-                either &= text.str.ends_with("000")  # any other is refused by row, as no whole number
-        if self.doubt is None and either.any():
-            self.doubt = (lines.filter(either)[0], column.name, text.filter(either)[0])
+        self._commas_separate = separator == ","
+        if either.any():
+            self._add_doubtful(text.filter(either), lines.filter(either), column)
+
+    def _add_doubtful(self, text: pl.Series, lines: pl.Series, column: Column) -> None:
+        has = {mark: text.str.contains(mark, literal=True) for mark in _OTHER}
+        is_count = column.type is Type.WHOLE or (column.type is Type.MONEY and not column.rounds)
+        for mark in _OTHER:
+            if is_count or column.type is Type.NUMBER:
+                odd = has[mark] if is_count else has[_OTHER[mark]]
+                self._odd[mark] += int(odd.head(_WEIGHED).sum())
+        matters = has["."] | has[","]
+        if self._commas_separate:
+            # Such files use a point, so a price of 6.638 and a quantity of "9,730" are no surprise. Of counts with
+            # a point, those that do not end in zeros are refused by row, for their decimals.
+            round_count = has["."] & text.str.contains(r"000\)?$" if column.type is Type.WHOLE else r"0\)?$")
+            matters = round_count if column.type is Type.WHOLE else has[","] | (round_count & is_count)
+        if self.doubt is None and matters.any():
+            self.doubt = (lines.filter(matters)[0], column.name, text.filter(matters)[0])
 
     @property
     def mark(self) -> str | None:
-        return None if self.points == self.commas else "." if self.points > self.commas else ","
+        """Nothing while the evidence is even, or is an odd cell or few against many that it would read oddly."""
+        if self.points == self.commas:
+            return None
+        mark, lead = "." if self.points > self.commas else ",", abs(self.points - self.commas)
+        against_the_separator = self._commas_separate and mark == ","
+        if against_the_separator and self._odd[mark] >= lead:
+            return None
+        outweighed = self._odd[mark] > (1 if lead == 1 else lead * 10)
+        return None if outweighed else mark
+
+    def joined(self, other: "DecimalEvidence") -> "DecimalEvidence":
+        """With the telling cells of other columns."""
+        return replace(self, points=self.points + other.points, commas=self.commas + other.commas)
 
     def refusal(self) -> FileRefused:
         assert self.doubt is not None

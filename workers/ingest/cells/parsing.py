@@ -1,19 +1,21 @@
 """Turns a chunk of text cells into typed rows of a kind, each bad one with its column and reason."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from contracts.columns import Column, Type
 from contracts.errors import FileRefused
-from workers.ingest.cells.dates import has_offset
+from workers.ingest.cells.amounts import with_chosen_amounts, with_stated_currencies
+from workers.ingest.cells.dates import has_offset, has_time
+from workers.ingest.cells.furniture import without_furniture
 from workers.ingest.cells.layout import Layout
 from workers.ingest.cells.reading import read_cell, read_column
 from workers.ingest.cells.style import Style
+from workers.ingest.formats.table import THEN_TIME
 from workers.runtime.toolkit.intake_context import refuse
-
-_TOTALS = r"(?i)^(?:grand |sub)?total(?:es| general)?:?$"
 
 
 class Parsed(NamedTuple):
@@ -23,25 +25,41 @@ class Parsed(NamedTuple):
 
 
 def parse_chunk(chunk: pl.DataFrame, layout: Layout, style: Style) -> Parsed:
+    as_written, chunk = chunk, with_chosen_amounts(chunk, layout)
     distinct = {}
     rows = chunk.select("line", "error", error_column=pl.lit(None, pl.String))
+    may_be_stated = layout.currency_columns()
     for column in layout.kind.columns:
         fallback = _fallback(column, layout, style)
         if column.name not in layout.positions:
             rows = rows.with_columns(pl.lit(fallback, column.dtype).alias(column.name))
             continue
-        values, errors, distinct[column.name] = read_column(_cells(chunk, rows, column, layout), column, style)
+        cells = _cells(chunk, rows, column, layout)
+        values, errors, distinct[column.name] = read_column(cells, column, _style_of(column.name, layout, style))
         if errors is not None:
             rows = refuse(rows, pl.lit(errors).is_not_null(), column.name, pl.lit(errors))
         if values.has_nulls() and fallback is not None:
             values = values.fill_null(pl.lit(fallback, column.dtype))
         rows = rows.with_columns(values.alias(column.name))
-        if column.required and values.has_nulls():
+        if column.required and values.has_nulls() and column.name not in may_be_stated:
             rows = refuse(rows, pl.col(column.name).is_null(), column.name, "it is empty")
-    rows = _shift_dates(chunk, rows, layout, style)
-    if rows["error"].null_count() == rows.height:
-        return Parsed(rows, [], distinct)
-    return Parsed(*_without_furniture(chunk, rows, layout), {})
+    rows = with_stated_currencies(rows, chunk, layout, {name for name, values in distinct.items() if values})
+    for column in layout.kind.columns:
+        if column.required and column.name in may_be_stated and rows[column.name].has_nulls():
+            rows = refuse(rows, pl.col(column.name).is_null(), column.name, "it is empty")
+    rows = _with_time_of_date(chunk, rows, layout, style)
+    if layout.by_currency:
+        chunk = as_written.join(chunk, on="line", how="semi", maintain_order="left")
+    all_good = rows["error"].null_count() == rows.height
+    rows, left_out = without_furniture(chunk, rows, layout)
+    return Parsed(rows, left_out, distinct if all_good and not left_out else {})
+
+
+def _style_of(name: str, layout: Layout, style: Style) -> Style:
+    """The file's style, with what that column's header says."""
+    heading = layout.heading(name)
+    month_first = style.month_first if heading.month_first is None else heading.month_first
+    return replace(style, month_first=month_first, scale=heading.scale, written_in=heading.zone)
 
 
 def _fallback(column: Column, layout: Layout, style: Style) -> object:
@@ -53,22 +71,26 @@ def _fallback(column: Column, layout: Layout, style: Style) -> object:
 
 
 def _cells(chunk: pl.DataFrame, rows: pl.DataFrame, column: Column, layout: Layout) -> pl.Series:
-    """A time of day with an offset gets its row's date in front, since the offset to market time depends on it."""
+    """A date and a time that stand in two columns are joined, where the one cannot be read without the other."""
     cells = chunk[f"c{layout.positions[column.name]}"]
-    day = layout.kind.dated_by[0] if layout.kind.dated_by[1:] == (column.name,) else None
-    if day is None or day not in rows.columns or not _has_offsets(cells):
+    if column.name in layout.time_positions:
+        times = chunk[f"c{layout.time_positions[column.name]}"].fill_null("")
+        return cells + THEN_TIME + times
+    day, time = layout.kind.dated_by if len(layout.kind.dated_by) == 2 else (None, None)
+    if column.name != time or day not in rows.columns:
         return cells
-    bare = has_offset(cells) & cells.str.contains(r"^\s*[0-9]{1,2}:")
-    return pl.select(
-        pl.when(bare).then(rows[day].cast(pl.String) + "T" + cells.str.strip_chars()).otherwise(cells)
-    ).to_series()
+    # The way from another zone to market time depends on the date.
+    if layout.heading(column.name).zone is None and not _has_offsets(cells):
+        return cells
+    dates = chunk[f"c{layout.positions[day]}"] if day in layout.time_positions else rows[day].cast(pl.String)
+    return (dates + THEN_TIME + cells).zip_with(cells.str.strip_chars() != "", cells).fill_null(cells)
 
 
 def _has_offsets(cells: pl.Series) -> bool:
-    return bool((cells.str.len_bytes() != 8).any() and has_offset(cells).any())
+    return bool((cells.str.len_bytes() != len("hh:mm:ss")).any() and has_offset(cells).any())
 
 
-def _shift_dates(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout, style: Style) -> pl.DataFrame:
+def _with_time_of_date(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout, style: Style) -> pl.DataFrame:
     """Where a trade's date cell holds its time too and there is no column for that, keep the time."""
     if len(layout.kind.dated_by) != 2:
         return rows
@@ -76,23 +98,8 @@ def _shift_dates(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout, style:
     if time in layout.positions or day not in layout.positions:
         return rows
     cells = chunk[f"c{layout.positions[day]}"]
-    timed = cells.str.contains(":", literal=True)
+    timed = has_time(cells)
     if not timed.any():
         return rows
-    times = read_column(cells.set(~timed.fill_null(False), None), Column(time, Type.TIME), style).values
-    return rows.with_columns(pl.when(times.to_physical() != 0).then(times).alias(time))
-
-
-def _without_furniture(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, list[int]]:
-    """Blank rows, totals and a repeated header fail as rows, but are not mistakes."""
-    cells = [pl.col(f"c{index}").str.strip_chars().fill_null("") for index in range(len(layout.header))]
-    first = pl.coalesce(pl.when(cell != "").then(cell) for cell in cells)
-    filled = pl.sum_horizontal(cell != "" for cell in cells)
-    repeated = pl.all_horizontal(cell == name for cell, name in zip(cells, layout.header, strict=True))
-    bad = chunk.filter(rows["error"].is_not_null()).select(
-        "line", first=first, filled=filled, repeated=repeated, well_formed=pl.col("error").is_null()
-    )
-    total = pl.col("first").str.contains(_TOTALS) & (pl.col("filled") < len(cells)) & pl.col("well_formed")
-    skipped = bad.filter(pl.col("repeated") | total)["line"]
-    blank = bad.filter(pl.col("filled") == 0)["line"]
-    return rows.filter(~pl.col("line").is_in(pl.concat([skipped, blank]).implode())), skipped.to_list()
+    moments = read_column(cells.set(~timed, None), Column(time, Type.MOMENT), _style_of(day, layout, style)).values
+    return rows.with_columns(pl.coalesce(moments.dt.time(), pl.col(time)).alias(time))

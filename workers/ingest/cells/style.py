@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 
 import polars as pl
 
 from contracts.columns import NUMERIC, Column, Type
 from contracts.configuration import Feed
-from workers.ingest.cells.dates import OrderEvidence
+from workers.ingest.cells.dates import UTC_MIDNIGHT, OrderEvidence
 from workers.ingest.cells.layout import Layout
 from workers.ingest.cells.numbers import DecimalEvidence
 
@@ -20,6 +21,10 @@ class Style:
     month_first: bool
     zone: str
     note: str | None = None
+    midnights_are_dates: bool = False  # whether every date and time in the file is midnight UTC
+    # What one column's header adds.
+    scale: Decimal | None = None
+    written_in: str | None = None
 
 
 class StyleFinder:
@@ -36,8 +41,10 @@ class StyleFinder:
             while not self._certain() and (chunk := next(chunks, None)) is not None:
                 self._weigh(chunk)
         decimal = self._feed.decimal or self._numbers.mark
-        if decimal is None and self._numbers.doubt and not (decimal := self._mark_in_unused_columns(first)):
-            raise self._numbers.refusal()
+        if decimal is None and self._numbers.doubt:
+            decimal = self._mark_in_unused_columns(first)
+            if decimal is None:
+                raise self._numbers.refusal()
         month_first = self._dates.month_first > self._dates.day_first
         note = None
         if self._feed.date_order:
@@ -46,15 +53,32 @@ class StyleFinder:
             note = "its dates were read month first, as some of them can only be"
         elif self._dates.either and not self._dates.decided:
             note = 'its dates are ambiguous and were read day first; date_order = "mdy" in a feed says otherwise'
-        return Style(decimal or ".", month_first, self._zone, note)
+        midnights = self._all_utc_midnight(first)
+        if midnights:
+            note = "all its times are midnight UTC, so they were read as plain dates"
+        return Style(decimal or ".", month_first, self._zone, note, midnights)
+
+    def _all_utc_midnight(self, chunk: pl.DataFrame) -> bool:
+        layout = self._layout
+        names = [column.name for column in layout.kind.columns if column.type is Type.MOMENT]
+        places = [layout.positions[name] for name in names if name in layout.positions]
+        if not places or layout.time_positions:
+            return False
+        moments = pl.concat([chunk[f"c{place}"] for place in places])
+        moments = moments.filter(moments.str.contains("[0-9]"))
+        return len(moments) > 0 and moments.str.contains(UTC_MIDNIGHT).all()
 
     def _mark_in_unused_columns(self, chunk: pl.DataFrame) -> str | None:
         """They may not hold numbers at all, so they decide only if they all agree."""
         evidence, sample = DecimalEvidence(), chunk.head(_SAMPLE_ROWS)
         for place, name in enumerate(self._layout.header):
-            if place not in self._layout.positions.values():
+            if place not in self._layout.used_places:
                 evidence.add(sample[f"c{place}"], sample["line"], Column(name, Type.NUMBER), self._separator)
-        return None if evidence.points and evidence.commas else evidence.mark
+        return None if evidence.points and evidence.commas else self._numbers.joined(evidence).mark
+
+    def _as_written(self, column: Column) -> Column:
+        """In thousands or millions, a count has decimals as a price does."""
+        return Column(column.name, Type.NUMBER) if self._layout.heading(column.name).scale else column
 
     def _certain(self) -> bool:
         numbers = self._feed.decimal or self._numbers.mark
@@ -68,6 +92,7 @@ class StyleFinder:
             if (place := self._layout.positions.get(column.name)) is None:
                 continue
             if column.type in NUMERIC and not self._feed.decimal:
-                self._numbers.add(chunk[f"c{place}"], chunk["line"], column, self._separator)
-            elif column.type in (Type.DATE, Type.MOMENT):
+                for each in self._layout.by_currency.get(column.name, {"": place}).values():
+                    self._numbers.add(chunk[f"c{each}"], chunk["line"], self._as_written(column), self._separator)
+            elif column.type in (Type.DATE, Type.MOMENT) and self._layout.heading(column.name).month_first is None:
                 self._dates.add(chunk[f"c{place}"])

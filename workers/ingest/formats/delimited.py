@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -35,7 +36,16 @@ class Block:
     width: int
 
     def __call__(self) -> pl.DataFrame:
-        return _read_block(self.data, self.first_line, self.lines, self.separator, self.width)
+        block, separator, width = self.data, self.separator, self.width
+        mostly_blank = self.lines * 8 >= len(block)
+        if not mostly_blank and (frame := _read_regular(block, self.lines, separator, width)) is not None:
+            return _numbered(frame, np.arange(self.first_line, self.first_line + self.lines))
+        block, lines = _without_blank_lines(block, self.first_line, separator)
+        may_be_regular = 0 < len(lines) * width <= len(block)
+        if may_be_regular and (frame := _read_regular(block, len(lines), separator, width)) is not None:
+            return _numbered(frame, lines)
+        rows, errors = _split(block.decode().split("\n")[:-1], lines, separator, width)
+        return chunk_of(rows, width, errors)
 
 
 def read_together(blocks: Sequence[Block]) -> pl.DataFrame | None:
@@ -50,33 +60,51 @@ def _numbered(frame: pl.DataFrame, lines: NDArray[np.int64]) -> pl.DataFrame:
     return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64), error=pl.lit(None, pl.String))
 
 
-def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed) -> Table:
+def delimited_table(open_stream: Callable[[], IO[bytes]], feed: Feed, first: int = 1, end: int | None = None) -> Table:
+    """The whole file, or its lines from `first` to before `end`."""
     decoder = Decoder(feed.encoding)
-    start = next(decoder.blocks(open_stream(), _HEAD_BYTES), b"").decode()
+    opening = _lines_between(decoder.blocks(open_stream(), _HEAD_BYTES), first, end)
+    start = b"".join(block for block, _, _ in islice(opening, 1 if first == 1 else 2)).decode()
     lines = start.split("\n", HEAD_ROWS * 2)[:-1]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0] if lines else "", re.ASCII)
     separator = feed.separator or (declared[1] if declared and declared[1].isascii() else _likeliest_separator(lines))
-    head = [row for row in _split(lines, range(1, len(lines) + 1), separator)[0] if any(row[1])][:HEAD_ROWS]
+    rows, _ = _split(lines, range(first, first + len(lines)), separator)
+    head = [(line, cells) for line, cells in rows if any(cells)][:HEAD_ROWS]
 
     def body(header_line: int, width: int) -> Iterator[Chunk]:
-        line = 1
-        for block in decoder.blocks(open_stream(), BLOCK_BYTES):
-            if line <= header_line:
-                *above, block = block.split(b"\n", header_line - line + 1)
-                line += len(above)
-            if block:
-                count = _count(block, "\n")
-                yield Block(block, line, count, separator, width)
-                line += count
+        for block, line, count in _lines_between(decoder.blocks(open_stream(), BLOCK_BYTES), header_line + 1, end):
+            yield Block(block, line, count, separator, width)
         table.format = describe()
-        if decoder.in_doubt:
-            table.notes = [f"it was read as {decoder.name}, which may be wrong; encoding in a feed says otherwise"]
+        doubt = f"it was read as {decoder.name}, which may be wrong; encoding in a feed says otherwise"
+        if decoder.in_doubt and doubt not in table.notes:
+            table.notes.append(doubt)
 
     def describe() -> str:
         return f"{decoder.name} text with {_SEPARATORS.get(separator, repr(separator))}"
 
-    table = Table(describe(), head, body, separator=separator)
+    def section(its_first: int, its_end: int | None) -> Table:
+        return delimited_table(open_stream, feed, max(first, its_first), its_end or end)
+
+    table = Table(describe(), head, body, separator=separator, section=section)
     return table
+
+
+def _lines_between(blocks: Iterator[bytes], first: int, end: int | None) -> Iterator[tuple[bytes, int, int]]:
+    """The blocks cut to those lines, each with its first line and its count of lines."""
+    line = 1
+    for block in blocks:
+        if line < first:
+            *above, block = block.split(b"\n", first - line)
+            line += len(above)
+        count = _count(block, "\n")
+        if end is not None and line + count > end:
+            count = max(end - line, 0)
+            block = block.removesuffix(block.split(b"\n", count)[-1])
+        if block:
+            yield block, line, count
+        line += count
+        if end is not None and line >= end:
+            return
 
 
 def _likeliest_separator(lines: list[str]) -> str:
@@ -89,18 +117,6 @@ def _likeliest_separator(lines: list[str]) -> str:
 
 def _count(block: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
-
-
-def _read_block(block: bytes, first_line: int, count: int, separator: str, width: int) -> pl.DataFrame:
-    lines = np.arange(first_line, first_line + count) if count * 8 < len(block) else None
-    frame = None if lines is None else _read_regular(block, count, separator, width)
-    if frame is None or lines is None:
-        block, lines = _without_blank_lines(block, first_line, separator)
-        frame = _read_regular(block, len(lines), separator, width) if 0 < len(lines) * width <= len(block) else None
-    if frame is None:
-        rows, errors = _split(block.decode().split("\n")[:-1], lines, separator, width)
-        return chunk_of(rows, width, errors)
-    return _numbered(frame, lines)
 
 
 def _without_blank_lines(block: bytes, first_line: int, separator: str) -> tuple[bytes, NDArray[np.int64]]:

@@ -2,12 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import polars as pl
 
+from contracts.configuration import Feed
+
 HEAD_ROWS = 60  # the header must be among these
-# Stands for the decimal point of a cell that its format stores as a number, so that no style can misread it.
-NATIVE_POINT = "\ue000"
+
+# Private-use characters carry, inside a cell's text, what its format knows about it.
+NATIVE_POINT = "\ue000"  # the decimal point of a cell that is stored as a number, which no style can misread
+UNCOMPUTED = "\ue001"  # the whole of a formula's cell that has no stored result
+MERGED = "\ue002"  # starts a cell whose value is that of the merged cell above it
+IN_FULL = "\ue003"  # ends a number that its sheet shows in thousands or millions, but stores in full
+THEN_TIME = "\ue004"  # joins a date to a time of day from another column
+_MARKS_SHOWN = str.maketrans({NATIVE_POINT: ".", UNCOMPUTED: "=", MERGED: None, IN_FULL: None, THEN_TIME: " "})
 
 Row = tuple[int, Sequence[str | None]]
 # Reading a chunk is deferred so that several can be read side by side. It has the columns line, error, c0, c1, ...
@@ -23,6 +32,18 @@ class Table:
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
     kind: str | None = None  # for a format that can hold nothing else
+    member: str | None = None  # its file's name inside a zip
+    feed: Feed | None = None  # where that is not the feed of the file that was sent
+    left_out: str | None = None  # a note on why it is not to be read, such as a hidden sheet
+    section: Callable[[int, int | None], "Table"] | None = None  # from one line to before another, as a table
+    is_section: bool = False
+    source: object = None  # messages whose rows depend on what the books already hold
+    corrects: bool = False  # whether its rows replace earlier ones, as with --correct
+
+    @property
+    def label(self) -> str:
+        """Where in its file it is."""
+        return ", ".join(filter(None, (self.member, self.sheet)))
 
 
 def chunk_of(rows: Sequence[Row], width: int, errors: dict[int, str] | None = None) -> pl.DataFrame:
@@ -39,17 +60,25 @@ def table_of(format: str, rows: list[Row], sheet: str | None = None, errors: dic
     """A table that is already in memory."""
 
     def body(header_line: int, width: int) -> Iterator[Chunk]:
-        yield lambda: chunk_of([row for row in rows if row[0] > header_line], width, errors)
+        yield lambda: chunk_of([(line, cells) for line, cells in rows if line > header_line], width, errors)
 
-    head = [row for row in rows[: HEAD_ROWS * 20] if any(row[1])][:HEAD_ROWS]
-    return Table(format, head, body, sheet)
+    def section(first: int, end: int | None) -> Table:
+        within = [(line, cells) for line, cells in rows if first <= line and (end is None or line < end)]
+        return table_of(format, within, sheet, errors)
+
+    head = list(islice(((line, cells) for line, cells in rows if any(cells)), HEAD_ROWS))
+    return Table(format, head, body, sheet, section=section)
 
 
 def native(number: str) -> str:
     return number.removesuffix(".0").replace(".", NATIVE_POINT)
 
 
+def unmarked(cell: str) -> str:
+    return cell.translate(_MARKS_SHOWN)
+
+
 def shown(cell: str) -> str:
     """A cell as a message quotes it."""
-    text = cell.replace(NATIVE_POINT, ".")
+    text = unmarked(cell)
     return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -40,7 +40,7 @@ class _Opened(NamedTuple):
     @property
     def shape(self) -> object:
         layout = self.layout
-        return layout.kind, layout.header, layout.positions, layout.constants, self.block.separator
+        return layout.kind, layout.header, layout.positions, layout.constants, layout.notes, self.block.separator
 
 
 def _stride(books: IntakeContext) -> int:

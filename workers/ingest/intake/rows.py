@@ -14,7 +14,9 @@ from workers.ingest.cells.parsing import parse_chunk
 from workers.ingest.cells.style import Style, StyleFinder
 from workers.ingest.formats.table import Chunk, Table
 from workers.ingest.intake.identity import Identities, span_of
-from workers.ingest.intake.learning import Codes, KnownCodes, codes_in, learn
+from workers.ingest.intake.learning import Codes, KnownCodes, codes_in, learn, refuse_unlisted
+from workers.ingest.intake.repeats import EqualRows
+from workers.ingest.intake.stated_currency import check_stated_currency
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.past import note_the_past, runs_started_by
 from workers.runtime.toolkit.registry import checks_of
@@ -38,6 +40,14 @@ class Outcome:
     @property
     def rejected(self) -> int:
         return sum(frame.height for frame in self.rejections)
+
+    def add(self, other: "Outcome") -> None:
+        """Count a further pass over the same table."""
+        self.accepted += other.accepted
+        self.repeated += other.repeated
+        self.replaced += other.replaced
+        self.rejections += other.rejections
+        self.notes += [note for note in other.notes if note not in self.notes]
 
     def reject(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Keep the rows that have an error, and return the others."""
@@ -66,13 +76,21 @@ def described(table: Table, style: Style | None) -> str:
 
 
 class TableIntake:
-    def __init__(self, books: IntakeContext, table: Table, layout: Layout, file_ids: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        books: IntakeContext,
+        table: Table,
+        layout: Layout,
+        file_ids: Sequence[int] = (),
+        equal_rows: EqualRows | None = None,
+    ) -> None:
         """With `file_ids` the rows are several files', whose lines are numbered LINES_A_FILE apart."""
         self._books, self._table, self._layout = books, table, layout
         self._kind, self._file_ids = layout.kind, file_ids
         self._identities = Identities(books, layout.kind)
         self._outcome = Outcome(layout.kind.name)
         self._seen: Codes = {}
+        self._equal_rows = equal_rows or EqualRows()
 
     def take(self, feed: Feed) -> Outcome:
         chunks = self._chunks()
@@ -97,12 +115,18 @@ class TableIntake:
         outcome.read_as, outcome.notes = described(self._table, style), self.reading_notes(style)
         if skipped:
             outcome.notes.append(f"totals or repeated headers left out at line {', '.join(map(str, skipped[:5]))}")
+        if count := self._equal_rows.across_sheets:
+            outcome.notes.append(f"rows that equal one on another sheet were taken as separate ones: {count:,}")
         outcome.notes += self._table.notes + learn(self._books, self._kind, self._seen)
         return outcome
 
     def reading_notes(self, style: Style | None) -> list[str]:
         ignored = ", ".join(name[:40] for name in self._layout.ignored[:12])
-        return list(filter(None, [style.note if style else None, ignored and f"columns not used: {ignored}"]))
+        return list(
+            filter(
+                None, [style.note if style else None, ignored and f"columns not used: {ignored}", *self._layout.notes]
+            )
+        )
 
     def _chunks(self) -> Iterator[Chunk]:
         return self._table.body(self._layout.header_line, len(self._layout.header))
@@ -116,15 +140,22 @@ class TableIntake:
         height = rows.height
         rows = rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in kind.derived.items())
         bad = []
-        for check in (self._check_sender, self._check_dates, *(each for _, each in checks_of(kind).prepare)):
+        distinct = distinct if kind.bulk else {}  # a check of another kind may put other codes in the rows
+        checks = (
+            self._check_sender,
+            self._check_dates,
+            lambda books, rows: check_stated_currency(books, kind, rows),
+            *(each for _, each in checks_of(kind).prepare),
+            lambda books, rows: refuse_unlisted(books, kind, rows, distinct if rows.height == height else {}),
+        )
+        for check in checks:
             bad.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
             rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
             rows = check(self._books, rows) if rows.height else rows
         bad.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
         rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
         if kind.repeats_without:
-            count = pl.int_range(pl.len()).over([column.name for column in kind.columns])
-            rows = rows.with_columns(occurrence=pl.when(pl.col(kind.repeats_without).is_null()).then(count))
+            rows = self._equal_rows.numbered(kind, rows)
         groups = [rows]
         if kind.cancelled_by and (cancelled := rows.select(kind.is_cancelled()).to_series()).any():
             groups = [rows.filter(~cancelled), rows.filter(cancelled)]
