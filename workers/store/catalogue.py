@@ -1,44 +1,152 @@
-"""What one process remembers of the segment table, which only grows."""
+"""What one process remembers of the segment and record tables, which only grow.
+
+It reads each name once and then only what is newer, so a step's cost does not grow with the books' age.
+"""
 
 import threading
 from bisect import bisect_right
+from collections.abc import Iterable
 from operator import attrgetter
+from typing import Any, NamedTuple
 
-from sqlalchemy import Engine, Executable, bindparam, select
+from sqlalchemy import Engine, Executable, Row, bindparam, select
 from sqlmodel import SQLModel
 
 from workers.store.draft import Part
-from workers.store.tables import Segment
+from workers.store.tables import Record, Segment
 
-SEGMENT = SQLModel.metadata.tables[str(Segment.__tablename__)]
+SEGMENT, RECORD = (SQLModel.metadata.tables[str(table.__tablename__)] for table in (Segment, Record))
 PART_COLUMNS = [SEGMENT.c[name] for name in Part._fields]
-_THROUGH = select(*PART_COLUMNS).where(SEGMENT.c.seq <= bindparam("through")).order_by(SEGMENT.c.seq)
-_NAMED = _THROUGH.where(SEGMENT.c.shelf == bindparam("shelf"), SEGMENT.c.name == bindparam("name"))
-_NEWER = _THROUGH.where(SEGMENT.c.seq > bindparam("after"))
+_PARTS = select(*PART_COLUMNS).where(SEGMENT.c.seq <= bindparam("through")).order_by(SEGMENT.c.seq)
+_NAMED_PARTS = _PARTS.where(SEGMENT.c.shelf == bindparam("shelf"), SEGMENT.c.name == bindparam("name"))
+_NEWER_PARTS = _PARTS.where(SEGMENT.c.seq > bindparam("after"))
+_RECORDS = select(RECORD.c.seq, RECORD.c.type, RECORD.c.key, RECORD.c.value).where(RECORD.c.seq <= bindparam("through"))
+_TYPED_RECORDS = _RECORDS.where(RECORD.c.type == bindparam("type")).order_by(RECORD.c.seq)
+_NEWER_RECORDS = _RECORDS.where(RECORD.c.seq > bindparam("after")).order_by(RECORD.c.seq)
+_KEYED_RECORD = (
+    _RECORDS.where(RECORD.c.type == bindparam("type"), RECORD.c.key == bindparam("key"))
+    .order_by(RECORD.c.seq.desc())
+    .limit(1)
+)
+
+
+class Version(NamedTuple):
+    """A row of the record table."""
+
+    seq: int
+    type: str
+    key: str
+    value: str | None
+
+
+class _Segments:
+    """Every version of one name's segments, oldest first."""
+
+    def __init__(self, versions: list[Part]) -> None:
+        self.versions = versions
+        self._standing: dict[str, Part] = {}  # replaced and never changed, since snapshots hold on to it
+        self._counted = 0  # the versions that `_standing` takes in
+
+    def count_through(self, seq: int) -> int:
+        return bisect_right(self.versions, seq, key=attrgetter("seq"))
+
+    def standing(self, seq: int) -> dict[str, Part]:
+        count = self.count_through(seq)
+        if count < self._counted:
+            return dict(sorted({part.key: part for part in self.versions[:count]}.items()))
+        if count > self._counted:
+            newer = dict(sorted({part.key: part for part in self.versions[self._counted : count]}.items()))
+            last_key = next(reversed(self._standing), "")
+            stays_in_order = all(key > last_key or key in self._standing for key in newer)
+            merged = self._standing | newer
+            self._standing, self._counted = merged if stays_in_order else dict(sorted(merged.items())), count
+        return self._standing
 
 
 class Catalogue:
+    """Every `seq` given to it is that of a committed journal entry."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine, self._lock = engine, threading.Lock()
         self._through = 0
-        self._versions: dict[tuple[str, str], list[Part]] = {}
+        self._segments: dict[tuple[str, str], _Segments] = {}
+        self._records: dict[str, dict[str, Version]] = {}  # per type, the newest version of the keys asked for
+        self._whole_types: dict[str, int] = {}  # the types with all their keys there, and the entry that last wrote one
 
     def versions(self, shelf: str, name: str, seq: int) -> list[Part]:
-        """Every version up to a committed journal entry, oldest first."""
+        """Every version up to the entry, oldest first."""
         with self._lock:
-            if seq > self._through and self._versions:
-                for part in self._read(_NEWER, after=self._through, through=seq):
-                    self._versions.get((part.shelf, part.name), []).append(part)
-            self._through = max(seq, self._through)
-            if (shelf, name) not in self._versions:
-                self._versions[shelf, name] = self._read(_NAMED, shelf=shelf, name=name, through=self._through)
-            versions = self._versions[shelf, name]
-            return versions[: bisect_right(versions, seq, key=attrgetter("seq"))]
+            segments = self._segments_of(shelf, name, seq)
+            return segments.versions[: segments.count_through(seq)]
+
+    def standing(self, shelf: str, name: str, seq: int) -> dict[str, Part]:
+        """The standing version of each key, in key order. It is shared, and must not be changed."""
+        with self._lock:
+            return self._segments_of(shelf, name, seq).standing(seq)
+
+    def record(self, type: str, key: str, seq: int) -> Version:
+        """The standing version; one with seq 0 and no value if there has been none."""
+        with self._lock:
+            self._catch_up(seq)
+            known = self._records.setdefault(type, {})
+            if key not in known:
+                if type in self._whole_types:
+                    return Version(0, type, key, None)
+                known[key] = self._read_record(type, key, self._through)
+            return known[key] if known[key].seq <= seq else self._read_record(type, key, seq)
+
+    def records(self, type: str, seq: int) -> dict[str, str | None]:
+        with self._lock:
+            self._catch_up(seq)
+            if type not in self._whole_types:
+                self._records[type] = self._read_records(type, self._through)
+                self._whole_types[type] = max((each.seq for each in self._records[type].values()), default=0)
+            standing = self._records[type] if self._whole_types[type] <= seq else self._read_records(type, seq)
+            return {key: version.value for key, version in standing.items()}
+
+    def note_commit(self, seq: int, parts: Iterable[Part], records: Iterable[Version]) -> None:
+        """Take in what this process has just committed, and so save reading it back."""
+        with self._lock:
+            if seq == self._through + 1:
+                self._add(seq, parts, records)
 
     def forget(self) -> None:
         with self._lock:
-            self._versions.clear()
+            self._segments.clear()
+            self._records.clear()
+            self._whole_types.clear()
 
-    def _read(self, query: Executable, **values: object) -> list[Part]:
+    def _segments_of(self, shelf: str, name: str, seq: int) -> _Segments:
+        self._catch_up(seq)
+        if (shelf, name) not in self._segments:
+            rows = self._read(_NAMED_PARTS, shelf=shelf, name=name, through=self._through)
+            self._segments[shelf, name] = _Segments([Part(*row) for row in rows])
+        return self._segments[shelf, name]
+
+    def _catch_up(self, seq: int) -> None:
+        if seq > self._through:
+            parts = self._read(_NEWER_PARTS, after=self._through, through=seq) if self._segments else []
+            records = self._read(_NEWER_RECORDS, after=self._through, through=seq) if self._records else []
+            self._add(seq, (Part(*row) for row in parts), (Version(*row) for row in records))
+
+    def _add(self, through: int, parts: Iterable[Part], records: Iterable[Version]) -> None:
+        for part in parts:
+            if segments := self._segments.get((part.shelf, part.name)):
+                segments.versions.append(part)
+        for version in records:
+            if version.type in self._records:
+                self._records[version.type][version.key] = version
+            if version.type in self._whole_types:
+                self._whole_types[version.type] = version.seq
+        self._through = through
+
+    def _read_record(self, type: str, key: str, seq: int) -> Version:
+        found = self._read(_KEYED_RECORD, type=type, key=key, through=seq)
+        return Version(*found[0]) if found else Version(0, type, key, None)
+
+    def _read_records(self, type: str, seq: int) -> dict[str, Version]:
+        return {row.key: Version(*row) for row in self._read(_TYPED_RECORDS, type=type, through=seq)}
+
+    def _read(self, query: Executable, **values: object) -> list[Row[Any]]:
         with self._engine.connect() as connection:
-            return [Part(*row) for row in connection.execute(query, values)]
+            return list(connection.execute(query, values))

@@ -1,6 +1,6 @@
 """The connection to the books, on SQLite or PostgreSQL."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,19 @@ from sqlmodel import Session
 
 from contracts.errors import UsageError
 from workers.store.catalogue import Catalogue
+from workers.store.recent import RecentFrames
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _WRITE_LOCK = 0x637561647265  # "cuadre"
 _BUSY_SECONDS, _CONNECT_SECONDS = 300, 5
 _FORM = "CUADRE_DATABASE_URL is not an address like postgresql://user@host/name"
+_AFTER_COMMIT = "after commit"
 _BINARY = 1  # of psycopg.pq.Format, which is slow to import
+
+
+def after_commit(session: Session, action: Callable[[], None]) -> None:
+    """Do it once that write transaction has committed, and not at all if it fails."""
+    session.info.setdefault(_AFTER_COMMIT, []).append(action)
 
 
 class Database:
@@ -36,7 +43,7 @@ class Database:
             self.engine = _postgresql(address)
         else:
             raise UsageError("CUADRE_DATABASE_URL must name a PostgreSQL or SQLite database")
-        self.catalogue = Catalogue(self.engine)
+        self.catalogue, self.recent = Catalogue(self.engine), RecentFrames()
 
     @property
     def shown(self) -> str:
@@ -50,17 +57,28 @@ class Database:
             yield session
 
     @contextmanager
-    def write(self) -> Iterator[Session]:
-        """One transaction that holds the books' only write lock from its first statement."""
+    def write(self, durable: bool = True) -> Iterator[Session]:
+        """One transaction that holds the books' only write lock from its first statement.
+
+        One that is not `durable` does not wait for the disk. A power cut may then lose it, but only with all that
+        followed it, so it suits bookkeeping that would simply be done again.
+        """
         with Session(self.engine, expire_on_commit=False) as session:
-            self._lock(session.connection())
+            self._lock(session.connection(), durable)
             yield session
             session.commit()
+            for action in session.info.pop(_AFTER_COMMIT, ()):
+                action()
 
-    def _lock(self, connection: Connection) -> None:
-        connection.exec_driver_sql(
-            "BEGIN IMMEDIATE" if self.embedded else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
-        )
+    def _lock(self, connection: Connection, durable: bool) -> None:
+        if not self.embedded:
+            unhurried = "" if durable else ", set_config('synchronous_commit', 'off', true)"
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK}){unhurried}")
+            return
+        if connection.info.get("durable", True) != durable:
+            connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            connection.info["durable"] = durable
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
 
     def revision(self) -> str | None:
         with self.engine.connect() as connection:
@@ -85,6 +103,11 @@ class Database:
             config = Config(attributes={"connection": session.connection()})
             config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
             command.upgrade(config, "head")
+
+    def forget(self) -> None:
+        """Drop all that this process has cached of the books."""
+        self.catalogue.forget()
+        self.recent.forget()
 
     def close(self) -> None:
         self.engine.dispose()

@@ -14,7 +14,18 @@ import polars as pl
 from workers.store.segments import encode
 
 Shelf = Literal["input", "report", "ledger", "state"]
+NUMBERED_SHELVES = ("input", "ledger")  # their rows say which journal entry brought them
 _IN_MEMORY_BYTES = 128 * 2**20
+_KEPT_DECODED_ROWS = 5000
+
+
+def entry_key(seq: int) -> str:
+    """A journal entry's number as it begins a key."""
+    return f"{seq:09d}"
+
+
+def _is_all(frame: pl.DataFrame, column: str, value: int) -> bool:
+    return column in frame.columns and frame[column].min() == value == frame[column].max()
 
 
 class Span(NamedTuple):
@@ -79,27 +90,59 @@ class Booking(NamedTuple):
 
 @dataclass
 class Draft:
+    """`seq` is the journal entry that it expects to be. If other work commits first, it moves to a later one.
+
+    That number may stand in two places, which move with it: before the first dot of a key, and in the column `seq` of
+    input rows and ledger pages under such a key. Work that copies it anywhere else sets `pinned`, and runs again.
+    """
+
     seq: int
     parts: dict[tuple[str, str, str], Part] = field(default_factory=dict)
     records: dict[tuple[str, str], str | None] = field(default_factory=dict)
     bookings: list[Booking] = field(default_factory=list)
+    pinned: bool = False
 
     def __post_init__(self) -> None:
         self._spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - lives as long as the draft
         self._places: dict[str, tuple[int, int]] = {}
         self._lock = threading.Lock()
+        self.decoded: dict[str, pl.DataFrame] = {}  # by digest, the short frames as they were given
 
     def __del__(self) -> None:
         self._spool.close()
 
     def put(self, shelf: Shelf, name: str, key: str, frame: pl.DataFrame, span: Span) -> None:
+        if shelf in NUMBERED_SHELVES and self._is_own(key) and _is_all(frame, "seq", self.seq):
+            frame = frame.with_columns(frame["seq"].clear(frame.height))  # a snapshot fills it in from the key
+        if shelf == "input" and "superseded" in frame.columns and frame["superseded"].max() == self.seq:
+            self.pinned = True
+        self.parts[shelf, name, key] = Part(self.seq, shelf, name, key, self.keep(frame), frame.height, *span)
+
+    def keep(self, frame: pl.DataFrame) -> str:
+        """Encode a frame, and return the digest under which `blob` has it."""
         data = encode(frame)
         digest = hashlib.sha256(data).hexdigest()
         with self._lock:
             if digest not in self._places:
                 self._places[digest] = (self._spool.seek(0, io.SEEK_END), len(data))
                 self._spool.write(data)
-            self.parts[shelf, name, key] = Part(self.seq, shelf, name, key, digest, frame.height, *span)
+                if frame.height <= _KEPT_DECODED_ROWS:
+                    self.decoded[digest] = frame.clone()
+        return digest
+
+    def move_to(self, seq: int) -> None:
+        """Become that journal entry. No frame is encoded again."""
+        moved = (
+            part._replace(seq=seq, key=entry_key(seq) + part.key.removeprefix(entry_key(self.seq)))
+            if self._is_own(part.key)
+            else part._replace(seq=seq)
+            for part in self.parts.values()
+        )
+        self.parts = {part.address: part for part in moved}
+        self.seq = seq
+
+    def _is_own(self, key: str) -> bool:
+        return key.startswith(f"{entry_key(self.seq)}.")
 
     def holds(self, digest: str) -> bool:
         return digest in self._places

@@ -16,6 +16,8 @@ def encode(frame: pl.DataFrame) -> memoryview:
 
 def conformed(frame: pl.DataFrame, schema: Schema, columns: Sequence[str] | None = None) -> pl.DataFrame:
     """A column that was declared after the segment was written comes back empty."""
+    if frame.columns == list(schema) and frame.dtypes == list(schema.values()):
+        return frame if not columns else frame[list(columns)]
     held = {column.name: column for column in frame.get_columns()}
 
     def typed(name: str) -> pl.Series:

@@ -4,28 +4,33 @@ Nothing is ever overwritten, so any past snapshot can be read again. Replay, exp
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
 from operator import attrgetter
 
+import numpy as np
 import polars as pl
 from sqlalchemy import bindparam, func, select
 from sqlmodel import SQLModel
 
+from workers.store import recent
+from workers.store.catalogue import RECORD as RECORD
 from workers.store.catalogue import SEGMENT
 from workers.store.database import Database
-from workers.store.draft import Draft, Part, Shelf
+from workers.store.draft import NUMBERED_SHELVES, Draft, Part, Shelf
+from workers.store.reads import JOURNAL as JOURNAL
+from workers.store.reads import Reads
 from workers.store.segments import Schema, conformed, decode
-from workers.store.tables import Blob, Journal, Record
+from workers.store.tables import Blob
 
-BLOB, RECORD, JOURNAL = (SQLModel.metadata.tables[str(table.__tablename__)] for table in (Blob, Record, Journal))
-_RECORDS = (
-    select(RECORD.c.key, RECORD.c.value)
-    .where(RECORD.c.type == bindparam("type"), RECORD.c.seq <= bindparam("seq"))
-    .order_by(RECORD.c.seq)
-)
-_RECORD = _RECORDS.where(RECORD.c.key == bindparam("key")).order_by(None).order_by(RECORD.c.seq.desc()).limit(1)
+BLOB = SQLModel.metadata.tables[str(Blob.__tablename__)]
 _BLOBS = select(BLOB.c.digest, BLOB.c.data).where(BLOB.c.digest.in_(bindparam("digests", expanding=True)))
-_REMEMBERED_ROWS, _TOGETHER_ROWS, _TOGETHER_PARTS = 5000, 250_000, 500
+_NEXT_NAME = select(func.min(SEGMENT.c.name)).where(
+    SEGMENT.c.shelf == bindparam("shelf"), SEGMENT.c.name > bindparam("after")
+)
+_FIRST_SEQ = select(func.min(SEGMENT.c.seq)).where(
+    SEGMENT.c.shelf == bindparam("shelf"), SEGMENT.c.name == bindparam("name")
+)
+_TOGETHER_ROWS, _TOGETHER_PARTS = 250_000, 500
+_ONE_BY_ONE_PARTS, _ONE_BY_ONE_UNDECODED = 16, 2  # past either, one read of all the segments is quicker
 HEAD = select(func.coalesce(func.max(JOURNAL.c.seq), 0))
 
 
@@ -39,10 +44,17 @@ def _stored_blobs(database: Database, digests: list[str]) -> dict[str, bytes]:
         return {row.digest: row.data for row in connection.execute(_BLOBS, {"digests": digests})}
 
 
-@lru_cache(maxsize=128)
-def _remembered(database: Database, digest: str) -> pl.DataFrame:
-    """Nearly every step reads the same few short segments, such as the instruments."""
-    return pl.read_parquet(_stored_blobs(database, [digest])[digest])
+def _numbered(frame: pl.DataFrame, parts: Sequence[Part]) -> pl.DataFrame:
+    """Those parts' rows, with the entry that brought them. A segment leaves it to its key, so that a draft can move."""
+    if parts[0].shelf not in NUMBERED_SHELVES or "seq" not in frame.columns or not frame["seq"].has_nulls():
+        return frame
+    keyed = np.repeat(
+        [part.first_seq if "." in part.key else part.seq for part in parts], [part.rows for part in parts]
+    )
+    numbers, stored = pl.Series("seq", keyed, pl.Int64), frame["seq"]
+    if stored.null_count() < frame.height:
+        numbers = stored.zip_with(stored.is_not_null(), numbers)
+    return frame.replace_column(frame.get_column_index("seq"), numbers)
 
 
 def _runs_of(parts: Iterable[Part]) -> Iterator[list[Part]]:
@@ -59,25 +71,32 @@ def _runs_of(parts: Iterable[Part]) -> Iterator[list[Part]]:
 
 
 class Snapshot:
+    """It notes in `reads` all that is asked of it, so that a commit can tell whether the work still holds."""
+
     def __init__(self, database: Database, seq: int | None = None) -> None:
         self.database = database
         self.seq = head(database) if seq is None else seq
         self.draft = Draft(self.seq + 1)
+        self.reads = Reads()
         self._stored: dict[tuple[str, str], dict[str, Part]] = {}
 
     def parts(self, shelf: Shelf, name: str) -> dict[str, Part]:
         """The standing version of each key, in key order."""
+        self.reads.segments.add((shelf, name))
         if (shelf, name) not in self._stored:
-            versions = self.database.catalogue.versions(shelf, name, self.seq)
-            self._stored[shelf, name] = dict(sorted({part.key: part for part in versions}.items()))
+            self._stored[shelf, name] = self.database.catalogue.standing(shelf, name, self.seq)
         drafted = {part.key: part for part in list(self.draft.parts.values()) if part.is_of(shelf, name)}
         stored = self._stored[shelf, name]
         return dict(sorted((stored | drafted).items())) if drafted else stored
 
     def names(self, shelf: Shelf) -> list[str]:
-        query = select(SEGMENT.c.name).where(SEGMENT.c.shelf == shelf, SEGMENT.c.seq <= self.seq).distinct()
+        """Found by stepping through the index from one name to the next, whatever the number of versions."""
+        stored, name = set[str](), ""
         with self.database.engine.connect() as connection:
-            stored = set(connection.execute(query).scalars())
+            while name := connection.execute(_NEXT_NAME, {"shelf": shelf, "after": name}).scalar_one():
+                if connection.execute(_FIRST_SEQ, {"shelf": shelf, "name": name}).scalar_one() <= self.seq:
+                    stored.add(name)
+        self.reads.names[shelf] = stored
         return sorted(stored | {part.name for part in self.draft.parts.values() if part.shelf == shelf})
 
     def _blobs(self, parts: Sequence[Part]) -> list[bytes]:
@@ -86,46 +105,56 @@ class Snapshot:
         found = drafted | (_stored_blobs(self.database, others) if others else {})
         return [found[part.digest] for part in parts]
 
+    def _decoded(self, part: Part) -> pl.DataFrame | None:
+        drafted = self.draft.decoded.get(part.digest)
+        return self.database.recent.get(part.digest) if drafted is None else drafted.clone()
+
+    def _count_undecoded(self, parts: Iterable[Part]) -> int:
+        return sum(1 for part in parts if self._decoded(part) is None)
+
     def load(self, part: Part, schema: Schema | None = None, columns: Sequence[str] | None = None) -> pl.DataFrame:
-        if part.rows <= _REMEMBERED_ROWS and not self.draft.holds(part.digest):
-            frame = _remembered(self.database, part.digest)
-            return frame.clone() if schema is None else conformed(frame, schema, columns)
-        blobs = self._blobs([part])
-        return pl.read_parquet(blobs[0]) if schema is None else decode(blobs, schema, columns)
+        frame = self._decoded(part)
+        if frame is None and schema is not None and part.rows > recent.MOST_ROWS:
+            return _numbered(decode(self._blobs([part]), schema, columns), [part])
+        if frame is None:
+            frame = pl.read_parquet(self._blobs([part])[0]).rechunk()
+            if part.rows <= recent.MOST_ROWS:
+                self.database.recent.keep(part.digest, frame)
+        return _numbered(frame if schema is None else conformed(frame, schema, columns), [part])
 
     def frames(
         self, parts: Iterable[Part], schema: Schema, columns: Sequence[str] | None = None
     ) -> Iterator[pl.DataFrame]:
         """Their rows in order, in frames of a bounded size."""
         for run in _runs_of(parts):
-            if len(run) > 2:
-                yield decode(self._blobs(run), schema, columns)
+            if len(run) == 1:
+                yield self.load(run[0], schema, columns)
+            elif len(run) > _ONE_BY_ONE_PARTS or self._count_undecoded(run) > _ONE_BY_ONE_UNDECODED:
+                yield _numbered(decode(self._blobs(run), schema, columns), run)
             else:
-                yield from (self.load(part, schema, columns) for part in run)
+                yield pl.concat([self.load(part, schema, columns) for part in run], rechunk=True)
 
     def records(self, type: str) -> dict[str, str]:
-        with self.database.engine.connect() as connection:
-            values = {row.key: row.value for row in connection.execute(_RECORDS, {"type": type, "seq": self.seq})}
+        self.reads.record_types.add(type)
+        values = self.database.catalogue.records(type, self.seq)
         values |= {key: value for (of, key), value in self.draft.records.items() if of == type}
         return {key: value for key, value in sorted(values.items()) if value is not None}
 
     def record(self, type: str, key: str) -> str | None:
         if (type, key) in self.draft.records:
             return self.draft.records[type, key]
-        with self.database.engine.connect() as connection:
-            row = connection.execute(_RECORD, {"type": type, "key": key, "seq": self.seq}).first()
-        return row.value if row else None
+        self.reads.records.add((type, key))
+        return self.database.catalogue.record(type, key, self.seq).value
 
     def record_seq(self, type: str, key: str) -> int:
         """The entry that last changed a record; 0 if none has."""
-        query = select(func.max(RECORD.c.seq)).where(
-            RECORD.c.type == type, RECORD.c.key == key, RECORD.c.seq <= self.seq
-        )
-        with self.database.engine.connect() as connection:
-            return connection.execute(query).scalar() or 0
+        self.reads.records.add((type, key))
+        return self.database.catalogue.record(type, key, self.seq).seq
 
 
 def stack(frames: Iterable[pl.DataFrame], schema: Schema, columns: Sequence[str] | None = None) -> pl.DataFrame:
     """One frame; an empty one with the right columns if there are none."""
     listed = list(frames)
+    if len(listed) == 1:
+        return listed[0]
     return pl.concat(listed) if listed else pl.DataFrame(schema={name: schema[name] for name in columns or schema})
