@@ -28,4 +28,5 @@ def rerun(
     books.trace, books.recorded = trace or Trace(), Snapshot(database, entry.seq)
     adjust(books)
     perform(books, facts)
+    books.snapshot.draft.move_to(entry.seq)  # as its commit did, if other work went in after its snapshot
     return books

@@ -44,7 +44,7 @@ class Verified:
 def verify(
     database: Database, replay: bool = False, progress: Callable[[int, int], None] = lambda *_: None
 ) -> Verified:
-    database.catalogue.forget()  # it takes on trust what this is to check
+    database.forget()  # drop the cached catalogue and segments, which are what we are checking
     snapshot, found, checked = Snapshot(database), Verified(), set[str]()
     totals: defaultdict[tuple[str | None, ...], int] = defaultdict(int)
     for entry, parts, records in _entries(snapshot):

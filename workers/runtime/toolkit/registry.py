@@ -33,6 +33,7 @@ class Step:
     shards: Callable[[Context], list[str]] | None
     revision: int = 1
     restated: Restatable | None = None
+    wanted: Callable[[Context], bool] | None = None
 
 
 @dataclass
@@ -44,6 +45,8 @@ class Checks:
 SUMMARIES: list[tuple[int, Summary]] = []
 INTAKE_REVISION = 1  # raise it when a release changes what the intake of a file writes
 INTAKE: list[Callable[[IntakeContext], None]] = []
+# Reads a large file's pieces before its admission: those whose position it can claim from the other workers.
+READ_AHEAD: list[Callable[[IntakeContext, Callable[[int], bool]], None]] = []
 _STEPS: dict[str, list[Step]] = {}
 _CHECKS: dict[str, Checks] = {}
 
@@ -54,12 +57,15 @@ def step(
     shards: Callable[[Context], list[str]] | None = None,
     revision: int = 1,
     restated: Restatable | None = None,
+    wanted: Callable[[Context], bool] | None = None,
 ) -> Callable[[Work], Work]:
     """Add a step to a flow, which may be another domain's, named as text.
 
     With `shards`, the step runs once for each name that it returns, side by side; `Context.shard` says which.
     Raise `revision` when a release changes what the step writes: replay holds an entry only to its own revision.
     `restated` is for a step that a restatement runs again although the rest of its flow is final.
+    A step is not sent if `wanted`, asked when its turn comes, says no. That should read no rows, and suits only flows
+    on arrival: a drill repeats just the steps that ran.
     """
     whole_flow = None if isinstance(flow, str) else flow.restated
 
@@ -68,7 +74,8 @@ def step(
         if any(known.name == work.__name__ for known in steps):
             raise ValueError(f"the step {work.__name__} is declared twice in one flow")
         guarded = _unless_restated(work) if whole_flow else work
-        steps.append(Step(work.__name__, order, _queue_of(work), guarded, shards, revision, whole_flow or restated))
+        part = whole_flow or restated
+        steps.append(Step(work.__name__, order, _queue_of(work), guarded, shards, revision, part, wanted))
         steps.sort(key=lambda each: (each.order, each.name))
         return work
 
