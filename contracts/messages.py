@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 QUEUES = ("ingest", "netting", "fund", "auction", "valuation", "bursatility", "clock")
+READING = "reading"  # large files, before their admission; an ingest worker serves it from a process of its own
 
 
 class Message(BaseModel):
@@ -22,6 +23,15 @@ class TakeFile(Message):
     @property
     def job(self) -> str:
         return f"file/{self.file_id}"
+
+
+class ReadFile(Message):
+    file_id: int
+    helpers: int = 0  # the workers that had begun when one of them asked for more help
+
+    @property
+    def job(self) -> str:
+        return f"read/{self.file_id}"
 
 
 class RunStep(Message):
@@ -52,6 +62,7 @@ class FileFacts(Message):
     file_id: int
     name: str
     digest: str
+    opens: datetime | None = None  # the earliest time at which a row of it can still take effect
 
 
 class IntakeFacts(FileFacts):
@@ -59,7 +70,6 @@ class IntakeFacts(FileFacts):
 
     options: FileOptions = FileOptions()
     present: datetime  # the wall clock at its receipt
-    opens: datetime | None = None  # the earliest time at which a row can still take effect
     start: date | None = None
     revision: int = 0  # of the intake that made the entry; the first release recorded none
     following: tuple[FileFacts, ...] = ()  # short files sent with it that may go in with it; in the journal, that did

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import redis
@@ -24,7 +25,7 @@ from contracts.messages import QUEUES, FileOptions
 from contracts.reports import all_reports
 from contracts.reports.general import REJECTIONS
 from contracts.wording import plural
-from workers.ingest.doors.submission import OUTPUT_MARK, gather, in_intake_order
+from workers.ingest.doors.submission import OUTPUT_MARK, gather, in_intake_order, state_of
 from workers.runtime.engine import clock as business_clock
 from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.clock import Target, books_now, clock_of, read_clock, start_clock
@@ -35,7 +36,7 @@ from workers.runtime.engine.settings import configure
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS
 from workers.store.database import Database
-from workers.store.files import store_file
+from workers.store.files import store_content, store_file
 from workers.store.snapshot import Snapshot, head
 from workers.store.tables import File, Run
 
@@ -91,6 +92,8 @@ def run_batch(batch: Batch, crew: Crew) -> Result:
         if batch.first_day and clock.start not in (None, batch.first_day):
             raise UsageError(f"--from is for new books; these began on {clock.start}")
         config = configure(database, given, source)
+        if crew.valkey is None:
+            broker.set_goal(None)  # that of a command which was killed a moment ago
         crew.begin(database.url, QUEUES)
         submit(database, config, files, batch.options, bar)
         with _watching(bar, broker, "Reading") as watch:
@@ -152,21 +155,17 @@ def submit(
     ordered, stored = in_intake_order(files, config, options.kind), []
     task = bar.add_task(f"Storing {plural(len(files), 'file')}", total=sum(file.stat().st_size for file in files))
     options = options.model_copy(update={"actor": options.actor or local_user()})
-    received = config.present()
+    states, digests = [state_of(file) for file in ordered], []
+    for file in ordered:
+        with file.open("rb") as content:
+            digests.append(store_content(database, content, partial(bar.advance, task)))
     with database.write() as session:
-        for file in ordered:
+        received = config.present()
+        for file, digest, state in zip(ordered, digests, states, strict=True):
             with file.open("rb") as content:
-                stored.append(
-                    store_file(
-                        session,
-                        file.name,
-                        content,
-                        options,
-                        received,
-                        arrives,
-                        lambda size: bar.advance(task, size),
-                    )
-                )
+                stored.append(store_file(session, file.name, content, options, received, arrives, digest=digest))
+            if state_of(file) != state:
+                raise UsageError(f"{file} changed while it was being read; nothing was taken in")
     bar.remove_task(task)
     return stored
 

@@ -9,19 +9,20 @@ from api.shared.explanations import chosen_row, laid_out
 from api.shared.moments import parse_moment
 from api.shared.output import as_text
 from api.shared.reading import read_report
-from contracts.messages import FileOptions, TakeFile
+from contracts.messages import FileOptions, ReadFile
 from contracts.reports import report_named
 from tests.support.command import write_files
 from workers.audit.explain import explain
 from workers.audit.verify import verify
 from workers.ingest.doors.submission import gather
 from workers.runtime.engine import clock
-from workers.runtime.engine.execution import execute, finish, open_steps
+from workers.runtime.engine.execution import execute
 from workers.runtime.engine.home import open_books
-from workers.runtime.engine.scheduler import next_job
+from workers.runtime.engine.read_ahead import read_file
 from workers.runtime.engine.settings import configure
+from workers.runtime.engine.sweeper import Goal, open_work, work_after
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Attempt, File
+from workers.store.tables import Attempt
 
 
 class Desk:
@@ -50,15 +51,19 @@ class Desk:
         return self
 
     def _drive(self, target, files_only=False):
-        while job := next_job(self.database, target, files_only):
-            messages = [TakeFile(file_id=job.id)] if isinstance(job, File) else open_steps(self.database, job)
-            if not messages:
-                finish(self.database, job.id)
-            for message in messages:
-                for _ in range(self.deliveries):
-                    if not execute(self.database, message):
-                        with self.database.read() as session:
-                            raise AssertionError(f"{message.job} failed: {session.get(Attempt, message.job)}")
+        jobs = open_work(self.database, target, files_only).jobs
+        while jobs:
+            (job, _), *_ = jobs
+            for _ in range(self.deliveries):
+                self.do(job)
+            jobs = work_after(self.database, job, Goal.of(target, files_only))
+
+    def do(self, job):
+        if isinstance(job, ReadFile):
+            read_file(self.database, job)
+        elif not execute(self.database, job):
+            with self.database.read() as session:
+                raise AssertionError(f"{job.job} failed: {session.get(Attempt, job.job)}")
 
     @property
     def books(self):

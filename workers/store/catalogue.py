@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from sqlalchemy import Engine, Executable, Row, bindparam, select
+from sqlalchemy import Engine, Executable, bindparam, select
 from sqlmodel import SQLModel
 
 from workers.store.draft import Part
@@ -147,6 +147,6 @@ class Catalogue:
     def _read_records(self, type: str, seq: int) -> dict[str, Version]:
         return {row.key: Version(*row) for row in self._read(_TYPED_RECORDS, type=type, through=seq)}
 
-    def _read(self, query: Executable, **values: object) -> list[Row[Any]]:
+    def _read(self, query: Executable, **values: object) -> list[Any]:
         with self._engine.connect() as connection:
             return list(connection.execute(query, values))

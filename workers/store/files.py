@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import IO, Any
@@ -18,12 +19,57 @@ from workers.store.threads import side_by_side
 
 _PART_BYTES = 8 * limits.MIB
 _ADD_PART = insert(FilePart)
-_ANY_PART = select(FilePart.position).where(FilePart.digest == bindparam("digest")).limit(1)
+_PIECE_AT = select(FilePart.position).where(
+    FilePart.digest == bindparam("digest"), FilePart.position == bindparam("position")
+)
+
+Progress = Callable[[int], None]
+
+
+def _piece(content: IO[bytes], position: int, size: int) -> bytes:
+    start = content.seek(position * _PART_BYTES)
+    return content.read(min(_PART_BYTES, size - start))
 
 
 def _pieces(content: IO[bytes], size: int) -> Iterator[bytes]:
-    content.seek(0)
-    return (content.read(min(_PART_BYTES, size - start)) for start in range(0, size, _PART_BYTES))
+    return (_piece(content, position, size) for position in range(math.ceil(size / _PART_BYTES)))
+
+
+def _digest_of(content: IO[bytes]) -> str:
+    size, hasher = content.seek(0, io.SEEK_END), hashlib.sha256()
+    if size <= limits.FILE_BYTES:
+        for piece in _pieces(content, size):
+            hasher.update(piece)
+    return hasher.hexdigest()
+
+
+def _has_piece(session: Session, digest: str, position: int) -> bool:
+    return session.connection().execute(_PIECE_AT, {"digest": digest, "position": position}).first() is not None
+
+
+def _add_piece(session: Session, digest: str, position: int, data: bytes) -> None:
+    """A sender that was cut off may have left it there, and two may send one file at once."""
+    if not _has_piece(session, digest, position):
+        session.connection().execute(_ADD_PART, {"digest": digest, "position": position, "data": data})
+
+
+def store_content(database: Database, content: IO[bytes], progress: Progress = lambda size: None) -> str:
+    """Its digest, for `store_file`. A long file is stored here, a piece a transaction, so as to hold nothing up.
+
+    The first piece goes in last, and says that all are there. The commit of the file's own row makes them durable.
+    """
+    size, digest = content.seek(0, io.SEEK_END), _digest_of(content)
+    with database.read() as session:
+        if not _PART_BYTES < size <= limits.FILE_BYTES or _has_piece(session, digest, 0):
+            progress(size)
+            return digest
+    positions = [*range(1, math.ceil(size / _PART_BYTES)), 0]
+    pieces = (_piece(content, position, size) for position in positions)
+    for position, data in zip(positions, side_by_side(_compress, pieces), strict=True):
+        with database.write(durable=False) as session:
+            _add_piece(session, digest, position, data)
+        progress(min(_PART_BYTES, size - position * _PART_BYTES))
+    return digest
 
 
 def store_file(
@@ -33,22 +79,15 @@ def store_file(
     options: FileOptions,
     received: datetime,
     arrives: datetime | None = None,
-    progress: Callable[[int], None] = lambda size: None,
+    progress: Progress = lambda size: None,
+    digest: str | None = None,
 ) -> File:
     """Queue a file for intake. One past the size limit is recorded without its content, and intake refuses it."""
-    size = content.seek(0, io.SEEK_END)
-    hasher = hashlib.sha256()
-    if size <= limits.FILE_BYTES:
-        for piece in _pieces(content, size):
-            hasher.update(piece)
-    digest = hasher.hexdigest()
-    known = session.connection().execute(_ANY_PART, {"digest": digest}).first() is not None
-    if not known and size <= limits.FILE_BYTES:
-        for position, data in enumerate(
-            (side_by_side if size > _PART_BYTES else map)(_compress, _pieces(content, size))
-        ):
-            session.connection().execute(_ADD_PART, {"digest": digest, "position": position, "data": data})
-            progress(min(_PART_BYTES, size - position * _PART_BYTES))
+    size, digest = content.seek(0, io.SEEK_END), digest or _digest_of(content)
+    if size <= limits.FILE_BYTES and not _has_piece(session, digest, 0):
+        for position, piece in enumerate(_pieces(content, size)):
+            _add_piece(session, digest, position, _compress(piece))
+            progress(len(piece))
     file = File(
         name=name.encode(errors="replace").decode().replace("\0", ""),
         digest=digest,

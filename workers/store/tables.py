@@ -76,7 +76,7 @@ class Piece(SQLModel, table=True):
 
     file_id: int = Field(primary_key=True)
     position: int = Field(primary_key=True)
-    digest: str | None  # of its rows, in Blob; none if admission has to read the piece itself
+    digests: str  # of its rows in Blob, as a JSON list
     facts: str
 
 

@@ -10,12 +10,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from contracts.access import Caller
 from contracts.messages import FileOptions
 from workers.ingest.doors.receiving import receipt_of, receive
-from workers.ingest.doors.submission import in_intake_order, is_data
+from workers.ingest.doors.submission import FileState, in_intake_order, is_data, state_of
 from workers.runtime.engine.driver import OUTAGES
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
@@ -26,16 +25,6 @@ QUIET_SECONDS = 2.0
 _EMPTY_SECONDS = 30.0
 _DROP = Caller("drop folder", "operator")
 log = logging.getLogger("cuadre")
-
-
-class _State(NamedTuple):
-    size: int
-    changed_ns: int
-
-
-def _state_of(path: Path) -> _State:
-    status = path.stat()
-    return _State(status.st_size, status.st_mtime_ns)
 
 
 @contextlib.contextmanager
@@ -51,7 +40,7 @@ def _apart_from_the_others(path: Path) -> Iterator[None]:
 
 @dataclass
 class _Seen:
-    state: _State
+    state: FileState
     since: float
     file_id: int | None = None
 
@@ -88,7 +77,7 @@ class DropFolder:
         for path in sorted(filter(is_data, self._folder.iterdir())):
             with contextlib.suppress(FileNotFoundError):
                 if path.is_file() and not path.is_symlink():
-                    state, known = _state_of(path), self._seen.get(path)
+                    state, known = state_of(path), self._seen.get(path)
                     present[path] = known if known and known.state == state else _Seen(state, now)
         self._seen = present
         whole = [path for path, seen in present.items() if seen.file_id is None and self._is_whole(path, seen, now)]
@@ -117,7 +106,7 @@ class DropFolder:
     def _file_away(self, path: Path, seen: _Seen) -> None:
         with self._database.read() as session:
             file = session.get_one(File, seen.file_id)
-        if file.status in ("pending", "held") or _state_of(path) != seen.state:
+        if file.status in ("pending", "held") or state_of(path) != seen.state:
             return
         receipt = receipt_of(self._database, file)
         good = any(each["accepted"] or each["repeated"] for each in receipt["read"]) or not receipt["rejected"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from contracts.configuration import Configuration
 from contracts.errors import FileRefused, UsageError
@@ -14,6 +15,16 @@ OUTPUT_MARK = ".cuadre-reports"
 _NOT_DATA = (".toml", ".md", ".py", ".sh", ".lock", ".tmp", ".part", ".crdownload")
 _LITTER = ("thumbs.db", "desktop.ini")
 _SNIFFED_BYTES = 4 * 2**20
+
+
+class FileState(NamedTuple):
+    size: int
+    changed_ns: int
+
+
+def state_of(path: Path) -> FileState:
+    status = path.stat()
+    return FileState(status.st_size, status.st_mtime_ns)
 
 
 def is_data(path: Path) -> bool:

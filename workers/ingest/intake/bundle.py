@@ -25,6 +25,7 @@ from workers.ingest.formats.table import Table
 from workers.ingest.intake.rows import LINES_A_FILE, Outcome, TableIntake, described
 from workers.runtime.toolkit.intake_context import IntakeContext
 from workers.store.files import short_files
+from workers.store.snapshot import Snapshot
 
 _FIRST_STRIDE, _GROWTH = 8, 4
 _MOST_ROWS = 300_000
@@ -45,10 +46,11 @@ class _Opened(NamedTuple):
 
 def _stride(books: IntakeContext) -> int:
     """How many files to try. It grows while files are clean, so that little work is thrown away when they are not."""
-    newest = next(reversed(books.snapshot.parts("report", FILES.name).values()), None)
+    aside = Snapshot(books.snapshot.database, books.snapshot.seq)  # it changes no result, so it is not in the read set
+    newest = next(reversed(aside.parts("report", FILES.name).values()), None)
     if newest is None:
         return _FIRST_STRIDE
-    files = books.snapshot.load(newest, FILES.schema, ["repeated", "replaced", "rejected"])
+    files = aside.load(newest, FILES.schema, ["repeated", "replaced", "rejected"])
     return 1 if any(column.sum() for column in files) else max(_FIRST_STRIDE, files.height * _GROWTH)
 
 
@@ -65,6 +67,9 @@ def _opened(books: IntakeContext, files: Sequence[FileFacts]) -> Iterator[_Opene
                 return
             layout = find_layout(table, file.name, feed, books.facts.options.kind, {})
             block = next(chunks := table.body(layout.header_line, len(layout.header)), None)
+            allowed = books.facts.options.allowed_kinds
+            if allowed is not None and layout.kind.name not in allowed:
+                return
             if not layout.kind.bulk or not isinstance(block, Block) or next(chunks, None) or table.notes:
                 return
         except FileRefused:

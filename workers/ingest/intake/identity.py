@@ -77,7 +77,7 @@ class Identities:
 
     def sort(self, rows: pl.DataFrame, all_differ: bool, span: Span) -> Sorted:
         """`rows` are all active or all cancellations."""
-        stored = self._stored(rows, span)
+        stored = self.stored_versions(rows, span)
         if stored.is_empty() and all_differ:
             return Sorted(rows, rows.clear(), stored.with_columns(by_line="line"), 0)
         everything, total = self._identity + self._terms, rows.height
@@ -115,13 +115,24 @@ class Identities:
         earlier = standing.join(by.unique(self._match, keep="first"), on=self._match, nulls_equal=True)
         return Sorted(first, conflicts, earlier, repeated)
 
-    def _stored(self, rows: pl.DataFrame, span: Span) -> pl.DataFrame:
-        """Every stored version, this file's included, that shares an identity with one of the rows."""
-        kind, snapshot = self._kind, self._books.snapshot
+    def repeats_any(self, segment: Part) -> bool:
+        """Whether a stored version shares an identity with a row of a segment that is not yet in the books."""
+        if not self._candidates(segment.span):
+            return False
+        rows = self._books.snapshot.load(segment, self._kind.schema, self._match)
+        return not self.stored_versions(rows, segment.span).is_empty()
+
+    def _candidates(self, span: Span) -> list[Part]:
+        """The segments whose dates and ids may meet those of the span."""
+        kind = self._kind
         dated = bool(kind.dated_by) and kind.dated_by[0] in self._match and span.first_at and span.last_at
         days = (span.first_at.date(), span.last_at.date()) if dated and span.first_at and span.last_at else (None, None)
         ours = json.loads(span.id_range) if span.id_range else None
-        parts = [part for part in self._books.input_parts(kind, *days) if _may_share_ids(ours, part)]
+        return [part for part in self._books.input_parts(kind, *days) if _may_share_ids(ours, part)]
+
+    def stored_versions(self, rows: pl.DataFrame, span: Span) -> pl.DataFrame:
+        """Every stored version, this file's included, that shares an identity with one of the rows."""
+        kind, snapshot, parts = self._kind, self._books.snapshot, self._candidates(span)
         found, hashes = [], self.hashes(rows if parts else rows.clear())
         for part in parts:
             if part.key not in self._hashes:

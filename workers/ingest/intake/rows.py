@@ -20,7 +20,7 @@ from workers.ingest.intake.stated_currency import check_stated_currency
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.past import note_the_past, runs_started_by
 from workers.runtime.toolkit.registry import checks_of
-from workers.store.draft import Span
+from workers.store.draft import Booking, Part, Span, entry_key
 from workers.store.threads import side_by_side
 
 LINES_A_FILE = 2**32
@@ -61,13 +61,14 @@ class Outcome:
 
 
 @dataclass
-class _Batch:
+class Batch:
     """Good rows, all active or all cancellations, with what can be worked out before the books are consulted."""
 
     rows: pl.DataFrame
     all_differ: bool
     span: Span
     codes: Codes
+    cancels: bool = False
 
 
 def described(table: Table, style: Style | None) -> str:
@@ -83,19 +84,27 @@ class TableIntake:
         layout: Layout,
         file_ids: Sequence[int] = (),
         equal_rows: EqualRows | None = None,
+        identities: Identities | None = None,
     ) -> None:
         """With `file_ids` the rows are several files', whose lines are numbered LINES_A_FILE apart."""
         self._books, self._table, self._layout = books, table, layout
         self._kind, self._file_ids = layout.kind, file_ids
-        self._identities = Identities(books, layout.kind)
-        self._outcome = Outcome(layout.kind.name)
+        self._identities = identities or Identities(books, layout.kind)
+        self.outcome = Outcome(layout.kind.name)
         self._seen: Codes = {}
         self._equal_rows = equal_rows or EqualRows()
 
     def take(self, feed: Feed) -> Outcome:
+        if (opened := self.open(feed)) is None:
+            return Outcome(self._kind.name, self._table.format, notes=self.reading_notes(None) + self._table.notes)
+        style, chunks = opened
+        return self.take_chunks(chunks, style)
+
+    def open(self, feed: Feed) -> tuple[Style, Iterable[Chunk]] | None:
+        """How its cells are written, and its rows in chunks. Nothing if it has no rows."""
         chunks = self._chunks()
         if (first := next(chunks, None)) is None:
-            return Outcome(self._kind.name, self._table.format, notes=self.reading_notes(None) + self._table.notes)
+            return None
         opening = first()
         finder = StyleFinder(self._layout, feed, self._table.separator, self._books.config.timezone)
         style = finder.decide(opening, (chunk() for chunk in self._later_chunks()))
@@ -103,15 +112,20 @@ class TableIntake:
         if not self._kind.bulk:
             whole = pl.concat([chunk().select(opening.columns) for chunk in pieces])
             pieces = [lambda: whole]
-        return self.take_chunks(pieces, style)
+        return style, pieces
 
     def take_chunks(self, chunks: Iterable[Chunk], style: Style) -> Outcome:
-        outcome, skipped = self._outcome, []
-        for bad, left_out, batches in side_by_side(lambda chunk: self._read(chunk, style), chunks):
-            outcome.reject(bad)
+        skipped = []
+        for bad, left_out, batches in side_by_side(lambda chunk: self.read(chunk, style), chunks):
+            self.outcome.reject(bad)
             skipped += left_out
             for batch in batches:
-                self._store(batch)
+                self.store(batch)
+        return self.conclude(style, skipped)
+
+    def conclude(self, style: Style, skipped: list[int]) -> Outcome:
+        """Once every row is stored. `skipped` has the lines of totals and repeated headers."""
+        outcome = self.outcome
         outcome.read_as, outcome.notes = described(self._table, style), self.reading_notes(style)
         if skipped:
             outcome.notes.append(f"totals or repeated headers left out at line {', '.join(map(str, skipped[:5]))}")
@@ -134,7 +148,7 @@ class TableIntake:
     def _later_chunks(self) -> Iterator[Chunk]:
         yield from islice(self._chunks(), 1, None)
 
-    def _read(self, chunk: Chunk, style: Style) -> tuple[pl.DataFrame, list[int], list[_Batch]]:
+    def read(self, chunk: Chunk, style: Style) -> tuple[pl.DataFrame, list[int], list[Batch]]:
         kind = self._kind
         rows, left_out, distinct = parse_chunk(chunk(), self._layout, style)
         height = rows.height
@@ -156,17 +170,18 @@ class TableIntake:
         rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
         if kind.repeats_without:
             rows = self._equal_rows.numbered(kind, rows)
-        groups = [rows]
+        groups = {False: rows}  # by whether they are cancellations
         if kind.cancelled_by and (cancelled := rows.select(kind.is_cancelled()).to_series()).any():
-            groups = [rows.filter(~cancelled), rows.filter(cancelled)]
+            groups = {False: rows.filter(~cancelled), True: rows.filter(cancelled)}
         batches = [
-            _Batch(
+            Batch(
                 group,
                 self._identities.all_differ(group),
                 span_of(kind, group),
                 codes_in(kind, group, distinct if group.height == height else None),
+                cancels,
             )
-            for group in groups
+            for cancels, group in groups.items()
             if group.height
         ]
         return pl.concat(bad), left_out, batches
@@ -189,9 +204,9 @@ class TableIntake:
         reason = pl.format(f"{{}} is more than {ahead.days} days ahead, which is likely a slip", day)
         return refuse(rows, day > books.facts.present.date() + ahead, column, reason)
 
-    def _store(self, batch: _Batch) -> None:
-        books, kind, outcome = self._books, self._kind, self._outcome
-        draft, opens = books.snapshot.draft, pl.lit(books.facts.opens, pl.Datetime("us"))
+    def store(self, batch: Batch) -> None:
+        books, kind, outcome = self._books, self._kind, self.outcome
+        draft = books.snapshot.draft
         apart = self._identities.sort(batch.rows, batch.all_differ, batch.span)
         outcome.repeated += apart.repeated
         outcome.reject(apart.conflicts)
@@ -199,7 +214,7 @@ class TableIntake:
             file=pl.lit(books.facts.file_id, pl.Int64),
             seq=pl.lit(draft.seq, pl.Int64),
             superseded=pl.lit(None, pl.Int64),
-            effective=pl.max_horizontal(kind.own_time(), opens),
+            effective=pl.max_horizontal(kind.own_time(), self._opens(apart.new)),
         )
         for _, check in checks_of(kind).admit:
             books.earlier = apart.earlier.filter(pl.col("by_line").is_in(rows["line"].implode()))
@@ -215,18 +230,45 @@ class TableIntake:
             books, kind, rows, earlier, lambda: (books.recall(KnownCodes, kind.name) or KnownCodes()).codes
         )
         self._supersede(earlier)
-        pieces = sum(part.seq == draft.seq for part in draft.parts.values())
         if self._file_ids:
             files = pl.Series(self._file_ids).gather(rows["line"] // LINES_A_FILE)
             rows = rows.with_columns(pl.col("line") % LINES_A_FILE, file=files)
         rows = rows.select(pl.col(name).cast(dtype) for name, dtype in kind.schema.items())
         span = span_of(kind, rows, batch.span.id_range if rows.height == batch.rows.height else None)
-        draft.put("input", kind.name, f"{draft.seq:09d}.{pieces:05d}", rows, span)
+        draft.put("input", kind.name, self._next_key(), rows, span)
         outcome.accepted += rows.height
         outcome.replaced += earlier.height
-        for name, codes in (batch.codes if rows.height == batch.rows.height else codes_in(kind, rows)).items():
-            self._seen.setdefault(name, set()).update(codes)
+        self._note_codes(batch.codes if rows.height == batch.rows.height else codes_in(kind, rows))
         draft.bookings += runs_started_by(kind, rows)
+
+    def adopt(self, digest: str, rows: int, span: Span, codes: Codes, bookings: list[Booking]) -> bool:
+        """Store a segment that was encoded ahead. False if one of its rows turns out not to be new."""
+        draft = self._books.snapshot.draft
+        part = Part(draft.seq, "input", self._kind.name, self._next_key(), digest, rows, *span)
+        if self._identities.repeats_any(part):
+            return False
+        draft.parts[part.address] = part
+        draft.bookings += bookings
+        self.outcome.accepted += rows
+        self._note_codes(codes)
+        return True
+
+    def _opens(self, rows: pl.DataFrame) -> pl.Expr:
+        """The earliest time at which each row can take effect: files that go in together keep their own."""
+        facts = self._books.facts
+        each_file = [file.opens or facts.opens for file in facts.files[: len(self._file_ids)]]
+        if len(set(each_file)) < 2:
+            return pl.lit(facts.opens, pl.Datetime("us"))
+        return pl.lit(pl.Series(each_file, dtype=pl.Datetime("us")).gather(rows["line"] // LINES_A_FILE))
+
+    def _next_key(self) -> str:
+        draft = self._books.snapshot.draft
+        written = [part for part in draft.parts.values() if part.seq == draft.seq]
+        return f"{entry_key(draft.seq)}.{len(written):05d}"
+
+    def _note_codes(self, found: Codes) -> None:
+        for name, codes in found.items():
+            self._seen.setdefault(name, set()).update(codes)
 
     def _supersede(self, earlier: pl.DataFrame) -> None:
         """Both versions are kept: the earlier row's segment is written again with that row marked."""

@@ -4,7 +4,7 @@ import contextlib
 import os
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import redis
@@ -14,7 +14,7 @@ from kombu.transport.redis import Channel
 from workers.runtime.engine.redis_address import RedisAddress
 
 LEASE_SECONDS = 4
-_ALIVE_SECONDS = 10
+_ALIVE_SECONDS, _GOAL_SECONDS, _CLAIM_SECONDS = 10, 2, 600
 
 _connparams = Channel._connparams  # type: ignore[attr-defined]
 
@@ -63,10 +63,35 @@ class Broker:
     @contextlib.contextmanager
     def lease(self, job: str) -> Iterator[bool]:
         """Whether this worker got the job. The lease lapses within seconds of its death; only the database decides."""
-        key, ended = f"{self.prefix}lease:{job}", threading.Event()
+        key = f"{self.prefix}lease:{job}"
         if not self.client.set(key, 1, nx=True, ex=LEASE_SECONDS):
             yield False
             return
+        try:
+            with self._renewing(key):
+                yield True
+        finally:
+            with contextlib.suppress(redis.RedisError):
+                self.client.delete(key, f"{self.prefix}sent:{job}")
+
+    @contextlib.contextmanager
+    def shared_lease(self, job: str) -> Iterator[Callable[[int], bool]]:
+        """Work on a job beside others. It gives the means to claim a piece; the claims lapse with the last worker."""
+        key, claims = f"{self.prefix}lease:{job}", f"{self.prefix}claims:{job}"
+        if self.client.set(key, 1, nx=True, ex=LEASE_SECONDS):
+            self.client.delete(claims)
+
+        def claim(position: int) -> bool:
+            is_new = self.client.sadd(claims, position)
+            self.client.expire(claims, _CLAIM_SECONDS)
+            return bool(is_new)
+
+        with self._renewing(key):
+            yield claim
+
+    @contextlib.contextmanager
+    def _renewing(self, key: str) -> Iterator[None]:
+        ended = threading.Event()
 
         def renew() -> None:
             while not ended.wait(LEASE_SECONDS / 5):
@@ -76,12 +101,25 @@ class Broker:
         thread = threading.Thread(target=renew, daemon=True)
         thread.start()
         try:
-            yield True
+            yield
         finally:
             ended.set()
             thread.join()
-            with contextlib.suppress(redis.RedisError):
-                self.client.delete(key)
+
+    def set_goal(self, goal: str | None) -> None:
+        """Tell the workers how far they may go on by themselves; with None, not at all."""
+        if goal is None:
+            self.client.delete(f"{self.prefix}goal")
+        else:
+            self.client.set(f"{self.prefix}goal", goal, ex=_GOAL_SECONDS)
+
+    def goal_and_calls(self, queues: Collection[str]) -> tuple[bytes | None, bool]:
+        """The goal, and whether a message is waiting in one of those queues."""
+        asked = self.client.pipeline(transaction=False)
+        asked.get(f"{self.prefix}goal")
+        asked.exists(*(self.prefix + queue for queue in queues))
+        goal, waiting = asked.execute()
+        return goal, waiting > 0
 
     def mark_sent(self, job: str) -> bool:
         """False if the job was sent a moment ago."""

@@ -1,85 +1,88 @@
-"""Does one job, at most once: counts the attempt, runs it on a snapshot, and commits it with its "done" row."""
+"""Does one job, at most once: counts the attempt, drafts the work on a snapshot, and commits it with its entry.
+
+No lock is held while the work is drafted. The three stages are apart, so that a simulation can put anything between.
+"""
 
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
+from sqlalchemy import bindparam, delete, insert, select, update
 from sqlalchemy.exc import OperationalError
-from sqlmodel import Session, col, select, update
+from sqlmodel import Session, SQLModel
 
-from contracts.messages import FileFacts, FileOptions, IntakeFacts, RunFacts, RunStep, StepFacts, TakeFile
-from workers.runtime.engine.clock import GRACE, clock_of, opens
+from contracts.kinds import all_kinds
+from contracts.messages import IntakeFacts, RunFacts, RunStep, StepFacts, TakeFile
+from workers.runtime.engine.agenda import FILE
+from workers.runtime.engine.clock import Target
+from workers.runtime.engine.lanes import LaneClocks, lanes_reading
+from workers.runtime.engine.run_steps import finish as finish
+from workers.runtime.engine.run_steps import open_steps as open_steps
+from workers.runtime.engine.run_steps import step_named as step_named
+from workers.runtime.engine.run_steps import steps_due
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext
-from workers.runtime.toolkit.registry import INTAKE, INTAKE_REVISION, Step, steps_of
-from workers.runtime.toolkit.stored_settings import configuration_at
+from workers.runtime.toolkit.registry import INTAKE
 from workers.store.database import Database
-from workers.store.journal import Overtaken, commit, is_done
+from workers.store.journal import RUN, Overtaken, commit, is_done
+from workers.store.pieces import drop_pieces
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Attempt, File, Journal, Run
+from workers.store.tables import Attempt, File, Run
 
 MOST_ATTEMPTS = 5
-_SHORT_BYTES, _BUNDLE_BYTES, _BUNDLE_FILES = 2 * 2**20, 16 * 2**20, 300
+_OPTIMISTIC_TRIES = 3  # work that is overtaken so often is done once more, holding the write lock
+ATTEMPT = SQLModel.metadata.tables[str(Attempt.__tablename__)]
+_ATTEMPTS = select(ATTEMPT.c.count).where(ATTEMPT.c.job == bindparam("of"))
+_FIRST_ATTEMPT = insert(ATTEMPT).values(job=bindparam("of"), count=1)
+_NEXT_ATTEMPT = update(ATTEMPT).where(ATTEMPT.c.job == bindparam("of")).values(count=ATTEMPT.c.count + 1)
+_NO_ATTEMPTS = delete(ATTEMPT).where(ATTEMPT.c.job == bindparam("of"))
+_FILE_IN_HAND = select(FILE.c.facts).where(FILE.c.id == bindparam("id"), FILE.c.status == "pending")
+_RUN_IN_HAND = select(RUN.c.facts).where(RUN.c.id == bindparam("id"), RUN.c.status == "running")
 log = logging.getLogger("cuadre")
 
-
-def step_named(flow: str, name: str) -> Step:
-    return next(step for step in steps_of(flow) if step.name == name)
+Progress = Callable[[int], None]  # told the bytes of a file read so far
 
 
-def open_steps(database: Database, run: Run) -> list[RunStep]:
-    """The run's unfinished steps in order, up to the first with shards; or that one's open shards if it is next."""
-    facts = RunFacts.model_validate_json(run.facts or "")
-    done = _jobs_done(database, facts.run_id)
-    found: list[RunStep] = []
-    before = facts.through
-    for step in steps_of(run.flow):
-        message = RunStep(run_id=facts.run_id, step=step.name)
-        if step.shards is None:
-            if message.job in done:
-                before = done[message.job]
-            else:
-                found.append(message)
-        elif found:
-            break
-        else:
-            # Planned on the books as they were before any shard ran, so that the plan never changes.
-            names = step.shards(Context(Snapshot(database, before), facts.due, facts))
-            shards = [message.model_copy(update={"shard": name}) for name in names]
-            if pending := [shard for shard in shards if shard.job not in done]:
-                return pending
-            before = max((done[shard.job] for shard in shards), default=before)
-    return found
+@dataclass(frozen=True)
+class Claim:
+    """A job whose turn it is."""
+
+    message: TakeFile | RunStep
+    facts: IntakeFacts | StepFacts
+    frozen: str  # the facts that the scheduler stored with its file or run
 
 
-def _jobs_done(database: Database, run_id: int) -> dict[str, int]:
-    with database.read() as session:
-        run = session.get_one(Run, run_id)
-        through = RunFacts.model_validate_json(run.facts or "").through
-        query = select(Journal.job, Journal.seq).where(Journal.seq > through, col(Journal.job).like(f"run/{run_id}/%"))
-        return dict(session.exec(query).all())
+@dataclass
+class Drafted:
+    """Work that is done and not committed."""
+
+    books: Context
+    facts: IntakeFacts | StepFacts
+    milliseconds: int
 
 
-def finish(database: Database, run_id: int) -> None:
-    with database.write() as session:
-        run, clock = session.get_one(Run, run_id), clock_of(session)
-        if run.status == "running":
-            run.status = "done"
-            if clock.epoch_wall and clock.speed == 1 and run.trigger == "time" and run.due:
-                run.missed = configuration_at(Snapshot(database)).present() > run.due + GRACE
-
-
-def execute(database: Database, message: TakeFile | RunStep, progress: Callable[[int], None] = lambda _: None) -> bool:
+def execute(
+    database: Database,
+    message: TakeFile | RunStep,
+    progress: Progress = lambda _: None,
+    drafted_ahead: Callable[[Claim], Drafted | None] = lambda _: None,
+) -> bool:
     """Whether the job is done, now or earlier. Its failure is recorded, and the sweeper sends it again."""
-    with database.write() as session:
-        if is_done(session, message.job):
-            return True
-        facts = _claim(session, message)
-    if facts is None:
-        return False
+    claimed = claim(database, message)
+    if claimed is None:
+        with database.read() as session:
+            return is_done(session, message.job)
     try:
-        while not _work(database, message.job, facts, progress):
-            log.info("%s was overtaken and starts again", message.job)
+        for _ in range(_OPTIMISTIC_TRIES):
+            drafted = drafted_ahead(claimed) or draft(Snapshot(database), claimed.facts, progress)
+            try:
+                with database.write() as session:
+                    return commit_drafted(session, claimed, drafted)
+            except Overtaken as conflict:
+                log.info("%s starts again: %s", message.job, conflict)
+        with database.write() as session:
+            return commit_drafted(session, claimed, draft(Snapshot(database), claimed.facts, progress))
     except Exception as error:
         log.exception("%s failed", message.job)
         cause = error.orig if isinstance(error, OperationalError) else error
@@ -87,67 +90,63 @@ def execute(database: Database, message: TakeFile | RunStep, progress: Callable[
             if attempt := session.get(Attempt, message.job):
                 attempt.error = f"{type(cause).__name__}: {cause}"[:2000]
         return False
-    return True
 
 
-def _claim(session: Session, message: TakeFile | RunStep) -> IntakeFacts | StepFacts | None:
-    """Count an attempt and say what the job is; nothing if it is not the job's turn, or it has to be parked."""
-    owner = session.get(File, message.file_id) if isinstance(message, TakeFile) else session.get(Run, message.run_id)
-    if owner is None or not _has_turn(session, owner, message):
-        return None
-    attempt = session.get(Attempt, message.job) or Attempt(job=message.job)
-    if attempt.count >= MOST_ATTEMPTS:
-        owner.status = "parked"
-        attempt.error = attempt.error or "its worker died each time"
-        if isinstance(owner, Run) and isinstance(message, RunStep):
-            owner.error = f"step {message.step} failed {attempt.count} times: {attempt.error}"
-        return None
-    attempt.count += 1
-    session.add(attempt)
-    if isinstance(owner, Run):
-        assert isinstance(message, RunStep)
-        run, revision = RunFacts.model_validate_json(owner.facts or ""), step_named(owner.flow, message.step).revision
-        return StepFacts(run=run, step=message.step, shard=message.shard, revision=revision)
-    clock = clock_of(session)
-    return IntakeFacts(
-        file_id=owner.id or 0,
-        name=owner.name,
-        digest=owner.digest,
-        options=FileOptions.model_validate_json(owner.options),
-        present=owner.arrives or owner.received,
-        opens=opens(clock),
-        start=clock.start,
-        revision=INTAKE_REVISION,
-        following=_short_files_after(session, owner) if attempt.count == 1 else (),
-    )
+def claim(database: Database, message: TakeFile | RunStep) -> Claim | None:
+    """Count an attempt and say what the job is. Nothing if it is done, is not the job's turn, or has to be parked."""
+    with database.write(durable=False) as session:
+        frozen = _frozen_facts(session, message)
+        facts = _facts_of(database, message, frozen) if frozen else None
+        if frozen is None or facts is None:
+            return None
+        earlier = count_attempt(session, message.job, MOST_ATTEMPTS)
+        if earlier >= MOST_ATTEMPTS:
+            _park(session, message)
+            return None
+    if isinstance(facts, IntakeFacts) and earlier:  # one of the files offered with it may be what failed
+        facts = facts.model_copy(update={"following": ()})
+    return Claim(message, facts, frozen)
 
 
-def _short_files_after(session: Session, first: File) -> tuple[FileFacts, ...]:
-    """Those of the same batch that are next in turn. A participant's, a correction and live files go in one by one."""
-    options, total, found = FileOptions.model_validate_json(first.options), first.size, []
-    if first.size > _SHORT_BYTES or first.arrives or options.correct or options.allowed_kinds is not None:
-        return ()
-    pending = select(File).where(File.status == "pending", col(File.id) > first.id).order_by(col(File.id))
-    for file in session.exec(pending.limit(_BUNDLE_FILES)):
-        same_batch = (file.options, file.received, file.arrives) == (first.options, first.received, None)
-        if not same_batch or file.size > _SHORT_BYTES or (total := total + file.size) > _BUNDLE_BYTES:
-            break
-        found.append(FileFacts(file_id=file.id or 0, name=file.name, digest=file.digest))
-    return tuple(found)
+def count_attempt(session: Session, job: str, most: int) -> int:
+    """The attempts before this one. Counting comes before the work, so that work which kills its process counts."""
+    connection = session.connection()
+    earlier: int = connection.execute(_ATTEMPTS, {"of": job}).scalar() or 0
+    if earlier < most:
+        connection.execute(_NEXT_ATTEMPT if earlier else _FIRST_ATTEMPT, {"of": job})
+    return earlier
 
 
-def _has_turn(session: Session, owner: File | Run, message: TakeFile | RunStep) -> bool:
-    """A stray or early message must not jump the order."""
-    if isinstance(owner, Run):
-        assert isinstance(message, RunStep)
-        steps = steps_of(owner.flow)
-        names = [step.name for step in steps]
-        if owner.status != "running" or message.step not in names:
-            return False
-        earlier = [step for step in steps[: names.index(message.step)] if step.shards is None]
-        return all(is_done(session, RunStep(run_id=message.run_id, step=step.name).job) for step in earlier)
-    first = session.exec(select(File.id).where(File.status == "pending").order_by(col(File.id)).limit(1)).first()
-    return first == owner.id and session.exec(select(Run.id).where(Run.status == "running")).first() is None
+def forget_attempts(session: Session, job: str) -> None:
+    session.connection().execute(_NO_ATTEMPTS, {"of": job})
+
+
+def _frozen_facts(session: Session, message: TakeFile | RunStep) -> str | None:
+    """Nothing unless the message's file or run is in hand: a stray or early message must not jump the order."""
+    query, owner = (_FILE_IN_HAND, message.file_id) if isinstance(message, TakeFile) else (_RUN_IN_HAND, message.run_id)
+    return session.connection().execute(query, {"id": owner}).scalar()
+
+
+def _facts_of(database: Database, message: TakeFile | RunStep, frozen: str) -> IntakeFacts | StepFacts | None:
+    if isinstance(message, TakeFile):
+        return IntakeFacts.model_validate_json(frozen)
+    run = RunFacts.model_validate_json(frozen)
+    return step_facts(run, message) if message in steps_due(database, run) else None
+
+
+def step_facts(run: RunFacts, message: RunStep) -> StepFacts:
+    revision = step_named(run.flow, message.step).revision
+    return StepFacts(run=run, step=message.step, shard=message.shard, revision=revision)
+
+
+def _park(session: Session, message: TakeFile | RunStep) -> None:
+    attempt = session.get_one(Attempt, message.job)
+    attempt.error = attempt.error or "its worker died each time"
+    if isinstance(message, TakeFile):
+        session.get_one(File, message.file_id).status = "parked"
+    else:
+        run = session.get_one(Run, message.run_id)
+        run.status, run.error = "parked", f"step {message.step} failed {attempt.count} times: {attempt.error}"
 
 
 def context_for(snapshot: Snapshot, facts: IntakeFacts | StepFacts) -> Context:
@@ -166,23 +165,37 @@ def perform(books: Context, facts: IntakeFacts | StepFacts) -> None:
     books.flush()
 
 
-def _work(database: Database, job: str, facts: IntakeFacts | StepFacts, progress: Callable[[int], None]) -> bool:
+def draft(snapshot: Snapshot, facts: IntakeFacts | StepFacts, progress: Progress = lambda _: None) -> Drafted:
     started = time.monotonic()
-    books = context_for(Snapshot(database), facts)
+    books = context_for(snapshot, facts)
     if isinstance(books, IntakeContext):
         books.progress = progress
     perform(books, facts)
-    facts = books.facts if isinstance(books, IntakeContext) else facts
-    elapsed = round((time.monotonic() - started) * 1000)
+    done = books.facts if isinstance(books, IntakeContext) else facts  # intake says which files went in together
+    return Drafted(books, done, round((time.monotonic() - started) * 1000))
+
+
+def commit_drafted(session: Session, claimed: Claim, drafted: Drafted) -> bool:
+    """Whether the job is done. A worker that was paused until its job had been parked or taken over commits nothing."""
+    job, facts, books = claimed.message.job, drafted.facts, drafted.books
+    if _frozen_facts(session, claimed.message) != claimed.frozen:
+        return is_done(session, job)
     at = facts.opens if isinstance(facts, IntakeFacts) else facts.run.due
-    try:
-        with database.write() as session:
-            fresh = commit(session, books.snapshot, job, at, facts.model_dump_json(), elapsed, bool(books.shard))
-            if fresh and isinstance(facts, IntakeFacts):
-                taken = col(File.id).in_([file.file_id for file in facts.files])
-                session.exec(update(File).where(taken).values(status="taken"))
-            if attempt := session.get(Attempt, job):
-                session.delete(attempt)
-    except Overtaken:
-        return False
+    is_shard = books.shard is not None
+    is_new = commit(session, books.snapshot, job, at, facts.model_dump_json(), drafted.milliseconds, is_shard)
+    if is_new and isinstance(facts, IntakeFacts):
+        _mark_taken(session, facts)
+    forget_attempts(session, job)
     return True
+
+
+def _mark_taken(session: Session, facts: IntakeFacts) -> None:
+    """Bulk files may go in ahead of their lane's clock. It follows, so that their netting is not timed earlier."""
+    first = session.connection().execute(select(FILE.c.kinds, FILE.c.reading).where(FILE.c.id == facts.file_id)).one()
+    taken = FILE.c.id.in_([file.file_id for file in facts.files])
+    session.execute(update(FILE).where(taken).values(status="taken", facts=None, reading=None))
+    if first.reading is not None:
+        drop_pieces(session, facts.file_id)
+    last = facts.files[-1].opens
+    if last and first.kinds in all_kinds() and all_kinds()[first.kinds].bulk:
+        LaneClocks(session).move(lanes_reading([first.kinds]), Target(last, closed=False))

@@ -9,8 +9,10 @@ import time
 from datetime import date, datetime
 
 from celery.beat import Scheduler, Service
+from sqlalchemy import select
 
 from contracts.errors import UsageError
+from workers.runtime.engine.agenda import FILE, FILES_IN_SIGHT
 from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.clock import Target, clock_of, first_day, live_time, read_clock, start_clock
 from workers.runtime.engine.driver import OUTAGES, cause_of
@@ -20,7 +22,8 @@ from workers.store.database import Database
 from workers.store.snapshot import Snapshot
 
 TICK = "cuadre.tick"
-_BUSY_SECONDS = 5
+_BEAT_SECONDS, _SWEEP_SECONDS, _LOOK_SECONDS = 1.0, 0.25, 0.04
+_WAITING = select(FILE.c.id).where(FILE.c.status == "pending").limit(FILES_IN_SIGHT)
 log = logging.getLogger("cuadre")
 
 
@@ -42,22 +45,33 @@ def go_live(
 
 
 def tick(database: Database, broker: Broker) -> None:
-    """Follow the work for a few seconds, so that one job need not wait for the next beat to start another."""
-    deadline = time.monotonic() + _BUSY_SECONDS
+    """Sweep until the next beat is due, and again as soon as a file comes."""
+    deadline = time.monotonic() + _BEAT_SECONDS
     while time.monotonic() < deadline:
-        snapshot = Snapshot(database)
-        clock = read_clock(database)
-        now = live_time(clock, configuration_at(snapshot).present())
-        if clock.start is None:
-            if sweep(database, broker, None, files_only=True):  # no run may start before the first day is known
-                broker.wait(0.25)
-                continue
-            if first := first_day(Snapshot(database)):
-                with database.write() as session:
-                    start_clock(clock_of(session), min(first, now.date()))
-        if sweep(database, broker, Target(now, closed=False)) is None:
+        seen = _waiting_files(database)
+        _sweep_to_the_present(database, broker)
+        again = min(deadline, time.monotonic() + _SWEEP_SECONDS)
+        while time.monotonic() < again:
+            time.sleep(_LOOK_SECONDS)
+            if _waiting_files(database) - seen:
+                break
+
+
+def _waiting_files(database: Database) -> set[int]:
+    with database.engine.connect() as connection:
+        return set(connection.execute(_WAITING).scalars())
+
+
+def _sweep_to_the_present(database: Database, broker: Broker) -> None:
+    clock = read_clock(database)
+    now = live_time(clock, configuration_at(Snapshot(database)).present())
+    if clock.start is None:
+        if sweep(database, broker, None, files_only=True):  # no run may start before the first day is known
             return
-        broker.wait(0.25)
+        if first := first_day(Snapshot(database)):
+            with database.write() as session:
+                start_clock(clock_of(session), min(first, now.date()))
+    sweep(database, broker, Target(now, closed=False))
 
 
 def start_beat(database: Database, broker: Broker) -> None:
@@ -69,6 +83,6 @@ def start_beat(database: Database, broker: Broker) -> None:
             log.warning("the clock will try again: %s", cause_of(error))
 
     broker.app.conf.beat_schedule = {
-        "tick": {"task": TICK, "schedule": 1.0, "options": {"expires": 10, "queue": "clock"}}
+        "tick": {"task": TICK, "schedule": _BEAT_SECONDS, "options": {"expires": 10, "queue": "clock"}}
     }
     threading.Thread(target=Service(broker.app, scheduler_cls=Scheduler).start, daemon=True).start()

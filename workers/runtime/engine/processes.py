@@ -25,7 +25,9 @@ wait $server; [ $? = 137 ] || kill $reader"""
 class Child:
     """One of our functions in a process of its own."""
 
-    def __init__(self, module: str, function: str, log: Path | None = None) -> None:
+    def __init__(self, module: str, function: str, log: Path | None = None, shares_output: bool = False) -> None:
+        """What it prints goes to the log, or with `shares_output` wherever this process's does."""
+        self._shares_output = shares_output
         self._command = [sys.executable, "-P", "-m", "workers.runtime.engine.child", module, function]
         self._log = log.open("a+b") if log else tempfile.TemporaryFile()  # noqa: SIM115 - closed in `stop`
         self._arguments: dict[str, Any] = {}
@@ -35,9 +37,8 @@ class Child:
     def _spawn(self) -> "subprocess.Popen[bytes]":
         roots = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(roots), "C_FORCE_ROOT": "1"}
-        return subprocess.Popen(
-            self._command, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, env=environment
-        )
+        output = None if self._shares_output else self._log
+        return subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment)
 
     def begin(self, **arguments: Any) -> None:
         self._arguments = arguments

@@ -31,9 +31,9 @@ class RedisAddress:
         except ValueError:
             raise UsageError(_FORM) from None
         is_tls = given.get("connection_class") is SSLConnection
-        known = (*_TUNING, *_TLS) if is_tls else _TUNING
+        known = [*_TUNING, *_TLS] if is_tls else [*_TUNING]
         if "path" not in given:
-            known = (*known, "socket_keepalive")
+            known.append("socket_keepalive")
         if unknown := sorted(set(given) - {*_PLACE, *known}):
             raise UsageError(f"CUADRE_REDIS_URL has the option {unknown[0]}; it can have db, {', '.join(known)}")
         if is_tls:

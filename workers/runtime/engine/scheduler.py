@@ -1,152 +1,160 @@
-"""Decides what happens next: the next file, or the next run that falls due.
+"""Decides what happens next in each lane: the next file, or the next run that falls due.
 
-The books do one thing at a time, in an order that the journal records. That is what lets every step freeze its
-inputs and be replayed. Any number of clocks may call `next_job`: it holds the write lock.
+A run freezes its inputs when it falls due, and a file when its turn comes, so that both can be replayed.
+Any number of clocks and workers may ask: each holds the write lock while it does.
 """
 
-from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import datetime
 
-from sqlmodel import Session, col, select
+from sqlalchemy import bindparam
+from sqlmodel import col, func, or_, select
 
-from contracts.calendar import DAY
 from contracts.messages import RunFacts
-from workers.runtime.engine.clock import TICK, Target, clock_of, opens
-from workers.runtime.toolkit.context import Context
+from workers.runtime.engine.agenda import FILES_IN_SIGHT, Agenda
+from workers.runtime.engine.clock import TICK, Target
+from workers.runtime.engine.file_turns import give_turns
+from workers.runtime.engine.lanes import Lanes, first_open_instant, lane_of
+from workers.runtime.engine.run_steps import mark_done
+from workers.runtime.engine.timetable import coming as coming
+from workers.runtime.engine.timetable import entries_between
+from workers.runtime.engine.timetable import entries_on as entries_on
 from workers.runtime.toolkit.flows import FLOWS, Flow
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.actions import note_action
 from workers.store.database import Database
-from workers.store.snapshot import Snapshot
 from workers.store.tables import Attempt, Clock, File, Run
 
 _TRIGGERS = ("arrival", "late", "rows", "time")  # at one instant: a row dated exactly at a cut-off is in time
-_LOOK_AHEAD = timedelta(days=45)
+_SCHEDULED = (col(Run.status) == "scheduled", col(Run.flow).in_(bindparam("flows", expanding=True)))
+_FIRST_DUE = select(func.min(Run.due)).where(*_SCHEDULED).correlate(None).scalar_subquery()
+_NEXT_BOOKED = select(Run).where(*_SCHEDULED, or_(col(Run.due).is_(None), col(Run.due) == _FIRST_DUE))
+
+
+def jobs_in_hand(
+    database: Database, target: Target | None, files_only: bool = False, finished: tuple[int, ...] = ()
+) -> list[File | Run]:
+    """What each lane is doing, else its next work up to the target, moving its clock there. Empty if there is none.
+
+    The runs in `finished` have no step left.
+    """
+    with database.write(durable=False) as session:
+        for run_id in finished:
+            mark_done(session, database, run_id)
+        agenda = Agenda(session, database, target)
+        give_turns(agenda)
+        for lanes in agenda.orders:
+            _go_on(agenda, lanes, files_only)
+        give_turns(agenda)
+        running = [run for run in agenda.runs if run.status == "running"]
+        return [*running, *(session.get_one(File, file.id) for file in agenda.files if file.has_turn)]
 
 
 def next_job(database: Database, target: Target | None, files_only: bool = False) -> File | Run | None:
-    """The work in hand, else the next piece up to the target, moving the clock to it. None when there is no more."""
-    with database.write() as session:
-        if running := session.exec(select(Run).where(Run.status == "running")).first():
-            return running
-        clock = clock_of(session)
-        file = session.exec(select(File).where(File.status == "pending").order_by(col(File.id)).limit(1)).first()
-        if file and (file.arrives is None or clock.now is None or file.arrives <= clock.now):
-            return file
-        if file and file.arrives:
-            target = Target(file.arrives, closed=False)
-        elif files_only:
-            return None
-        while True:
-            held = list(
-                session.exec(select(Run).where(col(Run.status).in_(["waiting", "parked"])).order_by(col(Run.turn)))
-            )
-            if run := _first_free(held):
-                run.status = "running"
-                return run
-            if not _release_next(session, database, clock, target, held):
-                return file
+    """The first of the jobs in hand; None when there is no more."""
+    return next(iter(jobs_in_hand(database, target, files_only)), None)
 
 
-def _depends(flow: Flow, on: list[Run]) -> bool:
+def _go_on(agenda: Agenda, lanes: Lanes, files_only: bool) -> None:
+    """Unless the lanes are busy, start their next run or move their clock: to their next file, else to the target."""
+    files, goal = agenda.files_in(lanes), agenda.target
+    if agenda.runs_in(lanes, "running") or (files and (files[0].has_turn or agenda.has_reached(lanes, files[0]))):
+        return
+    if files and files[0].arrives:
+        goal = Target(files[0].arrives, closed=False)
+    elif files_only:
+        return
+    elif len(agenda.files) == FILES_IN_SIGHT:  # one of these lanes' files may be just out of sight
+        last = agenda.files[-1].arrives
+        goal = min(goal, Target(last, closed=False)) if goal and last else None
+    while True:
+        held = agenda.runs_in(lanes, "waiting", "parked")
+        if run := _first_free(held):
+            run.status = "running"
+            return
+        if not _release_next(agenda, lanes, goal, held):
+            return
+
+
+def depends(flow: Flow, on: list[Run]) -> bool:
     return any(FLOWS[run.flow].service in (flow.service, *flow.after) for run in on)
 
 
 def _first_free(held: list[Run]) -> Run | None:
     waiting = (index for index, run in enumerate(held) if run.status == "waiting")
-    return next((held[index] for index in waiting if not _depends(FLOWS[held[index].flow], held[:index])), None)
+    return next((held[index] for index in waiting if not depends(FLOWS[held[index].flow], held[:index])), None)
 
 
-def _release_next(session: Session, database: Database, clock: Clock, target: Target | None, held: list[Run]) -> bool:
-    """Make the next run due, or book the timetable's next entries. If there is neither, move to the target."""
-    snapshot = Snapshot(database)
-    booked = _next_booked(session, clock, target)
+def _release_next(agenda: Agenda, lanes: Lanes, goal: Target | None, held: list[Run]) -> bool:
+    """Make the next run due, or book the timetable's next entries. If there is neither, move to the goal."""
+    booked = _next_booked(agenda, lanes, goal)
     arrivals_come_first = booked is not None and booked.trigger == "arrival"
-    if clock.now and target and not arrivals_come_first:
+    if goal and not arrivals_come_first:
         # What is booked for an instant waits for the timetable's entries there, unless rows booked it.
-        limit = Target(booked.due, booked.trigger == "time") if booked and booked.due else target
-        books = Context(snapshot, clock.now, start=clock.start)
-        for due, flows in _timetable(books, opens(clock) or clock.now, limit):
-            books.now = due
-            if wanted := [flow for flow in flows if _depends(flow, held) or flow.wanted(books)]:
-                session.add_all(Run(flow=flow.name, trigger="time", due=due) for flow in wanted)
-                clock.now, clock.closed = due, True
-                return True
+        limit = Target(booked.due, closed=booked.trigger == "time") if booked and booked.due else goal
+        if _book_from_timetable(agenda, lanes, limit, held):
+            return True
     if booked is None:
-        if clock.now and target and target > Target(clock.now, clock.closed):
-            clock.now, clock.closed = target
+        if goal:
+            agenda.clocks.move(lanes, goal)
         return False
-    due = booked.due or opens(clock) or configuration_at(snapshot).present()
-    if clock.now and booked.trigger != "arrival" and due != opens(clock):
-        clock.now, clock.closed = max(Target(due, booked.trigger == "time"), Target(clock.now, clock.closed))
-    clock.turns += 1
-    booked.status, booked.turn, booked.due = "waiting", clock.turns, due
-    booked.facts = RunFacts(
-        run_id=booked.id or 0,
-        flow=booked.flow,
-        due=due,
-        subject=booked.subject,
-        since=booked.since,
-        through=snapshot.seq,
-        start=clock.start,
-        assume_funded=clock.assume_funded,
-    ).model_dump_json()
+    opens = agenda.clocks.opens([lane_of(FLOWS[booked.flow])])
+    due = booked.due or opens or configuration_at(agenda.snapshot).present()
+    if not arrivals_come_first and due != opens:
+        agenda.clocks.move(lanes, Target(due, closed=booked.trigger == "time"))
+    agenda.clock.turns += 1
+    booked.status, booked.turn, booked.due = "waiting", agenda.clock.turns, due
+    booked.facts = run_facts(booked, due, agenda.clock, agenda.snapshot.seq).model_dump_json()
+    agenda.runs.append(booked)
     return True
 
 
-def _next_booked(session: Session, clock: Clock, target: Target | None) -> Run | None:
-    scheduled = select(Run).where(Run.status == "scheduled")
-    runs = list(session.exec(scheduled.where(Run.trigger == "arrival")))
-    if not runs and clock.now:
-        first = session.exec(scheduled.order_by(col(Run.due)).limit(1)).first()
-        reach = max(target or Target(clock.now, False), Target(clock.now, clock.closed))
-        same = session.exec(scheduled.where(Run.due == first.due)) if first else ()
-        runs = [run for run in same if _within(run, reach)]
+def run_facts(run: Run, due: datetime, clock: Clock, through: int) -> RunFacts:
+    return RunFacts(
+        run_id=run.id or 0,
+        flow=run.flow,
+        due=due,
+        subject=run.subject,
+        since=run.since,
+        through=through,
+        start=clock.start,
+        assume_funded=clock.assume_funded,
+    )
+
+
+def _book_from_timetable(agenda: Agenda, lanes: Lanes, limit: Target, held: list[Run]) -> bool:
+    """Book the flows of the first entry that has work, and close the clock on it. False if none has by the limit."""
+    position = agenda.clocks.slowest(lanes)
+    if position is None:
+        return False
+    books, opens = agenda.books_at(position.at), {lane: agenda.clocks.opens([lane]) for lane in lanes}
+    for due, flows in entries_between(books, first_open_instant(position), limit):
+        books.now = due
+        still_to_come = (flow for flow in flows if due >= (opens.get(lane_of(flow)) or datetime.max))
+        if wanted := [flow for flow in still_to_come if depends(flow, held) or flow.wanted(books)]:
+            agenda.session.add_all(Run(flow=flow.name, trigger="time", due=due) for flow in wanted)
+            agenda.clocks.move(lanes, Target(due))
+            return True
+    return False
+
+
+def _next_booked(agenda: Agenda, lanes: Lanes, goal: Target | None) -> Run | None:
+    flows = [flow.name for flow in FLOWS.values() if lane_of(flow) in lanes]
+    position = agenda.clocks.slowest(lanes)
+    reach = max(position, goal or position) if position else None
+    runs = [run for run in agenda.session.exec(_NEXT_BOOKED, params={"flows": flows}) if _is_within(run, reach)]
     return min(
         runs, key=lambda run: (_TRIGGERS.index(run.trigger), FLOWS[run.flow].rank, run.flow, run.subject), default=None
     )
 
 
-def _within(run: Run, reach: Target) -> bool:
-    assert run.due is not None
-    if run.trigger == "late":  # a row that came after its own time takes effect at once, a tick past a closed clock
+def _is_within(run: Run, reach: Target | None) -> bool:
+    if run.due is None:
         return True
+    if reach is None:
+        return False
+    if run.trigger == "late":  # a row that came after its own time takes effect at once, a tick past a closed clock
+        return run.due <= reach.at + TICK
     return Target(run.due, closed=run.trigger == "time") <= reach
-
-
-def _timetable(books: Context, first: datetime, limit: Target) -> Iterator[tuple[datetime, list[Flow]]]:
-    last = limit.at if limit.closed else limit.at - TICK
-    day = first.date()
-    while day <= last.date():
-        yield from ((due, flows) for due, flows in entries_on(books, day) if first <= due <= last)
-        day += DAY
-
-
-def entries_on(books: Context, day: date) -> list[tuple[datetime, list[Flow]]]:
-    entries: dict[datetime, list[Flow]] = {}
-    for flow in FLOWS.values():
-        if (at := flow.time_on(books, day)) is not None:
-            entries.setdefault(datetime.combine(day, at), []).append(flow)
-    return sorted(entries.items())
-
-
-def coming(database: Database, count: int = 3) -> list[tuple[datetime, Flow]]:
-    """What is due next, as far as the rows now in the books tell."""
-    with database.read() as session:
-        clock = clock_of(session)
-        runs = session.exec(select(Run).where(Run.status == "scheduled").order_by(col(Run.due)).limit(50)).all()
-    first = opens(clock)
-    if first is None:
-        return []
-    found = {(run.due, run.flow) for run in runs if run.due}
-    books, timed = Context(Snapshot(database), first, start=clock.start), 0
-    for due, flows in _timetable(books, first, Target(first + _LOOK_AHEAD)):
-        books.now = due
-        wanted = [(due, flow.name) for flow in flows if flow.wanted(books)]
-        found.update(wanted)
-        if (timed := timed + len(wanted)) >= count:
-            break
-    return [(due, FLOWS[name]) for due, name in sorted(found)[:count]]
 
 
 def retry(database: Database, run_id: int | None, actor: str) -> list[str]:
@@ -157,7 +165,7 @@ def retry(database: Database, run_id: int | None, actor: str) -> list[str]:
         for run in runs:
             run.status, run.error = "waiting", None
         for file in files:
-            file.status = "pending"
+            file.status, file.facts = "pending", None
         prefixes, jobs = tuple(f"run/{run.id}/" for run in runs), {f"file/{file.id}" for file in files}
         for attempt in session.exec(select(Attempt)):
             if attempt.job in jobs or attempt.job.startswith(prefixes):

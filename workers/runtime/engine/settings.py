@@ -9,13 +9,13 @@ from sqlmodel import Session
 from contracts.configuration import Configuration
 from contracts.errors import UsageError
 from workers.runtime.engine.approved_settings import without_outdated
+from workers.runtime.engine.lanes import BOTH, LaneClocks, first_open_instant
 from workers.runtime.toolkit.flows import CONFIGURATION, FLOWS
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
 from workers.store.draft import Booking
 from workers.store.journal import commit
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Clock
 
 log = logging.getLogger("cuadre")
 
@@ -49,10 +49,10 @@ def configure_in(
 ) -> Configuration:
     """Within the caller's write transaction."""
     snapshot = Snapshot(database)
-    before, clock = configuration_at(snapshot), session.get(Clock, 1)
+    before = configuration_at(snapshot)
     if draft_configuration(snapshot, given, source):
-        if clock and clock.now:
-            _keep_passed_times(before, configuration_at(snapshot), clock.now + timedelta(microseconds=clock.closed))
+        for position in LaneClocks(session).positions(BOTH):
+            _keep_passed_times(before, configuration_at(snapshot), first_open_instant(position))
         commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
     return configuration_at(snapshot)
 

@@ -8,7 +8,7 @@ from sqlmodel import col, func, select
 
 from contracts.messages import RunStep
 from workers.runtime.engine.clock import GRACE, books_now, live_time, read_clock
-from workers.runtime.engine.scheduler import entries_on
+from workers.runtime.engine.timetable import entries_on
 from workers.runtime.toolkit.flows import FLOWS, Flow
 from workers.runtime.toolkit.registry import steps_of
 from workers.store.database import Database

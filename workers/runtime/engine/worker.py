@@ -5,51 +5,88 @@ import os
 import socket
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from celery import Task
 from pydantic import ValidationError
 from sqlalchemy.exc import DBAPIError
 
-from contracts.messages import RunStep, TakeFile
+from contracts.messages import QUEUES, READING, ReadFile, RunStep, TakeFile
 from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.clock import read_clock
 from workers.runtime.engine.domains import load_domains
 from workers.runtime.engine.driver import cause_of
 from workers.runtime.engine.execution import execute
-from workers.runtime.engine.sweeper import RUN_STEP, TAKE_FILE
+from workers.runtime.engine.read_ahead import awaits_reading, read_file
+from workers.runtime.engine.sweeper import READ_FILE, RUN_STEP, TAKE_FILE, Job, carry_on, publish
+from workers.runtime.engine.work_ahead import DraftsAhead
 from workers.store.actions import keep_dead_letter
 from workers.store.database import Database
+from workers.store.tables import File
+
+_BYTES_A_READER = 32 * 2**20  # each reader passes over the whole file, so a helper needs a fair share to be worth it
 
 
-def register_tasks(database: Database, broker: Broker) -> None:
-    def handle(task: "Task[Any, None]", model: type[TakeFile] | type[RunStep], payload: Any) -> None:
-        following, task.request.chain = task.request.chain, None  # the chain goes on only if this link is done
+class Hand:
+    """Does the job that a message names, and then those that follow for as long as they are for its queues."""
+
+    def __init__(self, database: Database, broker: Broker, queues: Sequence[str]) -> None:
+        self._database, self._broker, self._queues = database, broker, queues
+        self._ahead = DraftsAhead(database)
+
+    def take(self, model: type[Job], payload: Any) -> None:
         try:
-            message = model.model_validate(payload)
+            job: Job | None = model.model_validate(payload)
         except ValidationError as error:
-            keep_dead_letter(database, f"not a {model.__name__}: {error}", repr(payload).encode())
+            keep_dead_letter(self._database, f"not a {model.__name__}: {error}", repr(payload).encode())
             return
-        with broker.lease(message.job) as mine:
-            try:
-                done = mine and execute(database, message, lambda read: broker.set_progress(message.job, read))
-            except DBAPIError as error:
-                broker.complain(cause_of(error))
-                raise
-        if done and following:
-            task.request.chain = following
-            return
-        if mine:
-            broker.unmark(message.job)
-        broker.ring()
+        try:
+            while job is not None and self._do(job):
+                job = carry_on(self._database, self._broker, job, self._queues)
+        except DBAPIError as error:
+            self._broker.complain(cause_of(error))
+            raise
 
-    @broker.app.task(name=TAKE_FILE, bind=True, shared=False)
-    def take_file(task: "Task[Any, None]", payload: Any) -> None:
-        handle(task, TakeFile, payload)
+    def _do(self, job: Job) -> bool:
+        """Whether it is done, so that there may be something to follow."""
+        if isinstance(job, ReadFile):
+            return self._read(job)
+        with self._broker.lease(job.job) as mine:
+            if not mine:
+                return False
+            if execute(self._database, job, partial(self._broker.set_progress, job.job), self._ahead.take):
+                return True
+        if not (isinstance(job, RunStep) and self._ahead.make(job)):
+            self._broker.ring()
+        return False
 
-    @broker.app.task(name=RUN_STEP, bind=True, shared=False)
-    def run_step(task: "Task[Any, None]", payload: Any) -> None:
-        handle(task, RunStep, payload)
+    def _read(self, job: ReadFile) -> bool:
+        """Whoever reads asks for one more helper, so the request spreads to as many workers as are free."""
+        with self._database.read() as session:
+            file = session.get(File, job.file_id)
+        if file is None or file.status != "pending" or not awaits_reading(file):
+            return False
+        with self._broker.shared_lease(job.job) as claim_piece:
+            if job.helpers < file.size // _BYTES_A_READER:
+                publish(self._broker, ReadFile(file_id=job.file_id, helpers=job.helpers + 1), READING)
+            read_file(self._database, job, claim_piece, partial(self._broker.set_progress, f"file/{job.file_id}"))
+        return True
+
+
+def register_tasks(database: Database, broker: Broker, queues: Sequence[str] = (*QUEUES, READING)) -> None:
+    hand = Hand(database, broker, queues)
+
+    @broker.app.task(name=TAKE_FILE, shared=False)
+    def take_file(payload: Any) -> None:
+        hand.take(TakeFile, payload)
+
+    @broker.app.task(name=READ_FILE, shared=False)
+    def read_large_file(payload: Any) -> None:
+        hand.take(ReadFile, payload)
+
+    @broker.app.task(name=RUN_STEP, shared=False)
+    def run_step(payload: Any) -> None:
+        hand.take(RunStep, payload)
 
 
 def connect(database_url: str, redis_url: str, verbose: bool = False) -> tuple[Database, Broker]:
@@ -78,12 +115,12 @@ def consume(broker: Broker, queues: Sequence[str], events: bool = False) -> None
 
 def work(database: Database, broker: Broker, queues: Sequence[str], events: bool = False) -> None:
     """Take in files and run steps until stopped. With `events`, Flower and the health checks hear of it."""
-    register_tasks(database, broker)
+    register_tasks(database, broker, queues)
     if events:
         threading.Thread(target=broker.announce, args=(queues, socket.gethostname()), daemon=True).start()
     consume(broker, queues, events)
 
 
 def serve(database_url: str, redis_url: str, queues: Sequence[str]) -> None:
-    """The worker of `cuadre run`."""
-    work(*connect(database_url, redis_url), queues)
+    """The worker of `cuadre run`, which has no cut-off to keep and so reads large files itself."""
+    work(*connect(database_url, redis_url), [*queues, READING] if "ingest" in queues else queues)

@@ -39,7 +39,7 @@ def outcome(desk):
 def test_they_end_as_they_would_one_by_one(desk, tmp_path, monkeypatch, odd):
     desk.run(until=None, start="2025-03-12", **files(**odd))
     with monkeypatch.context() as patched:
-        patched.setattr("workers.runtime.engine.execution._SHORT_BYTES", 0)
+        patched.setattr("workers.runtime.engine.file_turns.SHORT_BYTES", 0)
         apart = Desk(tmp_path / "apart").run(until=None, start="2025-03-12", **files(**odd))
     assert outcome(desk) == outcome(apart)
     assert head(desk.database) < head(apart.database)

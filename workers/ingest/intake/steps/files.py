@@ -11,11 +11,13 @@ from contracts.messages import FileFacts
 from contracts.reports.general import FILES, REJECTIONS, file_key
 from workers.ingest.formats.detection import read_tables
 from workers.ingest.intake.bundle import take_bundle
+from workers.ingest.intake.pieces import Reading, admit_pieces, read_pieces
 from workers.ingest.intake.rows import Outcome
 from workers.ingest.intake.tables import take_tables
 from workers.runtime.toolkit.intake_context import IntakeContext
-from workers.runtime.toolkit.registry import INTAKE
+from workers.runtime.toolkit.registry import INTAKE, READ_AHEAD
 from workers.store.files import StoredFile
+from workers.store.pieces import NOT_IN_PIECES, end_reading
 from workers.store.tables import File
 
 
@@ -26,18 +28,40 @@ def take_stored_file(books: IntakeContext) -> None:
         _report(books, bundle)
         return
     with database.read() as session:
-        size = session.get_one(File, books.facts.file_id).size
-    take_file(books, lambda: io.BufferedReader(StoredFile(database, books.facts.digest, books.progress)), size)
+        file = session.get_one(File, books.facts.file_id)
+    is_first_time = books.recorded is None
+    reading = Reading.model_validate_json(file.reading) if file.reading and is_first_time else None
+    take_file(books, _opener(books), file.size, reading)
+
+
+def read_stored_file(books: IntakeContext, claim: Callable[[int], bool]) -> None:
+    database, file_id = books.snapshot.database, books.facts.file_id
+    with database.read() as session:
+        size = session.get_one(File, file_id).size
+    if not read_pieces(books, _opener(books), size, claim):
+        with database.write(durable=False) as session:
+            end_reading(session, file_id, NOT_IN_PIECES)
 
 
 INTAKE.append(take_stored_file)
+READ_AHEAD.append(read_stored_file)
 
 
-def take_file(books: IntakeContext, open_file: Callable[[], IO[bytes]], size: int) -> None:
+def _opener(books: IntakeContext) -> Callable[[], IO[bytes]]:
+    return lambda: io.BufferedReader(StoredFile(books.snapshot.database, books.facts.digest, books.progress))
+
+
+def take_file(
+    books: IntakeContext, open_file: Callable[[], IO[bytes]], size: int, reading: Reading | None = None
+) -> None:
+    """With `reading`, its pieces have been read ahead."""
     facts, feed = books.facts, books.feed_for(books.facts.name)
     outcomes: list[Outcome] = []
     try:
-        take_tables(books, read_tables(open_file, size, feed, books.feed_for), outcomes)
+        if reading and (admitted := admit_pieces(books, open_file, size, reading)):
+            outcomes.append(admitted)
+        else:
+            take_tables(books, read_tables(open_file, size, feed, books.feed_for), outcomes)
     except FileRefused as refusal:
         books.discard()
         books.forget_lookups()

@@ -26,7 +26,7 @@ def upgrade() -> None:
         "piece",
         sa.Column("file_id", sa.Integer(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
-        sa.Column("digest", sa.String(), nullable=True),
+        sa.Column("digests", sa.String(), nullable=False),
         sa.Column("facts", sa.String(), nullable=False),
         sa.PrimaryKeyConstraint("file_id", "position"),
     )

@@ -1,0 +1,105 @@
+"""All the open work, as the scheduler sees it within one write transaction."""
+
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import NamedTuple
+
+from sqlalchemy import func
+from sqlalchemy import select as core_select
+from sqlmodel import Session, SQLModel, col, select
+
+from workers.runtime.engine.clock import Target
+from workers.runtime.engine.lanes import BOTH, LaneClocks, Lanes, are_independent, lane_of, lanes_reading, runs_alone
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import FLOWS
+from workers.store.database import Database
+from workers.store.snapshot import Snapshot
+from workers.store.tables import File, Run
+
+# Further behind than this, or on an earlier day, the books catch up in one order, so that `--as-of` can cut it.
+MOST_APART = timedelta(minutes=15)
+FILES_IN_SIGHT = 300
+
+
+class Pending(NamedTuple):
+    """A file that waits for intake: a row of the file table."""
+
+    id: int
+    name: str
+    digest: str
+    size: int
+    options: str
+    received: datetime
+    arrives: datetime | None
+    kinds: str | None
+    facts: str | None
+    reading: str | None
+
+    @property
+    def kind_names(self) -> list[str]:
+        return self.kinds.split(",") if self.kinds else []
+
+    @property
+    def has_turn(self) -> bool:
+        return self.facts is not None
+
+
+FILE = SQLModel.metadata.tables[str(File.__tablename__)]
+# A file that was held for approval takes its place by the time of that approval, and not by its number.
+PENDING_FILES = (
+    core_select(*(FILE.c[name] for name in Pending._fields))
+    .where(FILE.c.status == "pending")
+    .order_by(FILE.c.facts.is_(None), func.coalesce(FILE.c.arrives, FILE.c.received), FILE.c.id)
+    .limit(FILES_IN_SIGHT)
+)
+_OPEN_RUNS = select(Run).where(col(Run.status).in_(["running", "waiting", "parked"])).order_by(col(Run.turn))
+
+
+class Agenda:
+    def __init__(self, session: Session, database: Database, target: Target | None) -> None:
+        self.session, self.database, self.target = session, database, target
+        self.clocks = LaneClocks(session)
+        self.clock = self.clocks.clock
+        self.files = [Pending(*row) for row in session.connection().execute(PENDING_FILES)]
+        self.runs = list(session.exec(_OPEN_RUNS))  # those that have fallen due and are not done, in their order
+        self.is_parted = self._lanes_may_part()
+
+    def _lanes_may_part(self) -> bool:
+        clock, target = self.clock, self.target
+        if clock.epoch_wall is None or clock.now is None or target is None:
+            return False
+        is_up_to_date = target.at.date() == clock.now.date() and target.at - clock.now <= MOST_APART
+        return is_up_to_date and are_independent() and not self._needs_the_whole_books()
+
+    def _needs_the_whole_books(self) -> bool:
+        """Whether a run that must have the books to itself is due or under way."""
+        alone = [flow.name for flow in FLOWS.values() if runs_alone(flow)]
+        unfinished = select(Run.id).where(col(Run.status).in_(["scheduled", "waiting", "running"]))
+        return bool(alone) and self.session.exec(unfinished.where(col(Run.flow).in_(alone))).first() is not None
+
+    @property
+    def orders(self) -> list[Lanes]:
+        """The sets of lanes that each keep one order."""
+        return [frozenset({lane}) for lane in sorted(BOTH)] if self.is_parted else [BOTH]
+
+    def lanes_of(self, file: Pending) -> Lanes:
+        """Those in whose order the file has a place."""
+        return lanes_reading(file.kind_names) if self.is_parted else BOTH
+
+    def files_in(self, lanes: Lanes) -> list[Pending]:
+        return [file for file in self.files if self.lanes_of(file) & lanes]
+
+    def runs_in(self, lanes: Lanes, *statuses: str) -> list[Run]:
+        return [run for run in self.runs if run.status in statuses and lane_of(FLOWS[run.flow]) in lanes]
+
+    def has_reached(self, lanes: Lanes, file: Pending) -> bool:
+        """Whether those lanes have dealt with all that was due before the file came."""
+        slowest = self.clocks.slowest(lanes)
+        return file.arrives is None or slowest is None or file.arrives <= slowest.at
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.database)
+
+    def books_at(self, moment: datetime) -> Context:
+        return Context(self.snapshot, moment, start=self.clock.start)
