@@ -25,6 +25,13 @@ def bulletin_partial(trades: pl.DataFrame) -> pl.DataFrame:
     return sums.join(newest_first(latest).unique(_KEY, keep="first"), on=_KEY, how="left").sort(_KEY)
 
 
+def merged_quotes(partials: pl.DataFrame) -> pl.DataFrame:
+    """Partials added up into one, which keeps the newest trade that has a price."""
+    newest = pl.col("time", "trade_id", "price").filter(pl.col("price").is_not_null()).first()
+    totals = (pl.col("trades", "quantity").sum(), money(cents("amount").sum()))
+    return newest_first(partials).group_by(_KEY).agg(*totals, newest).select(list(QUOTES)).sort(_KEY)
+
+
 def bulletin(partials: pl.DataFrame) -> pl.DataFrame:
     """The close is the newest trade's price; a day of fractions alone has none."""
     days = newest_first(partials).group_by(_KEY)

@@ -72,15 +72,19 @@ def _sum_both_sides(receiver: Integers, deliverer: Integers, amounts: Integers) 
 
 
 def merged(partials: list[pl.DataFrame], less: pl.DataFrame | None = None) -> pl.DataFrame:
+    """Partials added up, and perhaps one taken away. None of them may repeat a key."""
     frames = [frame.select(list(PARTIAL)) for frame in partials if frame.height]
     frames += [] if less is None or less.is_empty() else [less.with_columns(-pl.col(_SUMS))]
     if len(frames) < 2:
         return frames[0] if frames else pl.DataFrame(schema=PARTIAL)
-    sums = (
-        pl.col("received", "delivered").cast(pl.Int128).sum().cast(pl.Int64),
-        pl.col("receipts", "deliveries").sum(),
-    )
-    return pl.concat(frames).group_by(_KEY).agg(sums).filter(pl.col("receipts") + pl.col("deliveries") != 0)
+    return summed(pl.concat(frames))
+
+
+def summed(partials: pl.DataFrame) -> pl.DataFrame:
+    """One row for each key, from rows that may repeat it. Keys with no trade left are dropped."""
+    amounts = pl.col("received", "delivered").cast(pl.Int128).sum().cast(pl.Int64)
+    sums = partials.group_by(_KEY).agg(amounts, pl.col("receipts", "deliveries").sum())
+    return sums.filter(pl.col("receipts") + pl.col("deliveries") != 0)
 
 
 def net_positions(partial: pl.DataFrame) -> pl.DataFrame:

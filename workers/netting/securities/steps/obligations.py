@@ -14,9 +14,24 @@ from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATI
 from contracts.wording import plural
 from workers.netting.flows import NETTING
 from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
-from workers.netting.securities.bulletin import QUOTED, QUOTES, bulletin, bulletin_partial, published_close
+from workers.netting.securities.bulletin import (
+    QUOTED,
+    QUOTES,
+    bulletin,
+    bulletin_partial,
+    merged_quotes,
+    published_close,
+)
 from workers.netting.securities.explain import explain_bulletin, explain_position
-from workers.netting.securities.multilateral import NETTED, PARTIAL, cycle_totals, merged, net_positions, partial_sums
+from workers.netting.securities.multilateral import (
+    NETTED,
+    PARTIAL,
+    cycle_totals,
+    merged,
+    net_positions,
+    partial_sums,
+    summed,
+)
 from workers.netting.securities.steps.intake import TRADE_KEY, join_cycle, restated
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import CONFIGURATION
@@ -27,7 +42,9 @@ from workers.store.snapshot import stack
 from workers.store.threads import side_by_side
 
 _SUMS, _DAY_SUMS, _QUOTES = "securities_sums", "securities_day_sums", "bulletin_sums"
+_DAY_QUOTES = "bulletin_day_sums"
 _SHARD_ROWS, _MERGED_AT_ONCE = 1_200_000, 8
+_NAMED_TRADES = 10
 
 
 def first_open_day(books: Context) -> date:
@@ -50,7 +67,7 @@ def _day_sums(books: Context, day: date, fresh: list[Part]) -> pl.DataFrame:
     frames = books.snapshot.frames((part for part in parts if part.due_within(day, day)), PARTIAL)
     sums = sums_due(books, day) if only_new else merged([])
     while some := [frame.filter(settlement_date=day) for frame in islice(frames, _MERGED_AT_ONCE)]:
-        sums = merged([sums, *some])
+        sums = summed(pl.concat([sums, *some]))  # a frame may hold several segments' sums
     return sums
 
 
@@ -84,15 +101,20 @@ def net_indexed_bonds_again(books: IntakeContext, rates: pl.DataFrame) -> pl.Dat
     return rates
 
 
-@step(NETTING, 10)
-def restate_terms(books: Context) -> None:
+def _terms_may_have_changed(books: Context) -> bool:
+    """Whether anything that a trade's terms follow from has come in since the last netting, after some trades."""
     older = [part for part in books.input_parts(TRADES) if part.seq <= books.run.through]
     changed = [part.seq for part in books.input_parts(INSTRUMENTS)] + [books.snapshot.record_seq(CONFIGURATION, "")]
     changed += [
         part.seq for each in (LOT_LIST, NEW_COUPONS) for part in books.snapshot.parts("report", each.name).values()
     ]
     changed += [part.seq for part in books.input_parts(RATES)] if _has_indexed_bonds(books) else []
-    if older and max(changed) > max(books.run.since, min(part.first_seq for part in older)):
+    return bool(older) and max(changed) > max(books.run.since, older[0].first_seq)
+
+
+@step(NETTING, 10, wanted=_terms_may_have_changed)
+def restate_terms(books: Context) -> None:
+    if _terms_may_have_changed(books):
         restate_pending(books)
 
 
@@ -120,7 +142,9 @@ def _shards(books: Context) -> list[str]:
 @step(NETTING, 20, shards=_shards)
 def net_segments(books: Context) -> None:
     first, last = str(books.shard).split("-")
-    columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date", *["fraction_code"] * uses_lots(books)]))
+    columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date"]))
+    if uses_lots(books):
+        columns.append("fraction_code")
 
     def net(part: Part) -> None:
         trades = next(books.pieces(TRADES, columns, parts=[part]))
@@ -132,9 +156,18 @@ def net_segments(books: Context) -> None:
     list(side_by_side(net, (part for part in _changed(books) if first <= part.key <= last)))
 
 
-@step(NETTING, 30)
+def _just_netted(books: Context, name: str = _SUMS) -> list[Part]:
+    """The partial sums that this run's shards wrote."""
+    return [part for part in books.snapshot.parts("state", name).values() if part.seq > books.run.through]
+
+
+def _has_netted(books: Context) -> bool:
+    return bool(_just_netted(books))
+
+
+@step(NETTING, 30, revision=2, wanted=_has_netted)
 def publish_obligations(books: Context) -> None:
-    fresh = [part for part in books.snapshot.parts("state", _SUMS).values() if part.seq > books.run.through]
+    fresh = _just_netted(books)
     open_from = first_open_day(books)
     days = {
         day
@@ -163,20 +196,34 @@ def _announce_late(books: Context, fresh: list[Part]) -> None:
         )
         for participant in {*trades["buyer"], *trades["seller"]}:
             own = trades.filter((pl.col("buyer") == participant) | (pl.col("seller") == participant)).sort(TRADE_KEY)
-            ids = ", ".join(own["trade_id"].head(10)) + ", ..." * (own.height > 10)
+            ids = ", ".join(own["trade_id"].head(_NAMED_TRADES))
+            if own.height > _NAMED_TRADES:
+                ids += ", ..."
             books.notify(participant, "late_trades", f"Your trades {ids}, due on {due}, settle on {joined}.")
 
 
-@step(NETTING, 40)
+def _quotes_of(books: Context, first: date, last: date) -> pl.DataFrame:
+    """The bulletin's sums for those days. New segments of one day add to its running total, if it has one."""
+    parts = [part for part in books.snapshot.parts("state", _QUOTES).values() if part.dated_within(first, last)]
+    total = books.snapshot.parts("state", _DAY_QUOTES).get(str(first)) if first == last else None
+    if total is not None:
+        later = [part for part in parts if part.seq > total.seq]
+        if all(part.first_seq > books.run.since for part in later):
+            parts = [total, *later]
+    partials = stack(books.snapshot.frames(parts, QUOTES), QUOTES)
+    return merged_quotes(partials.filter(pl.col("trade_date").is_between(first, last)))
+
+
+@step(NETTING, 40, revision=2, wanted=_has_netted)
 def publish_bulletin(books: Context) -> None:
-    parts = list(books.snapshot.parts("state", _QUOTES).values())
-    fresh = [part for part in parts if part.seq > books.run.through and part.first_at and part.last_at]
-    if not fresh:
+    fresh = _just_netted(books, _QUOTES)
+    days_traded = [moment.date() for part in fresh for moment in (part.first_at, part.last_at) if moment]
+    if not days_traded:
         return
-    first = min(part.first_at.date() for part in fresh if part.first_at)
-    last = max(part.last_at.date() for part in fresh if part.last_at)
-    partials = stack(books.snapshot.frames((part for part in parts if part.dated_within(first, last)), QUOTES), QUOTES)
-    totals = bulletin(partials.filter(pl.col("trade_date").is_between(first, last)))
+    first, last = min(days_traded), max(days_traded)
+    quotes = _quotes_of(books, first, last)
+    books.save_frame(_DAY_QUOTES, last, quotes.filter(trade_date=last))
+    totals = bulletin(quotes)
     close = published_close(books.parameter("lots.quote_decimals", last))
     if uses_lots(books):
         listed = size_on(totals, "date", lot_sizes(books)).is_not_null()
