@@ -1,6 +1,7 @@
 """Puts the routes and the console together, and turns our errors into answers."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, nullcontext
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
@@ -8,17 +9,32 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from api.console import action_pages, audit_pages, pages, session
-from api.console.rendering import error_page
-from api.http import drill_routes, file_routes, operation_routes, report_routes
+from api import language
+from api.console import action_pages, audit_pages, pages, session, webhook_pages
+from api.console.rendering import asked_language, error_page
+from api.http import drill_routes, file_routes, operation_routes, report_routes, webhook_routes
 from api.http.guards import Limits
+from api.shared.disclosure import Disclosure
+from api.shared.housekeeping import housekeeping
 from contracts.errors import Unavailable, UsageError
 from workers.ingest.doors.receiving import Denied
 from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.clock import books_now
 from workers.runtime.engine.driver import OUTAGES
 from workers.store.database import Database
 
-ROUTERS = (file_routes, report_routes, operation_routes, drill_routes, session, pages, action_pages, audit_pages)
+ROUTERS = (
+    file_routes,
+    report_routes,
+    operation_routes,
+    drill_routes,
+    webhook_routes,
+    session,
+    pages,
+    action_pages,
+    audit_pages,
+    webhook_pages,
+)
 _STATUS: dict[type[Exception], int] = {UsageError: 400, ClientDisconnect: 400, Denied: 403, Unavailable: 503}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
@@ -29,8 +45,17 @@ _HEADERS = {
 }
 
 
-def make_app(database: Database, broker: Broker) -> FastAPI:
-    app = FastAPI(title="cuadre", version=version("cuadre"), openapi_url=None, docs_url=None, redoc_url=None)
+def make_app(database: Database, broker: Broker, keeps_house: bool = True) -> FastAPI:
+    """While it is served it also sends webhooks and writes checkpoints, if it `keeps_house`."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with housekeeping(database) if keeps_house else nullcontext():
+            yield
+
+    app = FastAPI(
+        title="cuadre", version=version("cuadre"), lifespan=lifespan, openapi_url=None, docs_url=None, redoc_url=None
+    )
     app.state.database, app.state.broker, app.state.limits = database, broker, Limits()
     for module in ROUTERS:
         app.include_router(module.router)
@@ -40,7 +65,9 @@ def make_app(database: Database, broker: Broker) -> FastAPI:
 
     @app.middleware("http")
     async def add_headers(request: Request, handle: Callable[[Request], Awaitable[Response]]) -> Response:
-        response = await handle(request)
+        with language.speaking(asked_language(request)):
+            response = await handle(request)
+            response.headers["Content-Language"] = language.current()
         response.headers.update(_HEADERS)
         return response
 
@@ -54,6 +81,10 @@ def _answer(request: Request, error: Exception) -> Response:
         status, detail, headers = _STATUS[type(error)], str(error), None
     else:
         status, detail, headers = 503, "the database or Redis does not answer; try again", None
+    caller = getattr(request.state, "caller", None)
+    if caller and caller.role == "participant" and isinstance(error, UsageError | Denied):
+        detail = Disclosure(books_now(request.app.state.database), caller).text(detail)
+    detail = language.say(detail)
     if request.url.path.startswith("/console") and status >= 400:
         return error_page(request, status, detail)
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)

@@ -13,6 +13,8 @@ Role = Literal["operator", "supervisor", "issuer", "feed", "participant"]
 ROLES: tuple[Role, ...] = get_args(Role)
 STAFF: tuple[Role, ...] = ("operator", "supervisor")
 MASK = "***"
+# Columns of a report that a role reads which are still not for it. A bidder's shortfall gives its deposit away.
+_WITHHELD = {("issuer", "award_settlements"): ("shortfall",)}
 
 
 @dataclass(frozen=True)
@@ -45,18 +47,24 @@ class Caller:
             return report.public or bool(report.owners)
         return self.is_staff or (self.role == "issuer" and (report.public or report.issuer_sees or report is NOTICES))
 
+    def withheld(self, report: Report) -> tuple[str, ...]:
+        """The columns that it never sees, whoever they name."""
+        return _WITHHELD.get((self.role, report.name), ())
+
     def visible(self, report: Report, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows that it may see, masked. Filter after this, or a filter would reveal what the mask hides."""
         if not self.may_read(report):
             return rows.clear()
-        if self.is_staff or (self.role == "issuer" and report is not NOTICES):
+        rows = rows.with_columns(pl.lit(None, rows.schema[name]).alias(name) for name in self.withheld(report))
+        sees_every_row = self.is_staff or (self.role == "issuer" and report is not NOTICES)
+        if sees_every_row:
             return rows
         if not report.public:
             rows = rows.filter(pl.any_horizontal(pl.col(report.owners) == pl.lit(self.participant, pl.String)))
-        hidden = (
-            pl.when(pl.col(name).is_null() | (pl.col(name) == self.participant)).then(name).otherwise(pl.lit(MASK))
-            if rows.schema[name] == pl.String
-            else pl.lit(None, rows.schema[name]).alias(name)
-            for name in report.masked
-        )
-        return rows.with_columns(hidden)
+        return rows.with_columns(self._masked(name, rows.schema[name]) for name in report.masked)
+
+    def _masked(self, column: str, dtype: pl.DataType) -> pl.Expr:
+        if dtype != pl.String:
+            return pl.lit(None, dtype).alias(column)
+        is_harmless = pl.col(column).is_null() | (pl.col(column) == self.participant)
+        return pl.when(is_harmless).then(column).otherwise(pl.lit(MASK))

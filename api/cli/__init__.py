@@ -7,11 +7,15 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from itertools import takewhile
 from types import FrameType
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import typer
 
+from api import language
+from api.cli.help import name_values
+from api.cli.options import leave_homes_whole
 from contracts.discovery import import_modules
 from contracts.errors import Unavailable, UsageError
 
@@ -40,8 +44,21 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
     ] = False,
+    asked: Annotated[
+        Literal["en", "es"] | None,
+        typer.Option("--language", envvar="CUADRE_LANGUAGE", help="Of what is shown. It may follow the command too."),
+    ] = None,
 ) -> None:
-    pass
+    language.choice().asked = asked
+
+
+def _language_first(arguments: list[str]) -> list[str]:
+    """Move --language ahead of the command, where the options of every command stand."""
+    for place, argument in enumerate(takewhile(lambda each: each != "--", arguments)):
+        if argument.partition("=")[0] == "--language":
+            end = place + 1 if "=" in argument else place + 2
+            return [*arguments[place:end], *arguments[:place], *arguments[end:]]
+    return arguments
 
 
 def _terminated(number: int, frame: FrameType | None) -> None:
@@ -56,8 +73,10 @@ def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     atexit.register(gc.freeze)  # and the last collection would only delay the exit
     import_modules("api.cli.commands")
+    command = typer.main.get_command(app)
+    name_values(command)
     try:
-        app()
+        command(_language_first(sys.argv[1:]), prog_name="cuadre")
     except UsageError as error:
         _fail(str(error), WRONG_USAGE)
     except Unavailable as error:
@@ -72,8 +91,10 @@ def main() -> None:
         if not isinstance(error, OUTAGES):
             raise
         _fail(str(Unavailable.because(cause_of(error))), UNFINISHED)
+    finally:
+        leave_homes_whole()
 
 
 def _fail(message: str, status: int) -> None:
-    print(f"cuadre: {message}", file=sys.stderr)
+    print(f"cuadre: {language.say(message)}", file=sys.stderr)
     sys.exit(status)

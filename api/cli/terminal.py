@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from api import language
+from api.shared.cells import shower_by_name
 from api.shared.output import figure_columns, grouped
 
 
@@ -23,14 +25,22 @@ def safe(text: object) -> str:
     return "" if text is None else re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 
-def show_table(rows: pl.DataFrame, numeric: Sequence[str] = (), indent: int = 0) -> None:
+def tell(text: str) -> None:
+    print(language.say(text))
+
+
+def show_table(rows: pl.DataFrame, numeric: Sequence[str] = (), indent: int = 0, as_written: bool = False) -> None:
+    """In English, with the names and cells that files have. In Spanish, as people read them, unless `as_written`."""
     from rich.padding import Padding
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    is_translated = language.current() != "en" and not as_written
+    table, showers = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), []
     for name in rows.columns:
-        table.add_column(name, justify="right" if name in numeric else "left", overflow="fold")
+        heading = language.heading(name) if is_translated else safe(name)
+        table.add_column(heading, justify="right" if name in numeric else "left", overflow="fold")
+        showers.append(shower_by_name(name, name in numeric) if is_translated else str)
     for row in rows.iter_rows():
-        table.add_row(*map(safe, row))
+        table.add_row(*(show(safe(cell)) for show, cell in zip(showers, row, strict=True)))
     _print(Padding(table, (0, 0, 0, indent), expand=False))
 
 
@@ -43,7 +53,8 @@ def show_figures(cells: pl.DataFrame) -> None:
 
 def show_lines(lines: Iterable[tuple[str, str]]) -> None:
     """Labelled lines; a label that repeats is shown once."""
-    listed, previous, out = list(lines), None, console()
+    listed = [(language.say(label), language.say(text)) for label, text in lines]
+    previous, out = None, console()
     width = max((len(label) for label, _ in listed), default=0) + 2
     for label, text in listed:
         out.print((label if label != previous else "").ljust(width), style="bold", end="")

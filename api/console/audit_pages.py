@@ -2,9 +2,8 @@
 
 from fastapi import APIRouter, Request, Response
 
-from api.console.rendering import language_of, plain_grid, render
+from api.console.rendering import plain_grid, render
 from api.console.session import Posted, Staff
-from api.console.words import phrase
 from api.http.drill_routes import DrillRequest, findings_of
 from api.http.guards import Books
 from api.http.operation_routes import verdict
@@ -36,7 +35,4 @@ def drill(request: Request, caller: Staff, database: Books, form: Posted) -> Res
     day = parse_day(asked["date"], "the day") if asked["date"] else None
     found = findings_of(database, DrillRequest.model_validate(lists | {"date": day, "each": "each" in form}))
     tables = [(title, plain_grid(rows.head(_ROWS).to_dicts()), rows.height) for title, rows in found.shown.items()]
-    for _, grid, _ in tables:
-        if grid.columns[:1] == ["measure"]:
-            grid.rows = [[phrase(language_of(request), measure), *rest] for measure, *rest in grid.rows]
     return render(request, "drill.html", caller, asked=asked, lines=found.lines, tables=tables)

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 import polars as pl
 
 from api.console.drawing import Chart, bars, lines
+from api.shared.cells import when
+from api.shared.disclosure import Disclosure
 from contracts.access import Caller
-from contracts.money import plain
+from contracts.money import currencies, plain
 from contracts.reports import all_reports
 from workers.runtime.toolkit.context import Context
 
@@ -19,12 +21,14 @@ def _extremes(rows: pl.DataFrame, by: str) -> pl.DataFrame:
 
 
 def _net_positions(books: Context, read: Read) -> Iterator[Chart]:
-    cash = read("obligations").filter(asset=books.config.currency)
+    cash = read("obligations").filter(pl.col("asset").is_in(sorted(currencies())))
     days = cash["settlement_date"].unique().sort().to_list()
-    if days:
-        day = next((each for each in days if each >= books.today), days[-1])
-        nets = _extremes(cash.filter(settlement_date=day), "net")
-        yield bars("Net cash positions", f"{day}, {books.config.currency}", nets.select("participant", "net").rows())
+    if not days:
+        return
+    day = next((each for each in days if each >= books.today), days[-1])
+    for (currency,), rows in sorted(cash.filter(settlement_date=day).partition_by("asset", as_dict=True).items()):
+        nets = _extremes(rows, "net").select("participant", "net")
+        yield bars("Net cash positions", f"{when(str(day))}, {currency}", nets.rows())
 
 
 def _newest(rows: pl.DataFrame, column: str = "date") -> pl.DataFrame:
@@ -33,10 +37,10 @@ def _newest(rows: pl.DataFrame, column: str = "date") -> pl.DataFrame:
 
 def _currency_positions(books: Context, read: Read) -> Iterator[Chart]:
     day = _newest(read("fx_positions"), "settlement_date")
-    for (currency,), rows in sorted(day.partition_by("currency", as_dict=True).items())[:2]:
+    for (currency,), rows in sorted(day.partition_by("currency", as_dict=True).items()):
         legs = pl.concat([rows.select("amount", who="receiver"), rows.select(-pl.col("amount"), who="payer")])
         nets = _extremes(legs.group_by("who").agg(pl.col("amount").sum()), "amount")
-        yield bars("Net currency positions", f"{rows['settlement_date'][0]}, {currency}", nets.rows())
+        yield bars("Net currency positions", f"{when(str(rows['settlement_date'][0]))}, {currency}", nets.rows())
 
 
 def _fund_against_its_size(books: Context, read: Read) -> Iterator[Chart]:
@@ -54,7 +58,8 @@ def _fund_against_its_size(books: Context, read: Read) -> Iterator[Chart]:
 
 
 def _guarantee_shares(books: Context, read: Read) -> Iterator[Chart]:
-    if (shares := _newest(read("guarantee_shares"))).height:
+    shares = _newest(read("guarantee_shares"))
+    if shares.height:
         rows = _extremes(shares, "contribution").reverse().select("participant", "contribution").rows()
         yield bars("Shares of the fund", f"FOGABONA, {shares['date'][0]}, {books.config.currency}", rows)
 
@@ -67,13 +72,15 @@ def _demand_curves(books: Context, read: Read) -> Iterator[Chart]:
 
 
 def _liquidity_classes(books: Context, read: Read) -> Iterator[Chart]:
-    if (day := _newest(read("bursatility"))).height:
+    day = _newest(read("bursatility"))
+    if day.height:
         counts = [(name, int((day["class"] == name).sum())) for name in ("alta", "media", "baja", "minima")]
         yield bars("Instruments by liquidity class", str(day["date"][0]), counts)
 
 
 def _margin_headroom(books: Context, read: Read) -> Iterator[Chart]:
-    if (day := _newest(read("margin_calls")).drop_nulls("headroom")).height:
+    day = _newest(read("margin_calls")).drop_nulls("headroom")
+    if day.height:
         tightest = day.sort("headroom", "repo_id").head(_BARS).select("repo_id", "headroom").rows()
         yield bars("Least headroom before a call", f"{day['date'][0]}, %", tightest)
 
@@ -90,8 +97,10 @@ _CHARTS: dict[str, Callable[[Context, Read], Iterator[Chart]]] = {
 
 
 def charts_of(books: Context, caller: Caller, service: str) -> list[Chart]:
+    disclosure = Disclosure(books, caller)
+
     def read(name: str) -> pl.DataFrame:
         report = all_reports()[name]
-        return caller.visible(report, books.published(report))
+        return disclosure.read(report) if caller.may_read(report) else report.conform([])
 
     return list(_CHARTS[service](books, read)) if service in _CHARTS else []

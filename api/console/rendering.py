@@ -11,8 +11,9 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from api.console.words import LANGUAGES, phrase, term
-from api.shared.output import as_text, figure_columns, grouped
+from api import language
+from api.shared.cells import shower_by_name, shower_of, state, when
+from api.shared.output import as_text, figure_columns
 from contracts.access import MASK, Caller
 from contracts.columns import NUMERIC, Type
 from contracts.kinds import Kind
@@ -38,6 +39,8 @@ _SERVICE_ORDER = (
     "valuation",
     "margins",
 )
+_LOOKED_UP = (Type.ID, Type.PARTICIPANT, Type.INSTRUMENT)
+_UNEXPLAINED = ("general", "intake", "registers")  # their rows are records, and no result of a rule
 
 
 @dataclass
@@ -48,42 +51,42 @@ class Grid:
     rows: list[list[str]]
     numeric: list[bool]
     links: list[str] | None = None  # to each row's explanation
+    searchable: tuple[str, ...] = ()  # the columns whose cells can be looked up
+
+
+def explanation_links(report: Report, rows: pl.DataFrame) -> list[str]:
+    keys = as_text(report, rows).select(report.key).fill_null("").to_dicts()
+    known = ({name: cell for name, cell in key.items() if cell != MASK} for key in keys)
+    return [f"/console/explain/{report.name}?{urlencode(key)}" for key in known]
 
 
 def grid_of(report: Report, rows: pl.DataFrame) -> Grid:
+    showers = [shower_of(column) for column in report.columns]
     text = as_text(report, rows).fill_null("")
-    numeric = [column.type in NUMERIC for column in report.columns]
-    moments = [column.type is Type.MOMENT for column in report.columns]
-    cells = [
-        [
-            grouped(cell) if number else cell.replace("T", " ") if moment else cell
-            for cell, number, moment in zip(row, numeric, moments, strict=True)
-        ]
-        for row in text.iter_rows()
-    ]
-    keys = (
-        {name: cell for name, cell in row.items() if cell != MASK}
-        for row in text.select(report.key).iter_rows(named=True)
+    return Grid(
+        text.columns,
+        [[show(cell) for show, cell in zip(showers, row, strict=True)] for row in text.iter_rows()],
+        [column.type in NUMERIC for column in report.columns],
+        None if report.service in _UNEXPLAINED else explanation_links(report, rows),
+        tuple(column.name for column in report.columns if column.type in _LOOKED_UP),
     )
-    links = [f"/console/explain/{report.name}?{urlencode(key)}" for key in keys]
-    return Grid(text.columns, cells, numeric, links if report.service not in ("general", "intake") else None)
 
 
 def plain_grid(rows: list[dict[str, Any]]) -> Grid:
     columns = list(rows[0]) if rows else []
-    cells = [["" if value is None else str(value) for value in row.values()] for row in rows]
-    figures = figure_columns({name: [row[place] for row in cells] for place, name in enumerate(columns)})
-    numeric = [name in figures for name in columns]
-    return Grid(
-        columns,
-        [[grouped(cell) if number else cell for cell, number in zip(row, numeric, strict=True)] for row in cells],
-        numeric,
-    )
+    cells = {name: ["" if row[name] is None else str(row[name]) for row in rows] for name in columns}
+    figures = figure_columns(cells)
+    shown = [map(shower_by_name(name, name in figures), cells[name]) for name in columns]
+    return Grid(columns, [list(row) for row in zip(*shown, strict=True)], [name in figures for name in columns])
+
+
+def asked_language(request: Request) -> str | None:
+    chosen = request.cookies.get(LANGUAGE_COOKIE)
+    return chosen if chosen in language.LANGUAGES else language.preferred(request.headers.get("accept-language", ""))
 
 
 def language_of(request: Request) -> str:
-    chosen = request.cookies.get(LANGUAGE_COOKIE) or request.headers.get("accept-language", "en")[:2]
-    return chosen if chosen in LANGUAGES else "en"
+    return asked_language(request) or language.current()
 
 
 def form_token(request: Request) -> str:
@@ -97,18 +100,21 @@ def services_of(caller: Caller) -> list[str]:
     return [*(name for name in _SERVICE_ORDER if name in offered), *sorted(offered - {*_SERVICE_ORDER, *last}), *last]
 
 
+def _title(declared: Report | Kind) -> str:
+    if isinstance(declared, Kind):
+        return language.value(declared.name)
+    return language.as_label(declared.spanish if language.current() == "es" and declared.spanish else declared.name)
+
+
 def render(request: Request, template: str, caller: Caller | None, status: int = 200, **figures: Any) -> HTMLResponse:
-    language = language_of(request)
-
-    def title(declared: Report | Kind) -> str:
-        in_spanish = declared.spanish if isinstance(declared, Report) else "".join(declared.aliases[:1])
-        return term("en", in_spanish if language == "es" and in_spanish else declared.name)
-
     page = _TEMPLATES.get_template(template).render(
-        _=lambda text: phrase(language, text),
-        term=lambda name: term(language, name),
-        title=title,
-        language=language,
+        _=language.say,
+        term=language.heading,
+        value=state,
+        when=when,
+        title=_title,
+        language=language.current(),
+        mask=MASK,
         caller=caller,
         services=services_of(caller) if caller else [],
         path=request.url.path,

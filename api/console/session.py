@@ -12,9 +12,9 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData
 
 from api.console.rendering import KEY_COOKIE, LANGUAGE_COOKIE, form_token, render
-from api.console.words import LANGUAGES
 from api.http.forms import form_in
 from api.http.guards import body_of, identify
+from api.language import LANGUAGES
 from contracts.access import STAFF, Caller
 
 router = APIRouter(include_in_schema=False)
@@ -27,7 +27,6 @@ def signed_in(*roles: str) -> Callable[[Request], Caller]:
         caller = identify(request, request.cookies.get(KEY_COOKIE) or bearer)
         if caller is None:
             raise HTTPException(303, "sign in", {"Location": "/console/login"})
-        request.state.caller = caller
         if caller.role not in roles:
             raise HTTPException(403, f"this is not open to the role {caller.role}")
         return caller

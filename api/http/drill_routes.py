@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from api.http.guards import Books, Staff
+from api.language import say
 from api.shared.drills import Findings, day_of, scenario_of, try_each, try_one
 from api.shared.output import plain_cells
 from workers.store.database import Database
@@ -45,4 +46,4 @@ def drill(asked: DrillRequest, caller: Staff, database: Books) -> dict[str, Any]
         name: {"total": table.height, "rows": plain_cells(table.head(asked.rows)).to_dicts()}
         for name, table in found.tables.items()
     }
-    return {"findings": [{"label": label, "text": text} for label, text in found.lines], "tables": tables}
+    return {"findings": [{"label": say(label), "text": say(text)} for label, text in found.lines], "tables": tables}

@@ -12,10 +12,15 @@ from starlette.datastructures import UploadFile
 
 from api.http.forms import form_in, is_multipart
 from api.http.guards import Anyone, Books, Operator, Sender, Staff, body_of
+from api.language import say
+from api.shared.access import receipt_for
+from api.shared.changes import changes_of
+from api.shared.output import json_rows, plain_cells, worded
 from contracts.access import Caller
 from contracts.kinds import all_kinds
 from contracts.limits import MIB
 from contracts.messages import FileOptions
+from contracts.reports.general import REJECTIONS
 from workers.ingest.doors import receiving
 from workers.store.database import Database
 from workers.store.files import StoredFile
@@ -27,7 +32,7 @@ Wait = Annotated[int, Query(ge=0, le=60, description="Seconds to wait for intake
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FORM = {"schema": {"type": "object", "properties": {"file": _BINARY["schema"]}, "required": ["file"]}}
 _ROWS = {"schema": {"type": "array", "items": {"type": "object"}}}
-_PEEK_BYTES = 20_000
+_PEEK_BYTES, _SHOWN_ROWS = 20_000, 1000
 
 
 def _body(**content: Any) -> dict[str, Any]:
@@ -44,8 +49,23 @@ Asked = Annotated[FileOptions, Depends(_asked)]
 def own_file(database: Database, caller: Caller, file_id: int) -> File:
     with database.read() as session:
         file = session.get(File, file_id)
-    if file is None or not (caller.is_staff or FileOptions.model_validate_json(file.options).actor == caller.name):
+    if file is None or not may_open(caller, file):
         raise HTTPException(404, f"there is no file {file_id} of yours")
+    return file
+
+
+def may_open(caller: Caller, file: File) -> bool:
+    """A login on the server may be spelt like a key's name, so the file must also have come with that key's rights."""
+    options = receiving.options_of(file)
+    came_with_key = not options.anonymous and options.allowed_kinds is not None
+    is_its_own = came_with_key and options.actor == caller.name and options.sender == caller.participant
+    return caller.is_staff or is_its_own
+
+
+def held_file(database: Database, caller: Caller, file_id: int) -> File:
+    file = own_file(database, caller, file_id)
+    if file.status != "held":
+        raise HTTPException(409, f"file {file_id} is not waiting for approval")
     return file
 
 
@@ -56,7 +76,7 @@ def held_files(database: Database) -> list[dict[str, Any]]:
     return [
         receiving.receipt_of(database, file)
         | {
-            "correct": FileOptions.model_validate_json(file.options).correct,
+            "correct": receiving.options_of(file).correct,
             "start": io.BufferedReader(StoredFile(database, file.digest)).read(_PEEK_BYTES).decode(errors="replace"),
         }
         for file in files
@@ -64,12 +84,16 @@ def held_files(database: Database) -> list[dict[str, Any]]:
 
 
 async def after_intake(database: Database, caller: Caller, file_id: int, seconds: float) -> dict[str, Any]:
+    """Its receipt, once it is taken in and the work that is due for it has ended, or once the time is up."""
     deadline = time.monotonic() + seconds
-    while (file := await run_in_threadpool(own_file, database, caller, file_id)).status == "pending":
-        if time.monotonic() >= deadline:
-            break
+    while True:
+        file = await run_in_threadpool(own_file, database, caller, file_id)
+        is_time_up = time.monotonic() >= deadline
+        if file.status != "pending" or is_time_up:
+            found = await run_in_threadpool(receipt_for, database, caller, file)
+            if found["outcome"] != "waiting" or is_time_up:
+                return found
         await asyncio.sleep(0.1)
-    return await run_in_threadpool(receiving.receipt_of, database, file)
 
 
 async def _accept(
@@ -128,7 +152,7 @@ def kinds(caller: Anyone) -> list[dict[str, Any]]:
     return [
         {
             "name": kind.name,
-            "about": kind.about,
+            "about": say(kind.about),
             "needs_approval": kind.needs_approval,
             "columns": [
                 {"name": each.name, "type": each.type.value, "required": each.required, "choices": list(each.choices)}
@@ -154,6 +178,29 @@ def approvals(caller: Staff, database: Books) -> list[dict[str, Any]]:
     return held_files(database)
 
 
+@router.get("/approvals/{file_id}")
+def approval(file_id: Id, caller: Staff, database: Books) -> dict[str, Any]:
+    """A held file's rows as they are read, and what approving it now would change. Each table stops at 1,000 rows."""
+    file = held_file(database, caller, file_id)
+    changes = changes_of(database, file)
+    return receipt_for(database, caller, file) | {
+        "rows": {kind.name: plain_cells(rows.head(_SHOWN_ROWS)).to_dicts() for kind, rows in changes.rows},
+        "replaced": {kind.name: plain_cells(rows.head(_SHOWN_ROWS)).to_dicts() for kind, rows in changes.replaced},
+        "rejected": changes.rejections.height,
+        "rejections": worded(REJECTIONS, changes.rejections.head(_SHOWN_ROWS)).drop("file", "sender").to_dicts(),
+        "settings": changes.settings,
+        "results": [line | {"text": say(line["text"])} for line in changes.results],
+        "reports": {
+            report.name: {
+                "before": json_rows(report, before.head(_SHOWN_ROWS)),
+                "after": json_rows(report, after.head(_SHOWN_ROWS)),
+            }
+            for report, before, after in changes.reports
+        },
+        "note": changes.note and say(changes.note),
+    }
+
+
 @router.post("/approvals/{file_id}/{decision}")
 def decide(file_id: Id, decision: Literal["approve", "decline"], caller: Operator, database: Books) -> dict[str, Any]:
-    return receiving.receipt_of(database, receiving.decide(database, caller, file_id, decision == "approve"))
+    return receipt_for(database, caller, receiving.decide(database, caller, file_id, decision == "approve"))

@@ -10,11 +10,14 @@ from typing import IO, Annotated
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 
+from api import language
 from contracts.access import ROLES, STAFF, Caller
 from contracts.errors import UsageError
 from contracts.limits import MIB
 from workers.runtime.engine.keys import caller_with
+from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
+from workers.store.snapshot import Snapshot
 
 _PARTICIPANT_MIB = 16
 _MOST_BUCKETS = 10_000
@@ -60,6 +63,9 @@ def identify(request: Request, key: str | None) -> Caller | None:
     with database_of(request).read() as session:
         caller = caller_with(session, key) if key else None
     request.app.state.limits.spend(f"key {caller.name}" if caller else f"from {request.client and request.client.host}")
+    request.state.caller = caller
+    if language.choice().asked is None:
+        language.choice().setting = configuration_at(Snapshot(database_of(request))).language
     return caller
 
 

@@ -10,8 +10,10 @@ from sqlmodel import col, select
 from api.http.file_routes import Id
 from api.http.guards import Anyone, Books, Operator, Staff
 from api.http.metrics import CONTENT_TYPE, measured
+from api.language import say
 from contracts.messages import QUEUES
 from workers.audit import verify as audit
+from workers.audit.checkpoints import Checkpoint, of_each_day
 from workers.runtime.engine import scheduler, status
 from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.driver import OUTAGES
@@ -65,7 +67,7 @@ def verdict(database: Database, replay: bool) -> dict[str, Any]:
     try:
         return {"holds": True} | asdict(audit.verify(database, replay))
     except audit.Difference as difference:
-        return {"holds": False, "difference": str(difference)}
+        return {"holds": False, "difference": say(str(difference))}
 
 
 @router.get("/health")
@@ -138,6 +140,12 @@ def dead_letters(caller: Staff, database: Books, limit: Limit = 20, offset: Offs
             }
             for each in found
         ]
+
+
+@router.get("/checkpoints")
+def checkpoints(caller: Staff, database: Books, limit: Limit = 100) -> list[Checkpoint]:
+    """The checkpoint of each day's close, newest first. Keep them elsewhere, for `cuadre verify --against`."""
+    return of_each_day(database)[::-1][:limit]
 
 
 @router.post("/verify")

@@ -11,7 +11,9 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from api.http.guards import Books, Member, Reader
 from api.iso20022 import documents
+from api.language import say
 from api.shared.access import explanation_for, rows_for
+from api.shared.disclosure import Disclosure
 from api.shared.moments import parse_moment
 from api.shared.output import Format, encode, json_rows
 from api.shared.reading import books_as_of, filtered
@@ -48,7 +50,13 @@ def column_filters(query: Mapping[str, str], others: tuple[str, ...]) -> dict[st
 def reports(caller: Reader) -> list[dict[str, Any]]:
     """The reports that you may read."""
     return [
-        {"name": each.name, "service": each.service, "about": each.about, "key": each.key, "columns": list(each.schema)}
+        {
+            "name": each.name,
+            "service": each.service,
+            "about": say(each.about),
+            "key": each.key,
+            "columns": list(each.schema),
+        }
         for each in all_reports().values()
         if caller.may_read(each)
     ]
@@ -107,9 +115,9 @@ def messages(
     participant: str | None = None,
 ) -> Response:
     """A day's ISO 20022 messages of one type, as a zip: secl.004, sese.024, sese.025, colr.003 or pacs.009."""
-    packed = io.BytesIO()
+    packed, books = io.BytesIO(), books_now(database)
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for document in documents(books_now(database), message, day, caller.participant or participant):
+        for document in documents(books, message, day, Disclosure(books, caller).addressee(participant)):
             archive.writestr(document.name, document.content)
     headers = {"Content-Disposition": f'attachment; filename="{message}-{day}.zip"'}
     return Response(packed.getvalue(), media_type="application/zip", headers=headers)

@@ -1,78 +1,50 @@
-"""Reports and explanations as one caller may see them. HTTP and the console read through here and nowhere else."""
+"""Reports, explanations and receipts for one caller: filtered, and in its language."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
+from api.language import say
+from api.shared.disclosure import Disclosure, participant_columns
 from api.shared.explanations import chosen_row, laid_out
-from api.shared.reading import read_report
-from contracts.access import MASK, Caller
-from contracts.columns import Type
-from contracts.kinds import all_kinds
-from contracts.reports import Report, all_reports
+from contracts.access import Caller
+from contracts.reports import Report
 from workers.audit.explain import explain
-from workers.ingest.doors.receiving import Denied
-from workers.ingest.intake.learning import KnownCodes
+from workers.ingest.doors.receiving import receipt_of
+from workers.runtime.engine.clock import books_now
 from workers.runtime.toolkit.context import Context
+from workers.store.database import Database
+from workers.store.tables import File
 
+__all__ = ["explanation_for", "participant_columns", "receipt_for", "rows_for"]
 _PLACE = "_place"
 
 
 def rows_for(books: Context, caller: Caller, report: Report) -> pl.DataFrame:
-    if not caller.may_read(report):
-        raise Denied(f"{report.name} is not open to the role {caller.role}")
-    if caller.role == "issuer":
-        caller = replace(caller, participant=books.parameter("bonds.issuer"))
-    return caller.visible(report, read_report(books, report))
+    return Disclosure(books, caller).read(report)
 
 
 def explanation_for(
     books: Context, caller: Caller, report: Report, keys: Sequence[str], most_rows: int
 ) -> dict[str, Any]:
-    if not caller.may_read(report):
-        raise Denied(f"{report.name} is not open to the role {caller.role}")
-    rows = read_report(books, report)
-    seen = dict(chosen_row(report, caller.visible(report, rows.with_row_index(_PLACE)), keys))
+    disclosure = Disclosure(books, caller)
+    rows = disclosure.unfiltered(report)
+    seen = dict(chosen_row(report, disclosure.rows(report, rows.with_row_index(_PLACE)), keys))
     explanation = explain(books, report, rows.row(seen.pop(_PLACE), named=True))
-    if not caller.is_staff and not (caller.role == "issuer" and report.issuer_sees):
-        known = books.recall(KnownCodes, "participants") or KnownCodes()
-        others = sorted(set(known.codes) - {caller.participant}, key=len, reverse=True)
-        trace, explanation.row = explanation.trace, seen
-        trace.steps = _own_steps(trace.steps, others)
-        sources = ((title, _own_rows(frame, caller.participant, others)) for title, frame in trace.sources)
-        trace.sources = [
-            (title, frame) for title, frame in sources if frame.height and _own_steps([title], others) == [title]
-        ]
-    return laid_out(explanation, most_rows)
+    return laid_out(disclosure.explanation(explanation, seen), most_rows)
 
 
-def _own_steps(steps: list[str], others: list[str]) -> list[str]:
-    """A step that names another participant is withheld whole, since its figures are that participant's."""
-    names = re.compile(rf"(?<![\w.,:-])(?:{'|'.join(map(re.escape, others))})(?![\w%]|[.,:-]\d)") if others else None
-    kept: list[str] = []
-    for step in steps:
-        withheld = "A step about another participant is withheld."
-        if not (names and names.search(step)):
-            kept.append(step)
-        elif kept[-1:] != [withheld]:
-            kept.append(withheld)
-    return kept
+def receipt_for(database: Database, caller: Caller, file: File) -> dict[str, Any]:
+    def said(lines: list[Mapping[str, Any]], *names: str) -> list[dict[str, Any]]:
+        return [{**line, **{name: say(line[name]) for name in names}} for line in lines]
 
-
-def _own_rows(rows: pl.DataFrame, own: str | None, others: list[str]) -> pl.DataFrame:
-    """Rows that name the caller, with others masked; or all the rows, where they name no participant at all."""
-    naming = [name for name in rows.columns if name in participant_columns() and rows.schema[name] == pl.String]
-    if not naming:
-        return rows
-    rows = rows.filter(pl.any_horizontal(pl.col(naming) == pl.lit(own, pl.String)))
-    return rows.with_columns(pl.col(naming).replace(others, MASK))
-
-
-@cache
-def participant_columns() -> frozenset[str]:
-    declared = [*(kind.columns for kind in all_kinds().values()), *(each.columns for each in all_reports().values())]
-    return frozenset(column.name for columns in declared for column in columns if column.type is Type.PARTICIPANT)
+    receipt = receipt_of(database, file)
+    if not caller.is_staff:
+        receipt = Disclosure(books_now(database), caller).receipt(receipt)
+    return receipt | {
+        "error": receipt["error"] and say(receipt["error"]),
+        "read": said(receipt["read"], "read_as", "notes"),
+        "rejections": said(receipt["rejections"], "reason"),
+        "results": said(receipt["results"], "text"),
+    }

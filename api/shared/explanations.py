@@ -5,12 +5,15 @@ from typing import Any
 
 import polars as pl
 
-from api.shared.output import as_text, plain_cells
+from api.language import say
+from api.shared.output import as_text, in_language, plain_cells, worded
 from api.shared.reading import filtered, pairs
 from contracts.errors import UsageError
 from contracts.parameters import Setting, shown
 from contracts.reports import Report
 from workers.audit.explain import Explanation
+
+_OUR_WORDS = ("memo", "movement", "reason", "concept")  # the columns of input rows that hold sentences
 
 
 def chosen_row(report: Report, rows: pl.DataFrame, keys: Sequence[str]) -> Mapping[str, Any]:
@@ -34,26 +37,31 @@ def chosen_row(report: Report, rows: pl.DataFrame, keys: Sequence[str]) -> Mappi
 
 def _setting(setting: Setting) -> dict[str, str]:
     value = shown(setting.value)
-    since = str(setting.since or "always")
+    since = str(setting.since) if setting.since else "always"
     return {
         "parameter": setting.name,
-        "value": value if len(value) < 200 else "a table; see the parameters page",
-        "applies_from": f"{since}, set in cuadre.toml" if setting.overridden else since,
-        "article": setting.article,
+        "value": value if len(value) < 200 else say("a table; see the parameters page"),
+        "applies_from": say(f"{since}, set in cuadre.toml" if setting.overridden else since),
+        "article": say(setting.article),
     }
 
 
 def laid_out(explanation: Explanation, most_rows: int) -> dict[str, Any]:
     report, trace = explanation.report, explanation.trace
+    row = worded(report, pl.DataFrame([dict(explanation.row)], schema=report.schema))
     return {
         "report": report.name,
-        "row": as_text(report, pl.DataFrame([dict(explanation.row)], schema=report.schema)).row(0, named=True),
-        "origin": explanation.origin,
-        "steps": trace.steps,
+        "row": as_text(report, row).row(0, named=True),
+        "origin": say(explanation.origin),
+        "steps": [say(step) for step in trace.steps],
         "inputs": [
-            {"title": title, "count": rows.height, "rows": plain_cells(rows.head(most_rows)).to_dicts()}
+            {"title": say(title), "count": rows.height, "rows": _cells(rows.head(most_rows))}
             for title, rows in trace.sources
         ],
         "parameters": [_setting(setting) for setting in trace.settings],
-        "readings": trace.readings,
+        "readings": [say(reading) for reading in trace.readings],
     }
+
+
+def _cells(rows: pl.DataFrame) -> list[dict[str, Any]]:
+    return in_language(plain_cells(rows), _OUR_WORDS).to_dicts()

@@ -5,8 +5,10 @@ from datetime import date, datetime, time
 
 import polars as pl
 
+from api.shared.disclosure import Disclosure
 from api.shared.output import workbook
 from api.shared.reading import books_as_of, filtered, read_report
+from contracts.access import Caller
 from contracts.calendar import DAY, add_months
 from contracts.errors import UsageError
 from contracts.reports import Report
@@ -72,10 +74,8 @@ class Quarter:
             self.at_end("Still owed", reports.FUND_DEBTS),
         ]
         size, members = self.latest_size(), sorted({code for _, _, rows in sheets for code in rows["participant"]})
-        return {member: workbook([*(_own(sheet, member) for sheet in sheets), size]) for member in members}
+        return {member: workbook([*(self._own(sheet, member) for sheet in sheets), size]) for member in members}
 
-
-def _own(sheet: Sheet, member: str) -> Sheet:
-    title, report, rows = sheet
-    blanks = (pl.lit(None, report.schema[name]).alias(name) for name in report.masked)
-    return title, report, rows.filter(participant=member).with_columns(blanks)
+    def _own(self, sheet: Sheet, member: str) -> Sheet:
+        title, report, rows = sheet
+        return title, report, Disclosure(self.books, Caller(member, "participant", member)).rows(report, rows)

@@ -9,6 +9,7 @@ from typing import Literal
 
 import polars as pl
 
+from api import language
 from contracts.columns import NUMERIC, Column, Type
 from contracts.errors import UsageError
 from contracts.money import currencies
@@ -17,12 +18,27 @@ from contracts.reports import Report
 Format = Literal["csv", "json", "parquet", "xlsx"]
 _EXCEL_ROWS = 1_048_575
 _EXCEL_DIGITS = 15
+_AS_GIVEN = ("file", "column")  # text that the sender chose
 _CODES = ("buyer", "seller", "borrower", "lender", "bidder", "failing", "contract", "instrument", "line", "id")
 
 
 def as_text(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
     """Every cell as it is written: ISO dates and plain decimals."""
     return rows.select(_text(column, rows).alias(column.name) for column in report.columns)
+
+
+def worded(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
+    """With reasons, notices and other sentences in the reader's language. Codes and states stay, for programs."""
+    return in_language(rows, [column.name for column in report.columns if column.type is Type.TEXT])
+
+
+def in_language(rows: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+    if language.current() == "en":
+        return rows
+    for name in (name for name in columns if name in rows.columns and name not in _AS_GIVEN):
+        texts = rows[name].drop_nulls().unique()
+        rows = rows.with_columns(pl.col(name).replace({text: language.say(text) for text in texts}))
+    return rows
 
 
 def _text(column: Column, rows: pl.DataFrame) -> pl.Expr:
@@ -66,6 +82,7 @@ def defused(rows: pl.DataFrame) -> pl.DataFrame:
 
 def for_csv(report: Report, rows: pl.DataFrame) -> pl.DataFrame:
     texts = [column.name for column in report.columns if column.dtype == pl.String and column.type not in NUMERIC]
+    rows = worded(report, rows)
     return as_text(report, rows.with_columns(defused(rows.select(texts))))
 
 
@@ -87,7 +104,7 @@ def figure_columns(cells: Mapping[str, Iterable[str | None]]) -> list[str]:
 def json_rows(report: Report, rows: pl.DataFrame) -> list[dict[str, object]]:
     """Exact figures are strings, since a JSON number is read as a float."""
     native = [column.name for column in report.columns if column.type in (Type.WHOLE, Type.FLAG)]
-    return as_text(report, rows).with_columns(rows[name] for name in native).to_dicts()
+    return as_text(report, worded(report, rows)).with_columns(rows[name] for name in native).to_dicts()
 
 
 def encode(report: Report, rows: pl.DataFrame, format: Format) -> bytes:
@@ -97,7 +114,7 @@ def encode(report: Report, rows: pl.DataFrame, format: Format) -> bytes:
     elif format == "json":
         buffer.write(json.dumps(json_rows(report, rows), ensure_ascii=False, indent=1).encode() + b"\n")
     elif format == "parquet":
-        rows.write_parquet(buffer)
+        worded(report, rows).write_parquet(buffer)
     else:
         buffer.write(workbook([(report.name, report, rows)]))
     return buffer.getvalue()
@@ -118,7 +135,7 @@ def workbook(sheets: list[tuple[str, Report, pl.DataFrame]]) -> bytes:
                 raise UsageError(
                     f"{report.name} has {rows.height:,} rows, more than a sheet holds; filter it, or use CSV"
                 )
-            sheet, text = book.add_worksheet(title[:31]), as_text(report, rows)
+            sheet, text = book.add_worksheet(title[:31]), as_text(report, worded(report, rows))
             for place, column in enumerate(report.columns):
                 longest = text.select(pl.col(column.name).str.len_chars().max()).item() or 0
                 sheet.set_column(place, place, min(max(longest, len(column.name)) + 4, 80))
@@ -146,3 +163,16 @@ def write_whole(path: Path, content: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def encode_frame(rows: pl.DataFrame, format: str) -> bytes:
+    """Rows that are no report, as csv, json or parquet, written as a report's would be."""
+    if format == "csv":
+        return plain_cells(defused(rows)).write_csv().encode()
+    if format == "json":
+        native = [column for column in rows if column.dtype.is_integer() or column.dtype == pl.Boolean]
+        records = plain_cells(rows).with_columns(native).to_dicts()
+        return json.dumps(records, ensure_ascii=False, indent=1).encode() + b"\n"
+    buffer = io.BytesIO()
+    rows.write_parquet(buffer)
+    return buffer.getvalue()

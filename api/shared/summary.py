@@ -9,6 +9,7 @@ from sqlmodel import select
 from contracts.reports import Report
 from contracts.reports.general import ATTENTION, FILES, REJECTIONS
 from contracts.wording import plural
+from workers.ingest.doors.outcomes import is_refusal
 from workers.runtime.engine.scheduler import coming
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS
@@ -68,6 +69,7 @@ def receipt_lines(receipt: dict[str, Any]) -> Iterator[Line]:
         return
     files = FILES.conform(row | {"file": receipt["name"], "file_id": receipt["file_id"]} for row in receipt["read"])
     yield from intake_lines(files, REJECTIONS.conform(row | {"file": receipt["name"]} for row in receipt["rejections"]))
+    yield from (("Refused", line["text"]) for line in receipt["results"] if is_refusal(line))
 
 
 def service_lines(books: Context) -> Iterator[Line]:

@@ -14,7 +14,7 @@ class Site:
     """The HTTP app on a desk's books, with a key for each role."""
 
     def __init__(self, desk, broker, participant="A"):
-        self.desk, self.app = desk, make_app(desk.database, broker)
+        self.desk, self.app = desk, make_app(desk.database, broker, keeps_house=False)
         self.app.state.limits.per_second = 10_000
         feeds = tuple(name for name, kind in all_kinds().items() if "feed" in kind.sent_by)
         roles = {

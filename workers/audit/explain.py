@@ -1,17 +1,21 @@
 """Finds the step that published a row, and has that very step give its account of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
+from contracts.kinds import Kind, all_kinds
 from contracts.messages import StepFacts
 from contracts.reports import Report
+from contracts.reports.general import FILES
 from contracts.trace import Trace
+from workers.audit.explain_cash import ACCOUNTS
 from workers.audit.rerun import facts_of, rerun
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS, VIEWS
+from workers.runtime.toolkit.origins import with_file_names
 from workers.store.draft import Part
 from workers.store.tables import Journal
 
@@ -22,6 +26,7 @@ class Explanation:
     row: Mapping[str, Any]
     origin: str  # which work produced the row
     trace: Trace
+    kinds: dict[str, list[Kind]] = field(default_factory=dict)  # by the title of a table of inputs: its files' kinds
 
 
 def explain(books: Context, report: Report, row: Mapping[str, Any]) -> Explanation:
@@ -38,8 +43,11 @@ def explain(books: Context, report: Report, row: Mapping[str, Any]) -> Explanati
         trace = Trace(report, row)
         rerun(database, entry, trace)
         origin = _described(entry)
-    trace.sources = [(title, _with_file_names(books, rows)) for title, rows in trace.sources]
-    return Explanation(report, row, origin, trace)
+    if not trace.steps and report.name in ACCOUNTS:
+        ACCOUNTS[report.name](Context(books.snapshot, books.now, books.run, trace=trace), row)
+    kinds = {title: _kinds_behind(books, rows) for title, rows in trace.sources}
+    trace.sources = [(title, _as_shown(books, rows)) for title, rows in trace.sources]
+    return Explanation(report, row, origin, trace, kinds)
 
 
 def _versions_with(books: Context, report: Report, row: Mapping[str, Any]) -> list[Part]:
@@ -72,11 +80,21 @@ def _described(entry: Journal) -> str:
     return f"{title}, {facts.run.due:%Y-%m-%d %H:%M} (run {facts.run.run_id}, journal entry {entry.seq})."
 
 
-def _with_file_names(books: Context, rows: pl.DataFrame) -> pl.DataFrame:
+def _has_origin(rows: pl.DataFrame) -> bool:
+    return "line" in rows.columns and "file" in rows.columns and rows.schema["file"].is_integer()
+
+
+def _kinds_behind(books: Context, rows: pl.DataFrame) -> list[Kind]:
+    if not _has_origin(rows):
+        return []
+    files = books.stored(FILES).filter(pl.col("file_id").is_in(rows["file"].unique().implode()))
+    return [all_kinds()[name] for name in files["kind"].drop_nulls().unique()]
+
+
+def _as_shown(books: Context, rows: pl.DataFrame) -> pl.DataFrame:
+    """Without empty columns and the books' own, and led by the file's name and the line."""
     rows = rows.drop("seq", "superseded", "effective", strict=False)
     rows = rows.select(name for name in rows.columns if rows[name].null_count() < rows.height)
-    if "file" not in rows.columns or "line" not in rows.columns or not rows.schema["file"].is_integer():
+    if not _has_origin(rows):
         return rows
-    names = {id: books.file_name(id) for id in rows["file"].unique().drop_nulls()}
-    named = pl.col("file").replace_strict(names, default=None, return_dtype=pl.String)
-    return rows.select(named, "line", pl.exclude("file", "line"))
+    return with_file_names(books, rows).select("file", "line", pl.exclude("file", "line"))

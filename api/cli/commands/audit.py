@@ -1,11 +1,23 @@
 """`cuadre explain` and `cuadre verify`."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from api import language
 from api.cli import app, options
+from contracts.errors import UsageError
+from contracts.wording import plural
+
+
+def _cell(name: str, value: str) -> str:
+    from api.shared.cells import shower_by_name
+
+    if language.current() == "en":
+        return f"{name} {value}"
+    return f"{language.heading(name).lower()} {shower_by_name(name, False)(value)}"
 
 
 @app.command()
@@ -19,22 +31,21 @@ def explain(
     """Show how a figure came about: its inputs, each step, and the parameters with their articles."""
     import polars as pl
 
-    from api.cli.terminal import show_lines, show_table
+    from api.cli.terminal import show_lines, show_table, tell
     from api.shared.explanations import chosen_row, laid_out
     from api.shared.reading import read_report
     from contracts.reports import report_named
     from workers.audit.explain import explain as explain_row
     from workers.runtime.engine.clock import books_now
-    from workers.runtime.engine.home import open_books
 
-    chosen, books = report_named(report), books_now(open_books(options.books_home(home)))
+    chosen, books = report_named(report), books_now(options.open_home(home))
     account = laid_out(explain_row(books, chosen, chosen_row(chosen, read_report(books, chosen), keys or [])), rows)
     if as_json:
         print(json.dumps(account, ensure_ascii=False, indent=1))
         return
     show_lines(
         [
-            ("Figure", ", ".join(f"{name} {value}" for name, value in account["row"].items() if value is not None)),
+            ("Figure", ", ".join(_cell(name, value) for name, value in account["row"].items() if value is not None)),
             ("Made by", account["origin"]),
             *(("Steps", f"{number}. {text}") for number, text in enumerate(account["steps"], 1)),
             *(
@@ -45,8 +56,8 @@ def explain(
         ]
     )
     for inputs in account["inputs"]:
-        more = f" ({len(inputs['rows'])} of {inputs['count']:,}; --rows shows more)" * (inputs["count"] > rows)
-        print(f"\n{inputs['title']}{more}")
+        print(f"\n{inputs['title']}", end="")
+        tell(f" ({len(inputs['rows'])} of {inputs['count']:,}; --rows shows more)" if inputs["count"] > rows else "")
         show_table(pl.DataFrame(inputs["rows"], infer_schema_length=None), indent=2)
 
 
@@ -54,14 +65,24 @@ def explain(
 def verify(
     home: options.Home = None,
     replay: Annotated[bool, typer.Option("--replay", help="Also work every result out again from the inputs.")] = False,
+    against: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="A checkpoint that was kept, or a folder of them.")
+    ] = None,
+    public_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The key that must have signed the checkpoints.")
+    ] = None,
 ) -> None:
     """Check the ledger and the hash chain. Exits 0 if all holds, else 1 with the first difference."""
     from api.cli.terminal import progress_bar, show_lines
+    from workers.audit import checkpoints
     from workers.audit import verify as audit
-    from workers.runtime.engine.home import open_books
 
-    database = open_books(options.books_home(home))
+    database = options.open_home(home)
+    if public_key and not against:
+        raise UsageError("--public-key is for the checkpoints of --against")
+    kept = checkpoints.read_checkpoints(against) if against else {}
     try:
+        checkpoints.check_against(database, kept, public_key)
         with progress_bar() as bar:
             task = bar.add_task("Verifying", total=None)
             found = audit.verify(database, replay, lambda done, total: bar.update(task, completed=done, total=total))
@@ -74,7 +95,12 @@ def verify(
             f"whole, over {found.entries:,} journal entries, {found.files:,} files and {found.segments:,} segments",
         ),
         ("Ledger", f"every entry balances, and the balances equal their {found.postings:,} postings"),
-        *[("Replay", f"{found.replayed:,} files and steps give the stored results again")] * replay,
-        ("Head", found.head or "the books are empty"),
     ]
-    show_lines(lines)
+    if replay:
+        lines.append(("Replay", f"{found.replayed:,} files and steps give the stored results again"))
+    if kept:
+        signed = "signed with that key" if public_key else "who signed is checked only with --public-key"
+        newest = max(each.entries for each in kept.values())
+        count = plural(len(kept), "checkpoint")
+        lines.append(("Against", f"the books agree with {count}, up to entry {newest:,}; {signed}"))
+    show_lines([*lines, ("Head", found.head or "the books are empty")])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import typer
 
+from api import language
 from api.cli import DONE, REJECTED, app, options
 
 _SHOWN = 50
@@ -41,14 +42,14 @@ def check(
     with tempfile.TemporaryDirectory() as scratch:
         snapshot = Snapshot(open_books(home) if home and (home / BOOKS_FILE).exists() else scratch_books(Path(scratch)))
         draft_configuration(snapshot, *options.read_settings(paths, config))
+        language.choice().setting = configuration_at(snapshot).language
         for file in in_intake_order(files, configuration_at(snapshot), kind):
             seen = preview(snapshot, file.name, opener(file), file.stat().st_size, asked)
             print(safe(file))
             lines = []
             for row in seen.files.drop_nulls("kind").iter_rows(named=True):
-                counts = "{new}, {repeated:,} already held, {rejected:,} rejected".format(
-                    new=plural(row["accepted"], "new row"), **row
-                )
+                new = plural(row["accepted"], "new row")
+                counts = f"{new}, {row['repeated']:,} already held, {row['rejected']:,} rejected"
                 lines.append(("  Read", f"{row['kind']}, as {row['read_as']}: {counts}"))
                 lines += [("  Note", note) for note in row["notes"].split("; ") if note]
             show_lines([*lines, *((f"  {label}", text) for label, text in rejection_lines(seen.rejections, _SHOWN))])

@@ -26,13 +26,13 @@ def drill(
     out: Annotated[Path | None, typer.Option(help="A folder for the whole tables, as CSV.")] = None,
 ) -> None:
     """Rehearse a default, a move in prices or another parameter on a day. It changes nothing in the books."""
-    from api.cli.terminal import progress_bar, show_figures, show_lines
+    from api.cli.terminal import progress_bar, show_figures, show_lines, tell
     from api.shared.drills import day_of, scenario_of, try_each, try_one
     from api.shared.output import defused, plain_cells, write_whole
-    from workers.runtime.engine.home import make_folder, open_books
+    from workers.runtime.engine.home import make_folder
 
     scenario = scenario_of(fail or (), move or (), settings or ())
-    chosen = day_of(open_books(options.books_home(home)), parse_day(day, "--date") if day else None)
+    chosen = day_of(options.open_home(home), parse_day(day, "--date") if day else None)
     with progress_bar() as bar:
         task = bar.add_task("Rehearsing", total=None)
         if each:
@@ -43,11 +43,11 @@ def drill(
     for title, table in found.shown.items():
         if table.height:
             most = table.height if "measure" in table.columns else rows
-            print(f"\n{title} ({most} of {table.height:,})" if table.height > most else f"\n{title}")
+            tell(f"\n{title} ({most} of {table.height:,})" if table.height > most else f"\n{title}")
             show_figures(table.head(most))
     if out:
         make_folder(out)
         for name, table in found.tables.items():
             write_whole(out / f"drill_{name}.csv", plain_cells(defused(table)).write_csv().encode())
     where = f"The tables are in {out}." if out else "--out DIR writes every row."
-    print(f"\nNothing in the books has changed. {where}")
+    tell(f"\nNothing in the books has changed. {where}")

@@ -25,11 +25,12 @@ def quarter(
     participant: Annotated[str | None, typer.Option(help="Only this participant's statement.")] = None,
 ) -> None:
     """Write the quarterly report for the board and each participant's statement, as Excel workbooks."""
+    from api.cli.terminal import tell
     from api.shared.fund_workbooks import Quarter
     from api.shared.output import write_whole
-    from workers.runtime.engine.home import make_folder, open_books
+    from workers.runtime.engine.home import make_folder
 
-    period = Quarter(open_books(options.books_home(home)), name)
+    period = Quarter(options.open_home(home), name)
     statements = period.statements()
     if not statements or (participant and participant not in statements):
         raise UsageError(f"{participant or 'the fund'} has no account and no contribution in {period.name}")
@@ -43,7 +44,7 @@ def quarter(
     what = (
         f"the statement of {participant}" if participant else f"the board's report and {len(statements):,} statements"
     )
-    print(f"Wrote {what} for {period.name}, as at {period.books.now:%Y-%m-%d %H:%M}, to {out}.")
+    tell(f"Wrote {what} for {period.name}, as at {period.books.now:%Y-%m-%d %H:%M}, to {out}.")
 
 
 def _number(flag: str, text: str | None, least: int = 0, most: int = limits.AMOUNT) -> Decimal | None:
@@ -71,10 +72,9 @@ def project(
     from contracts.reports.fund import FUND_PROJECTION
     from workers.fund.settlement.steps import sizing as size_tasks
     from workers.runtime.engine.clock import books_now
-    from workers.runtime.engine.home import open_books
 
     rows = size_tasks.project(
-        books_now(open_books(options.books_home(home))),
+        books_now(options.open_home(home)),
         years,
         growth=_number("--growth", growth, -50, 100),
         fund_yield=_number("--yield", fund_yield, 0, 100),

@@ -69,18 +69,19 @@ def demo(
     for market, name in _MARKETS.items():
         with Crew() as crew:
             from api.cli.batch import Batch, run_batch
-            from api.cli.terminal import console, show_lines
+            from api.cli.closing import close_run
+            from api.cli.terminal import console, show_lines, tell
             from workers.samples import Plan, write_market
 
             plan, inputs = Plan(market, seed), out / name / "input"
             _empty_folder(inputs)
             (inputs / _MARK).write_text("\n".join(["cuadre.toml", *write_market(plan, inputs)]))
-            result = run_batch(Batch([inputs], out / name, first_day=plan.start), crew)
+            batch = Batch([inputs], out / name, first_day=plan.start)
+            with close_run(batch):
+                result = run_batch(batch, crew)
         console().rule(name.replace("-", " ").title(), align="left")
         show_lines(line for line in result.lines if line[0] != "Note")
         print()
         status = max(status, UNFINISHED if result.parked else REJECTED if result.rejected else DONE)
-    print(
-        f"The inputs, reports and books are in {out}. Next, try:\n  cuadre report withdrawals --home {out}/peru/books"
-    )
+    tell(f"The inputs, reports and books are in {out}. Next, try:\n  cuadre report withdrawals --home {out}/peru/books")
     raise typer.Exit(status)

@@ -27,9 +27,9 @@ def iso20022(
     from api.iso20022 import MESSAGES, documents
     from api.shared.output import write_whole
     from workers.runtime.engine.clock import books_now
-    from workers.runtime.engine.home import make_folder, open_books
+    from workers.runtime.engine.home import make_folder
 
-    books, only = books_now(open_books(options.books_home(home))), parse_day(day, "--date") if day else None
+    books, only = books_now(options.open_home(home)), parse_day(day, "--date") if day else None
     chosen = {message: documents(books, message, only, participant) for message in messages or MESSAGES}
     make_folder(out)
     for message, found in chosen.items():

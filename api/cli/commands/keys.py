@@ -48,8 +48,9 @@ def list_keys(home: options.Home = None) -> None:
 def revoke(name: str, home: options.Home = None) -> None:
     """Revoke a key, with effect from its next request."""
     from api.cli.batch import local_user
+    from api.cli.terminal import tell
     from workers.runtime.engine.home import open_books
     from workers.runtime.engine.keys import revoke_key
 
     revoke_key(open_books(home), name, local_user())
-    print(f"The key {name} is revoked.")
+    tell(f"The key {name} is revoked.")

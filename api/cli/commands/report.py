@@ -7,7 +7,7 @@ from typing import Annotated, Literal, cast
 import typer
 
 from api.cli import app, options
-from api.shared.moments import parse_day, parse_moment
+from api.shared.moments import parse_day
 from contracts.errors import UsageError
 from contracts.wording import plural
 
@@ -35,13 +35,11 @@ def report(
     """Show one report, filtered, as a table, CSV, JSON, Parquet or Excel."""
     import polars as pl
 
-    from api.cli.terminal import show_table
-    from api.shared.output import Format, as_text, encode, write_whole
-    from api.shared.reading import books_as_of, filtered, pairs, read_report
+    from api.cli.terminal import show_table, tell
+    from api.shared.output import Format, as_text, encode, worded, write_whole
+    from api.shared.reading import filtered, pairs, read_report
     from contracts.columns import NUMERIC, Type
     from contracts.reports import all_reports, report_named
-    from workers.runtime.engine.clock import books_now
-    from workers.runtime.engine.home import open_books
 
     if name is None:
         listed = sorted(all_reports().values(), key=lambda each: each.service)
@@ -49,9 +47,7 @@ def report(
             pl.DataFrame([{"report": each.name, "service": each.service, "holds": each.about} for each in listed])
         )
         return
-    chosen, database = report_named(name), open_books(options.books_home(home))
-    zone = books_now(database).config.timezone
-    books = books_as_of(database, parse_moment(as_of, "--as-of", zone) if as_of else None)
+    chosen, books = report_named(name), options.books_at(home, as_of)
     days = [parse_day(text, flag) if text else None for text, flag in ((first, "--from"), (last, "--until"))]
     rows = filtered(chosen, read_report(books, chosen), pairs(where or [], "--where"), *days)
     if participant:
@@ -62,12 +58,14 @@ def report(
     form = {"excel": "xlsx"}.get(format or "", format) or (out.suffix.lower()[1:] if out else "table")
     if form == "table" and not out:
         shown = rows.head(limit or _TABLE_ROWS)
-        show_table(as_text(chosen, shown), [column.name for column in chosen.columns if column.type in NUMERIC])
+        show_table(
+            as_text(chosen, worded(chosen, shown)), [column.name for column in chosen.columns if column.type in NUMERIC]
+        )
         count = f"{shown.height:,} of {plural(rows.height, 'row')}."
         if rows.is_empty():
-            print(count)
+            tell(count)
         elif rows.height > shown.height:
-            print(f"{count} --limit or --format csv gives more.")
+            tell(f"{count} --limit or --format csv gives more.")
         return
     if form not in ("csv", "json", "parquet", "xlsx"):
         raise UsageError("a file is written as csv, json, parquet or xlsx; say which with --format")
@@ -80,4 +78,4 @@ def report(
     if not out.parent.is_dir() or out.is_dir():
         raise UsageError(f"{out} cannot be written: name a file in a folder that exists")
     write_whole(out, content)
-    print(f"Wrote {plural(rows.height, 'row')} to {out}.")
+    tell(f"Wrote {plural(rows.height, 'row')} to {out}.")

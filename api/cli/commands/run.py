@@ -38,11 +38,14 @@ def run(
     start = parse_day(first_day, "--from") if first_day else None
     with Crew() as crew:
         from api.cli.batch import Batch, run_batch
+        from api.cli.closing import close_run
         from api.cli.terminal import show_lines
         from contracts.messages import FileOptions
 
         asked = FileOptions(kind=kind, correct=correct, strict=strict, decimal=decimal)
-        result = run_batch(Batch(paths or [], out, home, config, start, until, assume_funded, asked), crew)
+        batch = Batch(paths or [], out, home, config, start, until, assume_funded, asked)
+        with close_run(batch):
+            result = run_batch(batch, crew)
     show_lines(result.lines)
     raise typer.Exit(UNFINISHED if result.parked else REJECTED if result.rejected else DONE)
 
@@ -54,13 +57,14 @@ def retry(
 ) -> None:
     """Free parked work, once its cause is mended."""
     from api.cli.batch import local_user
+    from api.cli.terminal import tell
     from workers.runtime.engine import scheduler
     from workers.runtime.engine.home import open_books
 
     freed = scheduler.retry(open_books(home), run_id, local_user())
     if run_id and not freed:
         raise UsageError(f"run {run_id} is not parked")
-    print(
+    tell(
         f"Freed {', '.join(freed)}. `cuadre run`, or the live clock, goes on with it."
         if freed
         else "Nothing is parked."

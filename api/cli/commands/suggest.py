@@ -23,9 +23,8 @@ def suggest(
     from contracts.money import show_amount
     from workers.netting.currencies.steps.suggestions import suggestions
     from workers.runtime.engine.clock import books_now
-    from workers.runtime.engine.home import open_books
 
-    books = books_now(open_books(options.books_home(home)))
+    books = books_now(options.open_home(home))
     trades = suggestions(books, [participant])
     if trades.is_empty():
         raise UsageError(

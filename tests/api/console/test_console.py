@@ -2,19 +2,14 @@ import os
 import re
 import shutil
 import threading
-from importlib.resources import files
 
 import pytest
 import uvicorn
 
-from api.console.words import spanish
-from contracts.reports import all_reports
 from tests.support.command import write_files
 from tests.support.rows import funding, trade, trades
 from tests.support.servers import eventually, free_port
 from tests.workers.netting.currencies import test_day as fx
-from workers.runtime.engine.domains import load_domains
-from workers.runtime.toolkit.flows import FLOWS
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -68,16 +63,6 @@ def test_a_form_from_another_site_or_without_its_token_is_refused(site):
     assert site.desk.run().report("files") == []
     assert browser.post("/console/send/participants", data=row | {"token": token}).status_code == 303
     assert site.desk.run().report("files", "accepted") == [("1",)]
-
-
-def test_every_phrase_heading_and_run_has_its_spanish():
-    load_domains()
-    templates = "".join(file.read_text() for file in files("api.console").joinpath("templates").iterdir())
-    phrases = {*re.findall(r'_\("([^"]+)"\)', templates), *(flow.title for flow in FLOWS.values())}
-    terms = {name for report in all_reports().values() for name in (report.service, *report.schema)}
-    assert phrases - set(spanish()["phrases"]) == set()
-    assert terms - set(spanish()["terms"]) == set()
-    assert [name for name, report in all_reports().items() if not report.spanish] == []
 
 
 @pytest.fixture

@@ -17,8 +17,18 @@ from workers.store.tables import Key
 OPEN = {"/health", "/", "/console/login", "/console/style.css", "/console/language/{language}"}
 ROUTES = [(method, route.path) for module in ROUTERS for route in module.router.routes for method in route.methods]
 ROLES = ("operator", "supervisor", "issuer", "feed", "participant")
-OPERATORS_ONLY = ("/settings", "/approvals/", "/retry")
-STAFF_ONLY = ("/approvals", "/runs", "/actions", "/dead-letters", "/metrics", "/verify", "/drill")
+OPERATORS_ONLY = ("/settings", "/approvals/", "/retry", "/webhooks")  # to change, that is
+STAFF_ONLY = (
+    "/approvals",
+    "/runs",
+    "/actions",
+    "/dead-letters",
+    "/metrics",
+    "/verify",
+    "/drill",
+    "/webhooks",
+    "/checkpoints",
+)
 PARTICIPANTS_SEND = {
     "allocations",
     "bid_holders",
@@ -49,7 +59,7 @@ def test_each_role_is_kept_out_of_the_routes_that_are_not_its_own(site, role):
     for method, path in ROUTES:
         allowed = (
             ["operator"]
-            if any(each in path for each in OPERATORS_ONLY)
+            if method != "GET" and any(each in path for each in OPERATORS_ONLY)
             else ROLES[:2]
             if any(each in path for each in STAFF_ONLY)
             else ROLES

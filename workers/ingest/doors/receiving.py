@@ -4,6 +4,7 @@ import io
 from datetime import datetime
 from typing import IO, Any
 
+import polars as pl
 from sqlmodel import Session, select
 
 from contracts.access import Caller
@@ -13,6 +14,7 @@ from contracts.kinds import all_kinds, kind_named
 from contracts.messages import FileOptions
 from contracts.reports.general import REJECTIONS, file_key
 from workers.ingest.cells.layout import find_layout
+from workers.ingest.doors.outcomes import outcome_of
 from workers.ingest.formats.detection import read_tables
 from workers.runtime.engine.clock import books_now, clock_of, live_time
 from workers.runtime.engine.settings import configure_in
@@ -22,7 +24,7 @@ from workers.store.actions import note_action
 from workers.store.database import Database
 from workers.store.files import StoredFile, store_file
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Attempt, File
+from workers.store.tables import Attempt, File, Key
 
 _SHOWN_REJECTIONS = 1000
 
@@ -38,9 +40,8 @@ def options_for(caller: Caller, asked: FileOptions) -> FileOptions:
         raise Denied("only an operator may correct rows")
     if asked.kind and not caller.may_send(kind_named(asked.kind)):
         raise Denied(f"{caller.name} may send only {', '.join(caller.sendable)}")
-    return asked.model_copy(
-        update={"actor": caller.name, "allowed_kinds": caller.sendable, "sender": caller.participant}
-    )
+    who = {"actor": caller.name, "anonymous": caller.anonymous, "sender": caller.participant}
+    return asked.model_copy(update=who | {"allowed_kinds": caller.sendable})
 
 
 def receive(
@@ -54,13 +55,14 @@ def receive(
 ) -> File:
     """Returns once the file is committed. A `draft` waits for `confirm`; a known `receipt` is not stored again."""
     options, config = options_for(caller, asked), configuration_at(Snapshot(database))
+    needs_approval = not draft and _needs_approval(config, name, content, options)
     with database.write() as session:
         if receipt and (known := session.exec(select(File).where(File.receipt == receipt)).first()):
             return known
         file = store_file(session, name, content, options, config.present())
         file.receipt, file.status = receipt, "draft"
         if not draft:
-            _release(session, file, _needs_approval(config, file, content), config)
+            _release(session, file, needs_approval)
         return file
 
 
@@ -68,29 +70,30 @@ def confirm(database: Database, caller: Caller, file_id: int) -> File:
     config = configuration_at(Snapshot(database))
     with database.write() as session:
         file = session.get(File, file_id)
-        if file is None or FileOptions.model_validate_json(file.options).actor != caller.name:
+        if file is None or options_of(file).actor != caller.name:
             raise Denied("that file is not yours to send")
         if file.status == "draft":
-            file.received = config.present()
-            _release(
-                session,
-                file,
-                _needs_approval(config, file, io.BytesIO(StoredFile(database, file.digest).readall())),
-                config,
-            )
+            file.received, content = config.present(), io.BytesIO(StoredFile(database, file.digest).readall())
+            _release(session, file, _needs_approval(config, file.name, content, options_of(file)))
         return file
 
 
-def _release(session: Session, file: File, needs_approval: bool, config: Configuration) -> None:
-    options, clock = FileOptions.model_validate_json(file.options), clock_of(session)
-    live = clock.epoch_wall is not None
-    if live and needs_approval:
+def options_of(file: File) -> FileOptions:
+    return FileOptions.model_validate_json(file.options)
+
+
+def _release(session: Session, file: File, needs_approval: bool) -> None:
+    options, clock = options_of(file), clock_of(session)
+    is_live = clock.epoch_wall is not None
+    if not is_live:
+        file.status = "pending"
+    elif needs_approval:
         file.status = "held"
     else:
-        file.status, file.arrives = "pending", live_time(clock, file.received) if live else None
-        # Whatever the look at its header missed, intake refuses.
-        allowed = tuple(kind for kind in options.allowed_kinds or () if not (live and all_kinds()[kind].needs_approval))
-        file.options = options.model_copy(update={"allowed_kinds": allowed}).model_dump_json()
+        file.status, file.arrives = "pending", live_time(clock, file.received)
+        # Intake refuses whatever the look at its header missed, and any row that does what needs approval.
+        allowed = tuple(kind for kind in options.allowed_kinds or () if not all_kinds()[kind].needs_approval)
+        file.options = options.model_copy(update={"allowed_kinds": allowed, "unapproved": True}).model_dump_json()
     note_action(session, options.actor or "", "send file", f"file {file.id}, {file.name}")
 
 
@@ -114,17 +117,20 @@ class _Borrowed(io.RawIOBase):
         return len(piece)
 
 
-def _needs_approval(config: Configuration, file: File, content: IO[bytes]) -> bool:
-    options, feed = FileOptions.model_validate_json(file.options), config.feed_for(file.name)
-    if options.correct or not any(all_kinds()[kind].needs_approval for kind in options.allowed_kinds or ()):
-        return options.correct
+def _needs_approval(config: Configuration, name: str, content: IO[bytes], options: FileOptions) -> bool:
+    """Whether it is a correction, or has a sheet of a kind whose every row needs approval."""
+    if options.correct:
+        return True
+    if not any(all_kinds()[kind].needs_approval for kind in options.allowed_kinds or ()):
+        return False
+    feed, size = config.feed_for(name), content.seek(0, io.SEEK_END)
     try:
-        tables = read_tables(lambda: io.BufferedReader(_Borrowed(content)), file.size, feed)
+        tables = read_tables(lambda: io.BufferedReader(_Borrowed(content)), size, feed)
     except FileRefused:
         return False
     for table in tables:
         try:
-            if find_layout(table, file.name, feed, options.kind, {}).kind.needs_approval:
+            if find_layout(table, name, feed, options.kind, {}).kind.needs_approval:
                 return True
         except FileRefused:
             continue
@@ -143,40 +149,72 @@ def propose_settings(database: Database, caller: Caller, content: bytes) -> File
         return file
 
 
+def sender_of(session: Session, file: File) -> str | None:
+    """Who answers for a held file. One that came without a key has nobody, until an operator vouches for it."""
+    options = options_of(file)
+    came_with_key = not options.anonymous and session.get(Key, options.actor or "") is not None
+    return options.actor if came_with_key else file.decided_by
+
+
 def decide(database: Database, caller: Caller, file_id: int, approve: bool) -> File:
+    """It takes two operators: the sender and another or, if the sender is unknown, two who approve."""
     config = configuration_at(Snapshot(database))
     with database.write() as session:
         file = session.get(File, file_id)
         if file is None or file.status != "held":
             raise UsageError(f"file {file_id} is not waiting for approval")
-        options = FileOptions.model_validate_json(file.options)
-        if caller.role != "operator" or (approve and options.actor == caller.name):
+        sender, detail = sender_of(session, file), f"file {file.id}, {file.name}"
+        if caller.role != "operator" or (approve and sender == caller.name):
             raise Denied("it needs the approval of an operator other than its sender")
-        file.decided_by, file.status = caller.name, "pending" if approve else "declined"
+        file.decided_by = caller.name
+        if approve and sender is None:
+            note_action(session, caller.name, "vouch", detail)
+            return file
+        file.status = "pending" if approve else "declined"
         file.arrives = live_time(clock_of(session), config.present())
-        if approve and options.kind == CONFIGURATION:
+        if approve and options_of(file).kind == CONFIGURATION:
             configure_in(session, database, parse_toml(StoredFile(database, file.digest).readall(), file.name))
             file.status = "applied"
-        note_action(session, caller.name, "approve" if approve else "decline", f"file {file.id}, {file.name}")
+        note_action(session, caller.name, "approve" if approve else "decline", detail)
         return file
 
 
+def retry(database: Database, caller: Caller, file_id: int) -> None:
+    """Give one parked file a fresh set of attempts."""
+    with database.write() as session:
+        file = session.get(File, file_id)
+        if file is None or file.status != "parked":
+            raise UsageError(f"file {file_id} is not parked")
+        file.status = "pending"
+        if attempt := session.get(Attempt, f"file/{file_id}"):
+            session.delete(attempt)
+        note_action(session, caller.name, "retry", file.name)
+
+
 def receipt_of(database: Database, file: File) -> dict[str, Any]:
-    """What has become of a file so far."""
-    books, key = books_now(database), file_key(file.id or 0)
-    rejections = books.stored(REJECTIONS, key).drop("file", "sender")
+    """What has become of a file so far. `status` is the file's, and `outcome` that of its rows once it is taken."""
+    books, file_id = books_now(database), file.id or 0
+    rejections = books.stored(REJECTIONS, file_key(file_id)).drop("file", "sender")
+    read = books.file_outcomes(file_id).drop("file_id", "file", "sender")
     with database.read() as session:
-        attempt = session.get(Attempt, f"file/{file.id}") if file.status == "parked" else None
+        attempt = session.get(Attempt, f"file/{file_id}") if file.status == "parked" else None
+        answering = sender_of(session, file) if file.status == "held" else None
+    outcome = outcome_of(books, file_id, read.filter(pl.col("accepted") > 0)["kind"].to_list())
+    if rejections.height and not read["accepted"].sum() and not read["repeated"].sum():
+        outcome.state = "refused"
     at: datetime = file.arrives or file.received
     return {
         "file_id": file.id,
         "name": file.name,
         "sha256": file.digest,
         "received": at.isoformat(timespec="seconds"),
-        "sent_by": FileOptions.model_validate_json(file.options).actor,
+        "sent_by": options_of(file).actor,
         "status": file.status,
+        "first_operator": answering,
+        "outcome": outcome.state if file.status == "taken" else None,
+        "results": outcome.results,
         "error": attempt.error if attempt else None,
-        "read": books.file_outcomes(file.id or 0).drop("file_id", "file", "sender").to_dicts(),
+        "read": read.to_dicts(),
         "rejected": rejections.height,
         "rejections": rejections.head(_SHOWN_REJECTIONS).to_dicts(),
     }
