@@ -69,7 +69,9 @@ def written(version: str, draft: Draft) -> Document:
 
 def _fill(parent: etree._Element, tree: Tree, namespace: str) -> None:
     for name, values in tree.items():
-        for value in values if isinstance(values, list) else [values] * (values is not None):
+        if values is None:
+            continue
+        for value in values if isinstance(values, list) else [values]:
             child = etree.SubElement(parent, f"{{{namespace}}}{name}")
             if isinstance(value, Amount):
                 if len(value.currency) != 3:

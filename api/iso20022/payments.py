@@ -6,6 +6,7 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from api.iso20022.documents import Amount, Draft, Tree, fitted, house
+from workers.ingest.banking.payment_ids import id_of, is_numbered
 from workers.ingest.banking.steps.payouts import payouts
 from workers.runtime.toolkit.context import Context
 
@@ -28,7 +29,9 @@ def payments(books: Context, day: date | None, participant: str | None) -> Itera
     paid, payer = payouts(books, day), _member(house(books))
     paid = paid.filter(participant=participant) if participant else paid
     for (seq, at, currency), rows in paid.group_by("seq", "at", "currency", maintain_order=True):
-        id = f"PAY-{at:%Y%m%d}-{seq}-{currency}" + (f"-{participant}" if participant else "")
+        id = id_of(at.date(), sorted(rows["reference"]))
+        if is_numbered(rows["reference"][0], seq):
+            id = f"PAY-{at:%Y%m%d}-{seq}-{currency}" + (f"-{participant}" if participant else "")
         accounts = dict(books.participants(at.date()).select("participant", "bank_account").iter_rows())
         header = {
             "MsgId": fitted(id),

@@ -16,10 +16,21 @@ PARTICIPANTS.add_columns(
     )
 )
 
-# Starts the participant's cell of a funding row read from a statement, which has the account until that is resolved.
+# Starts the participant's cell of a funding row that was read from a statement without the books, before its account.
 OF_ACCOUNT = "(account) "
 _ACCOUNT = Column("account", Type.CODE, "The account that the statement is for.", ("cuenta",))
 _CURRENCY = Column("currency", Type.CURRENCY, "The account's currency.", ("moneda",))
+_FROM_MESSAGES = tuple(
+    Column(name, type, about, (spanish,), optional=True)
+    for name, type, about, spanish in (
+        ("booked_on", Type.DATE, "The day on which it was booked.", "fecha contable"),
+        ("entry_reference", Type.ID, "The bank's, for its entry, which may be a batch.", "referencia del asiento"),
+        ("transaction_reference", Type.ID, "The bank's, for this transaction.", "referencia de la transacción"),
+        ("part_of", Type.ID, "The reference of a batch's total that it itemises.", "parte de"),
+        ("undoes", Type.ID, "For a reversal, the reference of the credit.", "extorna a"),
+        ("for_service", Type.CODE, "The service that its remittance text names.", "servicio indicado"),
+    )
+)
 
 BANK_ENTRIES = Kind(
     "bank_entries",
@@ -37,16 +48,19 @@ BANK_ENTRIES = Kind(
         ),
         _CURRENCY,
         Column("amount", Type.MONEY, "Without a sign.", ("monto", "importe"), sign="not negative"),
-        replace(AT, about="When it was booked.", optional=True),
+        replace(AT, about="When the money is available.", optional=True),
         replace(PARTICIPANT, about="Who paid or was paid, if the entry says.", optional=True),
         Column(
             "other_account", Type.CODE, "The payer's or the payee's account.", ("cuenta contraparte",), optional=True
         ),
         Column("end_to_end_id", Type.ID, "The payer's own reference.", ("referencia del ordenante",), optional=True),
         Column("reversal", Type.FLAG, "Whether it undoes an earlier entry.", ("extorno",), default="false"),
+        *_FROM_MESSAGES,
+        Column("version", Type.WHOLE, "2 and on, once later messages have said more.", ("versión",), optional=True),
     ),
     identity=("account", "date", "reference"),
-    not_compared=("at", "participant", "other_account", "end_to_end_id"),  # a statement says less than a notification
+    # A statement says less than a notification.
+    not_compared=("at", "participant", "other_account", "end_to_end_id", *(each.name for each in _FROM_MESSAGES)),
     dated_by=("date",),
     aliases=("movimientos bancarios",),
 )

@@ -52,7 +52,7 @@ def with_stated_currencies(rows: pl.DataFrame, chunk: pl.DataFrame, layout: Layo
         if column.type not in NUMERIC or column.name not in layout.positions:
             continue
         if currency := layout.heading(column.name).currency:
-            given = pl.when(pl.col(column.name).is_not_null()).then(pl.lit(currency))
+            given: pl.Expr = pl.when(pl.col(column.name).is_not_null()).then(pl.lit(currency))
             rows = _applied(rows, layout, column, given, by_header=True)
         if column.name in unusual:
             cells = chunk[f"c{layout.positions[column.name]}"]

@@ -18,7 +18,6 @@ _HIDING_CLASSES = frozenset({"hidden", "d-none", "sr-only", "visually-hidden", "
 _NOTE_CLASSES = frozenset({"footnote", "footnote-ref", "reference"})
 _UNSEEN_TAGS = frozenset({"script", "style", "template", "noscript", "del", "s", "strike"})
 _BREAKS = frozenset({"br", "p", "div", "li"})
-_ORDINALS = re.compile(r"[oaºª°]|st|nd|rd|th|ro|do|er")
 _FOOTNOTE = re.compile(r"(?<=\S)\s*(?:[*†‡¹²³⁴⁵⁶⁷⁸⁹⁰]{1,3}|\[(?:[0-9]{1,2}|[a-z])\]|\(\*{1,3}\))$")
 _NOTE_LINK = re.compile(r"[\[(]?(?:[0-9]{1,2}|[a-z*])[\])]?")
 
@@ -41,13 +40,12 @@ class _Page:
         if not isinstance(element.tag, str) or element.tag in _UNSEEN_TAGS or self.is_hidden(element):
             return True
         text = (element.text or "").strip()
+        before = (next(element.iterancestors()).text or "").strip()
         if element.tag == "sup":
-            return not _ORDINALS.fullmatch(text)
+            are_cents = text.isdecimal() and re.search("[0-9][.,]$", before)
+            return not are_cents
         links_to_a_note = element.tag == "a" and element.get("href", "").startswith("#") and _NOTE_LINK.fullmatch(text)
-        follows_a_value = (next(element.iterancestors()).text or "").strip()
-        return bool(
-            (links_to_a_note and follows_a_value) or _NOTE_CLASSES.intersection(element.get("class", "").split())
-        )
+        return bool((links_to_a_note and before) or _NOTE_CLASSES.intersection(element.get("class", "").split()))
 
     def _pieces(self, element: etree._Element) -> Iterator[str]:
         yield element.text or ""

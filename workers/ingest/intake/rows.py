@@ -19,7 +19,7 @@ from workers.ingest.intake.repeats import EqualRows
 from workers.ingest.intake.stated_currency import check_stated_currency
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.past import note_the_past, runs_started_by
-from workers.runtime.toolkit.registry import checks_of
+from workers.runtime.toolkit.registry import Check, checks_of
 from workers.store.draft import Booking, Part, Span, entry_key
 from workers.store.threads import side_by_side
 
@@ -155,7 +155,7 @@ class TableIntake:
         rows = rows.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in kind.derived.items())
         bad = []
         distinct = distinct if kind.bulk else {}  # a check of another kind may put other codes in the rows
-        checks = (
+        checks: tuple[Check, ...] = (
             self._check_sender,
             self._check_dates,
             lambda books, rows: check_stated_currency(books, kind, rows),

@@ -8,6 +8,7 @@ from dataclasses import replace
 import polars as pl
 
 from contracts import limits
+from contracts.configuration import Feed
 from contracts.errors import FileRefused
 from workers.ingest.cells.layout import HeaderChanges, Layout
 from workers.ingest.formats.table import Table
@@ -28,6 +29,11 @@ def resolves(source: type) -> Callable[[Resolver], Resolver]:
         return resolver
 
     return register
+
+
+def in_standard_style(feed: Feed) -> Feed:
+    """A message's numbers and dates have one spelling, so no evidence need be sought for it."""
+    return feed.model_copy(update={"decimal": ".", "date_order": "dmy"})
 
 
 def take_tables(books: IntakeContext, tables: list[Table], outcomes: list[Outcome]) -> None:

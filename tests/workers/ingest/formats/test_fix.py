@@ -7,21 +7,9 @@ from hypothesis import strategies as st
 
 from contracts import limits
 from contracts.kinds.trading import TRADES
+from tests.support.messages import SIDES, TERMS, framed, report
 from workers.ingest.formats.fix import fix_table
 from workers.ingest.formats.fix_framing import messages
-
-SIDES = "552=2|54=1|37=O1|453=2|448=DESK|452=1|448=A|452=4|15=PEN|54=2|37=O2|453=1|448=B|452=1|15=PEN"
-TERMS = "55=X|32=1000|31=2.435|75=20250901|60=20250901-15:30:00.250"
-
-
-def framed(body, version="FIX.4.4"):
-    body = body.encode().replace(b"|", b"\x01") + b"\x01"
-    head = f"8={version}\x019={len(body)}\x01".encode() + body
-    return head + b"10=%03d\x01" % (sum(head) % 256)
-
-
-def report(id, extra="", terms=TERMS, sides=SIDES):
-    return framed(f"35=AE|49=BVL|56=CUADRE|34=1|571={id}|{extra}570=N|{terms}|{sides}")
 
 
 def read(content):

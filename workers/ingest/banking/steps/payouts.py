@@ -3,13 +3,16 @@
 from datetime import date
 
 import polars as pl
+from sqlmodel import col, select
 
 from contracts.kinds.trading import FUNDING
 from contracts.money import currencies
+from workers.ingest.banking.payment_ids import payment_ids
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import HOLDING, OUTSIDE
 from workers.store.ledger import PAGE
 from workers.store.snapshot import stack
+from workers.store.tables import Journal
 
 _NO_PAYMENT = "deposit"  # the reversal of a funding row that was corrected: that money never came
 _RETURNED = "unused funding returned"
@@ -25,9 +28,17 @@ def payouts(books: Context, day: date | None) -> pl.DataFrame:
     rows = stack(pages, PAGE | {"service": pl.String()})
     rows = rows.filter(pl.col("memo") != _NO_PAYMENT, pl.col("participant").is_not_null())
     key = ["seq", "entry", "at", "memo", "service", *HOLDING]
-    numbered = pl.format("PAY-{}-{}", "seq", pl.int_range(1, pl.len() + 1).over("seq"))
-    sums = rows.group_by(key).agg(pl.sum("amount")).sort(key).with_columns(reference=numbered)
+    sums = rows.group_by(key).agg(pl.sum("amount"), about=pl.min("reference")).sort(key)
+    sums = sums.with_columns(reference=payment_ids(sums, _last_numbered_entry(books))).drop("about")
     return _without_credit_lines(sums, books.rows(FUNDING, first=day, last=day)).rename({"asset": "currency"})
+
+
+def _last_numbered_entry(books: Context) -> int:
+    """The last journal entry of the first release, whose facts have no revision."""
+    query = select(Journal.seq).where(col(Journal.facts).contains('"revision"')).order_by(col(Journal.seq)).limit(1)
+    with books.snapshot.database.read() as session:
+        first_later = session.exec(query).first()
+    return books.snapshot.seq if first_later is None else first_later - 1
 
 
 def _without_credit_lines(payments: pl.DataFrame, funding: pl.DataFrame) -> pl.DataFrame:

@@ -55,7 +55,7 @@ def _sheet_paths(parts: dict[str, bytes], book: etree._Element) -> dict[str, str
     relations = parse_xml(parts["xl/_rels/workbook.xml.rels"])
     targets = {each.get("Id"): each.get("Target", "") for each in relations}
     stored = {name.lower(): name for name in parts}
-    paths = {}
+    paths: dict[str, str] = {}
     for sheet in book.iter("{*}sheet"):
         relation = next(value for name, value in sheet.attrib.items() if str(name).endswith("}id"))
         path = posixpath.normpath(posixpath.join("xl", targets[str(relation)])).lstrip("/")
