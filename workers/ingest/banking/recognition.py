@@ -74,7 +74,8 @@ class KnownMovements:
         """A new one whose reference is another's gets one of its own."""
         account = bare(movement.account)
         numbered = (short(f"{movement.reference}#{number}") for number in count(2))
-        if (account, movement.date, short(movement.reference)) in self._taken:
+        namesakes = self.by_reference[account, movement.reference]
+        if not movement.is_stored and any(each.date == movement.date for each in namesakes):
             movement.reference = movement.transaction_reference or movement.reference
         movement.reference = short(movement.reference)
         if (account, movement.date, movement.reference) in self._taken:

@@ -24,6 +24,13 @@ def with_chosen_amounts(chunk: pl.DataFrame, layout: Layout) -> pl.DataFrame:
             for currency, place in places.items()
         ]
         filled = pl.concat_list(stated).list.drop_nulls()
+        own_place = layout.positions.get(layout.currency_column(name) or "")
+        if own_place is not None and not layout.kind.repeats_without:  # the others are then its equivalents
+            own = pl.col(f"c{own_place}").map_elements(currency_named, return_dtype=pl.String)
+            in_own = pl.coalesce(
+                pl.when(own == currency).then(cell) for currency, cell in zip(places, stated, strict=True)
+            )
+            filled = pl.when(in_own.is_not_null()).then(pl.concat_list(in_own)).otherwise(filled)
         if layout.amount_number:
             chunk = chunk.filter(filled.list.len() > layout.amount_number)
         elif len(layout.passes()) == 1:

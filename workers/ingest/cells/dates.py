@@ -164,6 +164,9 @@ def has_offset(cells: pl.Series) -> pl.Series:
 
 def has_time(dates: pl.Series) -> pl.Series:
     """Whether each date, written out or as a serial number, has a time of day other than midnight."""
+    marked = dates.str.contains_any([":", ".", ",", NATIVE_POINT])
+    if not marked.any():
+        return marked.fill_null(False)
     timed = dates.str.contains(rf":|^\s*[0-9]{{5}}[.,{NATIVE_POINT}]0*[1-9]").fill_null(False)
     if not timed.any():
         return timed

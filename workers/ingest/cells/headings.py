@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cache, lru_cache
+from functools import lru_cache
 from zoneinfo import available_timezones
 
 from contracts.columns import fold
@@ -13,7 +13,7 @@ from workers.ingest.formats.table import unmarked
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _POWERS = {
     9: r"miles de millones|billions?|bn",
-    6: r"millones|mill[oó]n|millions?|mill\.?|mm|mn|x ?1[,.' ]?000[,.' ]?000",
+    6: r"millones|mill[oó]n|millions?|mill\.?|mm|x ?1[,.' ]?000[,.' ]?000",
     3: r"miles|mil|thousands?|k|x ?1[,.' ]?000|['\u2019]?000(?:['\u2019]?s)?",
     -2: r"c[eé]ntimos|centavos|cents|bps?|pbs?|basis points|puntos b[aá]sicos",
 }
@@ -22,13 +22,39 @@ _SCALES = {
     for power, words in _POWERS.items()
 }
 _OFFSET = re.compile(r"(?i)\b(?:utc|gmt|z|zulu)\b\s*(?:([-+\u2212])\s*([01]?[0-9])(?::?([0-5][0-9]))?)?(?![-+0-9])")
-_ZONE_INITIALS = {"pet": "-05:00", "est": "-05:00", "edt": "-04:00", "et": "America/New_York", "cest": "+02:00"}
-_ZONE_INITIALS |= {"cet": "Europe/Paris", "peru": "America/Lima", "cr": "America/Costa_Rica"}
-_ZONE_INITIALS |= {"nuevayork": "America/New_York", "ny": "America/New_York", "londres": "Europe/London"}
+_ZONE_NAMES = {
+    "America/Lima": "lima peru pet",
+    "America/Costa_Rica": "costarica sanjose",
+    "America/Bogota": "bogota colombia",
+    "America/Santiago": "santiago chile",
+    "America/Mexico_City": "mexico cdmx",
+    "America/New_York": "newyork nuevayork ny et eastern",
+    "America/Chicago": "chicago",
+    "Europe/London": "london londres",
+    "Europe/Madrid": "madrid cet",
+    "-05:00": "est",
+    "-04:00": "edt",
+    "+02:00": "cest",
+}
+_ZONES = {name: zone for zone, names in _ZONE_NAMES.items() for name in names.split()}
+_NAME_OF_A_TIME = re.compile("fecha|hora|date|time|momento|^at$")
 _DATE_PATTERN = re.compile(r"(?i)\b(?:(mm?[-/.]dd?)|(dd?[-/.]mm?))[-/.][ay]{2,4}\b|\b[ay]{4}[-/.]?mm[-/.]?dd\b")
 _TIME_PATTERN = re.compile(r"(?i)\bhh?:?mm(?::?ss)?\b|\b24 ?h\b")
-_FILLERS = re.compile(r"(?i)\b(?:en|in|de|del|of|expresad[oa]s?|hora|time|local)\b")
-_NEUTRAL = {"", "acciones", "shares", "unidades", "units", "porcentaje", "percent", "anual", "codigo", "code"}
+_FILLERS = re.compile(r"(?i)\b(?:en|in|de|del|of|expresad[oa]s?|cifras|hora|time|local)\b")
+_NEUTRAL = {
+    "",
+    "acciones",
+    "shares",
+    "poraccion",
+    "pershare",
+    "unidades",
+    "units",
+    "porcentaje",
+    "percent",
+    "anual",
+    "codigo",
+    "code",
+}
 _LOTS = {"lotes", "lots", "porlote", "perlot"}
 _MOST_TRAILING_WORDS = 5
 
@@ -53,14 +79,19 @@ def heading_of(cell: str) -> Heading:
     for count in range(min(len(words), _MOST_TRAILING_WORDS), 0, -1):
         fuller = _understood(heading, " ".join(words[-count:]))
         states_more = (fuller.currency, fuller.scale, fuller.zone) != (heading.currency, heading.scale, heading.zone)
-        is_the_name = fold(words[-count]) in ("hora", "time")
-        if states_more and fuller.not_understood == heading.not_understood and not is_the_name:
-            return replace(fuller, name=fold(" ".join(words[:-count])))
+        name = fold(" ".join(words[:-count]))
+        starts_with_the_name = fold(words[-count]) in ("hora", "time")
+        suits_the_name = fuller.zone == heading.zone or _NAME_OF_A_TIME.search(name)
+        is_understood = fuller.not_understood == heading.not_understood
+        if states_more and is_understood and suits_the_name and not starts_with_the_name:
+            return replace(fuller, name=name)
     return replace(heading, name=fold(" ".join(words)))
 
 
 def _understood(heading: Heading, remark: str) -> Heading:
     """The heading with all that the remark adds to it."""
+    if not remark:
+        return heading
     if found := _DATE_PATTERN.search(remark):
         heading = replace(heading, month_first=bool(found[1]) if found[1] or found[2] else None)
     rest = _TIME_PATTERN.sub(" ", _DATE_PATTERN.sub(" ", remark))
@@ -79,7 +110,7 @@ def _understood(heading: Heading, remark: str) -> Heading:
         return replace(heading, in_lots=True)
     if fold(rest) in _NEUTRAL:
         return heading
-    if zone := _zones().get(fold(rest)):
+    if zone := _zone_named(rest):
         return replace(heading, zone=zone)
     currencies = set(filter(None, map(currency_named, rest.replace(",", " ").split())))
     if len(currencies) == 1 and not heading.not_understood:  # `US$ por acción`
@@ -87,11 +118,10 @@ def _understood(heading: Heading, remark: str) -> Heading:
     return replace(heading, not_understood=remark.strip())
 
 
-@cache
-def _zones() -> dict[str, str]:
-    """By their folded names, with and without the continent."""
-    named = sorted(zone for zone in available_timezones() if zone.startswith(("America/", "Europe/", "Asia/")))
-    return {fold(each): zone for zone in named for each in (zone, zone.rpartition("/")[2])} | _ZONE_INITIALS
+def _zone_named(text: str) -> str | None:
+    if re.fullmatch(r"[A-Z][a-z]+/[A-Za-z_ ]+", text) and text.replace(" ", "_") in available_timezones():
+        return text.replace(" ", "_")
+    return _ZONES.get(fold(text))
 
 
 def title_states_units(title: str) -> bool:

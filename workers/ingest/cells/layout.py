@@ -58,7 +58,7 @@ def find_layout(
 
     if named:
         nearest = _best_layout(named, table.head, feed, constants, sender)
-        leaves_doubt = not stated and (nearest.missing or len(nearest.ignored) > 1)
+        leaves_doubt = not stated and (nearest.missing or _is_thin(nearest))
         whole = [other for other in as_each_kind() if _outranks(other, nearest)] if leaves_doubt else []
         if not nearest.missing:
             whole.append(nearest)
@@ -73,9 +73,14 @@ def find_layout(
         raise UnknownLayout(f"its header fits both {best.kind.name} and {others[0].kind.name}; say which with --kind")
     _check(best, feed)
     best.notes += _notes_on_titles(best, table.head)
-    if named and best.kind is not named and not nearest.missing:
+    if named and best.kind is not named:
         best.notes.append(f"it is named like {named.name}, but was read by its header as {best.kind.name}")
     return best
+
+
+def _is_thin(layout: Layout) -> bool:
+    """Whether so little of the header is used that it may be another kind's."""
+    return len(layout.ignored) > 1 and len(layout.positions) < 6
 
 
 def _is_evident(layout: Layout) -> bool:
@@ -111,7 +116,7 @@ def _best_layout(kind: Kind, head: Sequence[Row], feed: Feed, constants: dict[st
 
 def _check(layout: Layout, feed: Feed) -> None:
     for name, theirs in feed.columns.items():
-        if name not in layout.positions:
+        if theirs and name not in layout.positions:
             raise FileRefused(
                 f"its feed reads {name} from {theirs!r}, which the header lacks", layout.header_line, name
             )
@@ -119,6 +124,9 @@ def _check(layout: Layout, feed: Feed) -> None:
     for name, place in layout.positions.items():
         if headings.count(headings[place]) > 1:
             raise FileRefused(f"the header has {layout.header[place]!r} twice", layout.header_line, name)
+        if headings[place].scale and headings[place].not_understood:
+            reason = f"the scale in {shown(layout.header[place])} is not clear; write it as (miles) or (millones)"
+            raise FileRefused(reason, layout.header_line, name)
     while not layout.header[-1]:
         layout.header.pop()
 

@@ -188,4 +188,4 @@ def _apply_headings(layout: Layout) -> None:
         )
         is_a_spelling = fold(header) in _spellings(column.name, *column.aliases)
         if (heading.not_understood or misplaced) and not is_a_spelling:
-            layout.notes.append(f"the header {header[:60]!r} was read as {column.name}, and its remark was not applied")
+            layout.notes.append(f"the header {header[:60]!r} was read as {column.name}; its remark is not understood")

@@ -7,8 +7,9 @@ from lxml import etree
 
 from contracts.errors import FileRefused
 
-_FREE_TAGS = 200_000
-_MOST_TAGS = 12_000_000  # the tree takes some 100 bytes for each
+_FREE_NODES = 1_000_000
+_MOST_NODES = 40_000_000  # a tree takes some 100 bytes for each
+_NODES_A_PACKED_BYTE = 8
 
 
 def parse_xml(content: bytes) -> etree._Element:
@@ -25,11 +26,12 @@ def parse_xml(content: bytes) -> etree._Element:
     return root
 
 
-def check_tags(content: bytes) -> None:
-    """Real documents spend more than five bytes on a tag; a flood of empty ones is there to fill the memory."""
-    tags = content.count(b"<")
-    if tags > min(_MOST_TAGS, max(_FREE_TAGS, len(content) // 5)):
-        raise FileRefused(f"it has {tags:,} tags, too many to read; save it as CSV or split it")
+def check_tags(content: bytes, packed_size: int | None = None) -> None:
+    """Real documents have few tags and attributes for their size; a flood of them is there to fill the memory."""
+    nodes = content.count(b"<") + content.count(b'="') + content.count(b"='")
+    for_its_size = len(content) // 5 if packed_size is None else packed_size * _NODES_A_PACKED_BYTE
+    if nodes > min(_MOST_NODES, max(_FREE_NODES, for_its_size)):
+        raise FileRefused(f"it has {nodes:,} tags and attributes, too many to read; save it as CSV or split it")
 
 
 def elements(content: bytes, name: str) -> Iterator[etree._Element]:

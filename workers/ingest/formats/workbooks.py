@@ -8,6 +8,7 @@ from contracts import limits
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
 from workers.ingest.formats.archives import ZIP_MARK, open_zip, read_member, swollen, unpacked_size
+from workers.ingest.formats.markup import check_tags
 from workers.ingest.formats.spreadsheets.grid import Allowance, Grid, tables_of
 from workers.ingest.formats.spreadsheets.ods import ods_grids
 from workers.ingest.formats.spreadsheets.xlsb import xlsb_grids
@@ -60,12 +61,15 @@ def _grids(content: bytes, allowance: Allowance) -> Iterator[Grid]:
         raise swollen(limits.DOCUMENT_BYTES)
     names = archive.namelist()
     if "content.xml" in names:
-        return ods_grids(read_member(archive, "content.xml"), allowance)
+        sheets = read_member(archive, "content.xml")
+        check_tags(sheets, len(content))
+        return ods_grids(sheets, allowance)
     # calamine believes no declared size, so it is given a copy that holds only what was declared.
     parts = {name: read_member(archive, name) for name in names if name.endswith((".xml", ".rels", ".bin"))}
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as checked:
         for name, part in parts.items():
+            check_tags(part, len(content))
             checked.writestr(name, part)
     if "xl/workbook.bin" in parts:
         return xlsb_grids(copy.getvalue(), parts, allowance)

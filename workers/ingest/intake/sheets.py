@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from contracts.columns import fold
+from contracts.columns import Type, fold
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
 from workers.ingest.cells.layout import Layout, UnknownLayout, find_layout
@@ -62,9 +62,14 @@ def _sheets_of_one_file(books: IntakeContext, tables: list[Table], notes: list[s
         except FileRefused as refusal:
             raise located(refusal, table) if len(tables) > 1 or table.member else refusal from None
 
-    if any(not _is_summary(sheet.table) for sheet in found):
-        notes += [f"{table.label} is a summary and was left out" for table in tables if _is_summary(table)]
-        found = [sheet for sheet in found if not _is_summary(sheet.table)]
+    # Rows that have ids of their own are details, whatever their sheet is called, and cannot count twice.
+    details = [sheet for sheet in found if not _is_summary(sheet.table) or _has_ids(sheet.layout)]
+    if details:
+        summaries = [
+            table for table in tables if _is_summary(table) and all(table is not each.table for each in details)
+        ]
+        notes += [f"{table.label} is a summary and was left out" for table in summaries]
+        found = details
         unknown = [(table, refusal) for table, refusal in unknown if not _is_summary(table)]
 
     # A sheet that is nearly right is a mistake to report; one that is nothing like a kind is a cover or a note.
@@ -78,6 +83,10 @@ def _sheets_of_one_file(books: IntakeContext, tables: list[Table], notes: list[s
 
 def _is_summary(table: Table) -> bool:
     return bool(_SUMMARY_NAME.search(fold(table.sheet or "")))
+
+
+def _has_ids(layout: Layout) -> bool:
+    return any(column.type is Type.ID and column.name in layout.kind.identity for column in layout.kind.columns)
 
 
 def _continues(before: Sheet, table: Table) -> bool:

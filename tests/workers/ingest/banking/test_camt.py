@@ -1,4 +1,5 @@
 import contextlib
+import re
 
 import pytest
 from hypothesis import given
@@ -8,6 +9,7 @@ from lxml import etree
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
 from contracts.kinds.trading import FUNDING
+from tests.support.command import ROOT
 from workers.ingest.banking.steps.payouts import payouts
 from workers.ingest.formats.camt import camt_tables
 
@@ -147,3 +149,12 @@ def test_whatever_its_elements_hold_no_entry_goes_missing(data):
         element.clear()
         element.text = data.draw(st.sampled_from(["", "-1", "NaN", "1e400", "9" * 99, "DBIT", "0", "٣"]))
     assert read(etree.tostring(root))[0].height >= 2
+
+
+def test_the_manual_accounts_for_every_element_of_the_schema(shared):
+    schema = etree.parse(shared / "data/iso20022/camt.054.001.12.xsd")
+    levels = ("GroupHeader116", "AccountNotification22", "ReportEntry14", "EntryDetails13", "EntryTransaction14")
+    names = {each.get("name") for level in levels for each in schema.iterfind(f"*[@name='{level}']//{{*}}element")}
+    manual = (ROOT / "docs/fix-and-iso20022.md").read_text().partition("### Elements")[2]
+    assert len(names) > 50
+    assert names - {"NtryDtls"} - set(re.findall(r"\w+", manual)) == set()

@@ -143,6 +143,20 @@ def test_a_remark_or_a_title_that_is_not_applied_is_noted(intake):
     assert "line 1 says 'Cifras en miles de US$', which was not applied" in intake.notes
 
 
+def test_a_scale_is_not_guessed(intake):
+    assert intake(funding=deposits("5", header="Monto (por mil)")).refused(
+        "the scale in 'Monto (por mil)' is not clear"
+    )
+    assert intake(funding=deposits("5", header="Monto (MN)")).rows("funding", "amount") == ["5"]  # moneda nacional
+
+
+def test_an_equivalent_in_another_currency_may_stand_beside_the_amount(desk):
+    both = f"{HEADER},currency,Monto S/,Monto US$\n{ROW},PEN,250,67\n2{ROW},US$,930,250"
+    feed = '[[feeds]]\nfiles = "other*"\nkind = "trades"\ncolumns = { amount = "" }'
+    desk.run(toml=feed, trades=both, other=f"{HEADER},Monto US$\n3{ROW},67", until=None)
+    assert (nets(desk)["BETA", "PEN"], nets(desk)["BETA", "USD"]) == ("500.00", "250.00")
+
+
 def test_rows_above_the_header_are_not_passed_over_as_titles(intake):
     assert intake(trades=f"{ROW}\n{HEADER}\n2{ROW}").refused("this line has data, and the header comes after it")
 

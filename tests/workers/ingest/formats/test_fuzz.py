@@ -1,17 +1,14 @@
 """Whatever the bytes, a file is read or refused: the readers never crash."""
 
-import io
+from datetime import date, time
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from contracts.kinds import all_kinds
-from contracts.messages import FileOptions
+from tests.support.messages import entry, report, reversal, statement, transaction
+from tests.support.workbooks import WORKBOOKS, Error, Hidden, Merged, Shown, unzipped, zipped
 from tests.workers.ingest.cells.test_spellings import SPELLINGS
-from workers.ingest.intake.preview import preview
-from workers.runtime.engine.home import scratch_books
-from workers.store.snapshot import Snapshot
 
 SPLICES = st.one_of(
     st.binary(max_size=4),
@@ -26,34 +23,63 @@ CELLS = st.one_of(
 USUAL = {"DATE": "2025-03-12", "MOMENT": "2025-03-12T10:00", "TIME": "10:00:00", "CURRENCY": "USD", "FLAG": "true"}
 
 
-@pytest.fixture(scope="module")
-def database(tmp_path_factory):
-    return scratch_books(tmp_path_factory.mktemp("books"))
-
-
-def outcome(database, name, content):
-    seen = preview(Snapshot(database), name, lambda: io.BytesIO(content), len(content), FileOptions())
-    assert seen.files["rejected"].sum() == seen.rejections.height
-    assert seen.rejections["reason"].null_count() == 0
-    return seen
-
-
-@settings(max_examples=250)
-@given(
-    st.sampled_from(sorted(SPELLINGS)),
-    st.lists(st.tuples(st.integers(0, 6000), st.integers(0, 6), SPLICES), min_size=1, max_size=4),
+ROWS = [
+    ["Fecha", "Hora (UTC)", "participant", "Monto S/", "Monto (US$)"],
+    [date(2025, 3, 14), time(15), Merged("007"), Shown(1.5, "0%"), Error("#N/A")],
+    Hidden([date(2025, 3, 14), time(15), None, Shown(7, "000"), Shown(2.5, '"US$" 0.00')]),
+    ["Total", None, None, 8.5],
+]
+BANK = statement(
+    entry("B1", 8, transaction("1", 5, "R1", "E1", "/SERVICE/FX", "A"), transaction("2", 3, "R2", code="B")),
+    entry("NONREF", 4, valued="2025-03-17"),
+    reversal("R3", 5, transaction("1", reference="R1")),
+    closing=7,
+    page=(1, 1),
 )
-def test_a_damaged_file_is_read_or_refused(database, name, damages):
-    content = SPELLINGS[name]
+# A packed file is damaged inside, since damage to its packing ends at the first checksum.
+SAMPLES = {name: [content] for name, content in SPELLINGS.items()}
+SAMPLES |= {f"depositos.{name}": [write(a=ROWS, b=ROWS[1:])] for name, write in WORKBOOKS.items()}
+SAMPLES |= {
+    "bank.xml": [BANK, BANK],
+    "reports.fix": [report(1, "880=M|") + report(2, "487=1|572=1|")],
+    "page.html": [
+        b"<table><tr><td>at<td>participant<td>asset<td>amount<tr><td rowspan=2>45730<td>A<sup>1</sup><td>$<td>5"
+    ],
+    "files.zip": [zipped({"a.csv": SPELLINGS["windows.csv"], "b.xml": BANK})],
+}
+
+
+def damaged(content, damages):
     for place, length, splice in damages:
         place %= len(content) + 1
         content = content[:place] + splice + content[place + length :]
-    assert outcome(database, name, content).files.height >= 1
+    return content
 
 
-@settings(max_examples=250)
+@settings(max_examples=200)
+@given(
+    st.sampled_from(sorted(SAMPLES)),
+    st.lists(st.tuples(st.integers(0, 6000), st.integers(0, 6), SPLICES), min_size=1, max_size=4),
+    st.integers(0, 20),
+)
+def test_a_damaged_file_is_read_or_refused(new_intake, name, damages, part):
+    *earlier, content = SAMPLES[name]
+    parts = unzipped(content) if content.startswith(b"PK") else {}
+    if part < len(parts):
+        inner = sorted(parts)[part]
+        content = zipped(parts | {inner: damaged(parts[inner], damages)})
+    else:
+        content = damaged(content, damages)
+    intake = new_intake()
+    for each in (*earlier, content):
+        before = len(intake.counts)
+        assert len(intake(**{name: each}).counts) > before
+    assert all(reason for _, reason in intake.rejections)
+
+
+@settings(max_examples=150)
 @given(st.sampled_from(sorted(all_kinds())), st.data())
-def test_each_row_of_any_kind_is_taken_or_rejected(database, name, data):
+def test_each_row_of_any_kind_is_taken_or_rejected(new_intake, name, data):
     columns = all_kinds()[name].columns
     row = [
         next(iter(column.choices), USUAL.get(column.type.name, str(place + 1))) for place, column in enumerate(columns)
@@ -61,7 +87,6 @@ def test_each_row_of_any_kind_is_taken_or_rejected(database, name, data):
     for place in data.draw(st.lists(st.integers(0, len(columns) - 1), max_size=3)):
         row[place] = data.draw(CELLS).replace('"', "")
     content = ",".join(column.name for column in columns) + "\n" + ",".join(f'"{cell}"' for cell in row) + "\n"
-    files = outcome(database, f"{name}.csv", content.encode()).files
-    assert files["accepted"].sum() + files["rejected"].sum() + files["repeated"].sum() >= any(
-        cell.strip() for cell in row
-    )
+    intake = new_intake()(**{f"{name}.csv": content.encode()})
+    [(_, accepted, repeated)] = intake.counts
+    assert accepted + repeated + len(intake.rejections) == 1 or not "".join(row).strip()

@@ -150,6 +150,11 @@ def test_a_summary_beside_the_data_is_left_out_with_a_note(intake):
     assert "Resumen is a summary and was left out" in intake.notes
 
 
+def test_trades_are_read_whatever_their_sheet_is_called(intake):
+    intake(**{"day.xlsx": xlsx(participantes=[["participant"], ["ALFA"]], Consolidado=[TRADES, ONE])})
+    assert intake.counts == [("participants", 1, 0), ("trades", 1, 0)]
+
+
 def test_a_sheet_that_nearly_fits_is_named_in_the_refusal(intake):
     assert intake(**{"trades.xlsx": xlsx(Hoja1=[TRADES, ONE], Hoja2=[TRADES[:-1], TWO[:-1]])}).refused("in Hoja2: ")
 
