@@ -1,13 +1,16 @@
 """The daily bulletin (boletín diario). Like netting, it is built from partials that add up in any order."""
 
+import numpy as np
 import polars as pl
 
+from contracts.factors import is_constant
 from contracts.kinds.trading import TRADES
 from contracts.money import NUMBER_SCALE, cents, divide_half_up, money, scaled, unscaled
 from contracts.ordering import newest_first
 
 QUOTED = ["trade_date", "time", "trade_id", "instrument", "quantity", "price", "currency", "amount"]
 _KEY = ["trade_date", "instrument", "currency"]
+_PARTIAL_ORDER = [*_KEY, "quantity", "amount", "trades", "time", "trade_id", "price"]
 QUOTES = {name: TRADES.schema[name] for name in QUOTED} | {"trades": pl.Int64()}  # the columns of a partial
 
 
@@ -15,14 +18,28 @@ def bulletin_partial(trades: pl.DataFrame) -> pl.DataFrame:
     """Per day and instrument: the totals, with the time, id and price of the newest trade that is no fraction."""
     quoting = trades.filter(pl.col("fraction_code").is_null()) if "fraction_code" in trades.columns else trades
     totals = (pl.col("quantity").cast(pl.Int128).sum().cast(pl.Int64), money(cents("amount").sum()))
+    counted = pl.len().cast(pl.Int64).alias("trades")
+    if quoting.height == trades.height and _is_oldest_first(trades):  # as a feed sends them, so nothing is sorted
+        key = [name for name in _KEY if name == "instrument" or not is_constant(trades[name])]
+        sums = trades.with_row_index("row").group_by(key).agg(*totals, counted, pl.col("row").last())
+        latest = trades[sums["row"]].select(*_KEY, "time", "trade_id", "price")
+        return latest.hstack(sums.select("quantity", "amount", "trades")).select(_PARTIAL_ORDER).sort(_KEY)
     moment = pl.col("time").to_physical().fill_null(0)
     sums, latest = pl.collect_all(
         [
-            trades.lazy().group_by(_KEY).agg(*totals, trades=pl.len().cast(pl.Int64)),
+            trades.lazy().group_by(_KEY).agg(*totals, counted),
             quoting.lazy().filter(moment == moment.max().over(_KEY)).select(*_KEY, "time", "trade_id", "price"),
         ]
     )
     return sums.join(newest_first(latest).unique(_KEY, keep="first"), on=_KEY, how="left").sort(_KEY)
+
+
+def _is_oldest_first(trades: pl.DataFrame) -> bool:
+    """True only if times never fall and ids are rising numbers, so that each instrument's last row is its newest."""
+    if trades.is_empty() or not trades["time"].to_physical().fill_null(0).is_sorted():
+        return False
+    numbers = trades["trade_id"].cast(pl.Int64, strict=False)
+    return not numbers.has_nulls() and numbers[0] >= 0 and bool((np.diff(numbers.to_numpy()) > 0).all())
 
 
 def merged_quotes(partials: pl.DataFrame) -> pl.DataFrame:
