@@ -36,21 +36,21 @@ class Desk:
         paths = [*paths, write_files(self.folder / f"feed{self._feeds}", files)]
         config = configure(self.database, *read_settings(paths, None))
         submit(self.database, config, gather(paths), FileOptions(**options or {}), progress_bar())
-        self._drive(None, files_only=True)
+        self.drive(None, files_only=True)
         snapshot = Snapshot(self.database)
         with self.database.write() as session:
             state = clock.clock_of(session)
             clock.start_clock(state, date.fromisoformat(str(start)) if start else clock.first_day(snapshot))
             state.assume_funded = assume_funded
-        self._drive(None)
+        self.drive(None)
         snapshot = Snapshot(self.database)
         if until in (None, "end"):
-            self._drive(clock.end(snapshot, assume_funded) if until else clock.newest_row(snapshot))
+            self.drive(clock.end(snapshot, assume_funded) if until else clock.newest_row(snapshot))
         else:
-            self._drive(clock.Target(parse_moment(str(until), "until")))
+            self.drive(clock.Target(parse_moment(str(until), "until")))
         return self
 
-    def _drive(self, target, files_only=False):
+    def drive(self, target, files_only=False):
         jobs = open_work(self.database, target, files_only).jobs
         while jobs:
             (job, _), *_ = jobs

@@ -51,3 +51,17 @@ def test_a_correction_replaces_its_own_row_and_not_that_line_of_the_other_files(
     assert desk.books.rows(TRADES)["quantity"].sum() == 35 * 100 + 1
     shown = desk.explain("obligations", "A", "X")["inputs"][0]["rows"]
     assert {(row["file"], row["line"]) for row in shown if row["trade_id"] == "71"} == {("trades-07.csv", "3")}
+
+
+def test_files_of_one_batch_that_go_in_apart_are_netted_into_one_row_a_participant(desk):
+    apart = {f"trades-{id}.csv": trades(trade(id), "a,bad,row") for id in range(3)}
+    desk.run(assume_funded=True, **apart)
+    assert desk.report("settled_turnover", "participant", "purchases") == [("A", "3000.00"), ("B", "0.00")]
+
+
+def test_the_bulletin_adds_each_new_file_and_starts_over_for_a_correction(desk):
+    for id, (time, price) in enumerate([("11:00:00", 3), ("12:00:00", 5), ("10:00:00", 7)]):
+        desk.run(until=None, trades=trades(trade(id, quantity=1, price=price, time=time)))
+    assert desk.report("bulletin", "trades", "turnover", "last_price") == [("3", "15.00", "5")]
+    desk.run(until=None, options={"correct": True}, trades=trades(trade(1, quantity=2, price=1, time="09:00:00")))
+    assert desk.report("bulletin", "trades", "turnover", "last_price") == [("3", "12.00", "3")]
