@@ -49,7 +49,7 @@ def arrive(database, arrival):
     kinds = kinds_in(configuration_at(Snapshot(database)), arrival.name, content, options)
     with database.write(durable=False) as session:
         file = store_file(session, arrival.name, content, options, arrival.at, arrival.at)
-        file.kinds = for_the_scheduler(kinds, options)
+        file.kinds = for_the_scheduler(kinds)
     return file.id
 
 
@@ -68,16 +68,18 @@ def results(database):
 
 
 class LiveDay:
-    """The books stand at the start of a day on which cycles settle. That day's rows come in files, some of them late."""
+    """The books stand at the start of a day on which cycles settle. Its rows come in files, some of them late."""
 
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, services=()):
         self._chance, market = random.Random(seed), ("PE", "CR")[seed % 2]
         plan = Plan(market, seed=seed + 1, trades=90, days=3, participants=5, instruments=4)
         self.opening = datetime.combine(plan.dates[-1], time(7))
         self.closing = datetime.combine(plan.dates[-1], time.max)
         inputs = folder / "input"
         inputs.mkdir(parents=True)
-        self.arrivals = sorted(each for name in write_market(plan, inputs) for each in self._held_back(inputs / name))
+        self.arrivals = sorted(
+            each for name in write_market(plan, inputs, services) for each in self._held_back(inputs / name)
+        )
         self.arrivals = sorted(self.arrivals + self._second_thoughts())
         desk = Desk(folder / "opening").run(inputs, start=plan.start, until=self.opening.isoformat())
         go_live(desk.database, rehearsal=(self.opening, 0))
@@ -122,11 +124,9 @@ class LiveDay:
             row = first | {"trade_id": f"Z{number}", "time": "08:00:00", "quantity": "1", "settlement_date": str(day)}
             at = datetime.combine(day, time(13)) + timedelta(seconds=seconds)
             found.append(Arrival(at, f"trades-z{number}.csv", f"{','.join(row)}\n{','.join(row.values())}\n".encode()))
+        due, header = datetime.combine(day, time(14)), "event_id,at,event,participant,amount"
         for number, minutes in enumerate((300, 200, 100, 1)):  # each adds to a run that is already booked
-            due = datetime.combine(day, time(14))
-            event = (
-                f"at,event,participant,currency,amount\n{due},direct_contribution,{first['buyer']},USD,{number + 1}\n"
-            )
+            event = f"{header}\nZ{number},{due},direct_contribution,{first['buyer']},{number + 1}\n"
             found.append(Arrival(due - timedelta(minutes=minutes), f"fund_events-z{number}.csv", event.encode()))
         return found
 

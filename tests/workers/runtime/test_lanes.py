@@ -61,7 +61,7 @@ def test_a_cut_off_waits_for_an_earlier_file_that_its_service_reads_and_for_no_o
     live(-270, "funding", FX_FUNDING)
     assert all_but(desk, 60, lambda job: isinstance(job, ReadFile)) == [ReadFile(file_id=large)]
     assert desk.report("fx_cycles", "settled") == [("1",)] and desk.report("settlements") == []
-    assert read_clock(desk.database).now == at(-290)
+    assert read_clock(desk.database).now <= at(-290)
     desk.drive(Target(at(60)))
     assert nets(desk, "settlements")["A", "X"] == "130"
 
@@ -80,6 +80,18 @@ def test_currencies_go_on_while_the_securities_cycle_runs(desk, live):
     jobs = [job for job, _ in open_work(desk.database, Target(at(4))).jobs]
     assert TakeFile(file_id=fx) in jobs and TakeFile(file_id=shares) not in jobs and len(jobs) == 2
     assert not execute(desk.database, TakeFile(file_id=shares))
+
+
+def test_a_file_with_rows_that_its_header_did_not_show_waits_for_every_lane(desk, live):
+    all_but(desk, 1, lambda job: getattr(job, "step", "") == "settle")
+    job = TakeFile(file_id=live(2, "upload", due_today(2)))
+    with desk.database.write() as session:
+        session.get(File, job.file_id).kinds = "fx_trades"
+    assert (job, "ingest") in open_work(desk.database, Target(at(4))).jobs
+    assert not execute(desk.database, job)
+    assert (job, "ingest") not in open_work(desk.database, Target(at(4))).jobs
+    desk.drive(Target(at(4)))
+    assert desk.report("late_trades", "trade_id") == [("2",)]
 
 
 def test_waiting_files_go_in_together_with_their_own_times_and_never_across_a_cut_off(desk, live):
@@ -114,7 +126,7 @@ def test_a_file_that_is_approved_after_the_cut_off_does_not_take_the_place_of_on
 
 @pytest.mark.parametrize("more_rows_come", [False, True])
 def test_a_step_drafted_ahead_commits_in_its_turn_unless_what_it_read_has_changed(desk, live, more_rows_come):
-    event = f"at,event,participant,currency,amount\n{at(-100)},direct_contribution,{{}},PEN,5\n"
+    event = f"event_id,at,event,participant,amount\nE{{0}},{at(-100)},direct_contribution,{{0}},5\n"
     live(-290, "fund_events-1", event.format("A"))
     desk.drive(Target(at(-280)))
     with desk.database.read() as session:

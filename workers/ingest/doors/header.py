@@ -10,6 +10,8 @@ from workers.ingest.cells.layout import find_layout
 from workers.ingest.formats.detection import read_tables
 from workers.ingest.formats.table import Table
 
+_QUICK_BYTES = 256 * 2**10
+
 
 class _Borrowed(io.RawIOBase):
     """A reader with a place of its own in a shared stream, which it leaves open."""
@@ -49,8 +51,13 @@ def kinds_in(config: Configuration, name: str, content: IO[bytes], options: File
     return [kind_of(table) for table in tables]
 
 
-def for_the_scheduler(kinds: list[str | None], options: FileOptions) -> str | None:
-    """As a file's `kinds`. Nothing, so that every lane waits for it, if it corrects or if any table is in doubt."""
-    if options.correct or not kinds or None in kinds:
-        return None
-    return ",".join(sorted(set(filter(None, kinds))))
+def for_the_scheduler(kinds: list[str | None]) -> str | None:
+    """As a file's `kinds`. Nothing, so that every lane waits for it, if any table is in doubt."""
+    return None if not kinds or None in kinds else ",".join(sorted(set(filter(None, kinds))))
+
+
+def is_read_whole(content: IO[bytes]) -> bool:
+    """Whether it is a long workbook, zip or document, whose header costs as much as all its rows."""
+    size = content.seek(0, io.SEEK_END)
+    content.seek(0)
+    return size > _QUICK_BYTES and content.read(1) in (b"P", b"\xd0", b"<", b"[")

@@ -9,20 +9,19 @@ from sqlmodel import Session, select
 
 from contracts.access import Caller
 from contracts.configuration import Configuration, parse_toml
-from contracts.errors import FileRefused, UsageError
+from contracts.errors import UsageError
 from contracts.kinds import all_kinds, kind_named
 from contracts.messages import FileOptions
 from contracts.reports.general import REJECTIONS, file_key
-from workers.ingest.cells.layout import find_layout
+from workers.ingest.doors.header import for_the_scheduler, is_read_whole, kinds_in
 from workers.ingest.doors.outcomes import outcome_of
-from workers.ingest.formats.detection import read_tables
 from workers.runtime.engine.clock import books_now, clock_of, live_time
 from workers.runtime.engine.settings import configure_in
 from workers.runtime.toolkit.flows import CONFIGURATION
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.actions import note_action
 from workers.store.database import Database
-from workers.store.files import StoredFile, store_file
+from workers.store.files import StoredFile, store_content, store_file
 from workers.store.snapshot import Snapshot
 from workers.store.tables import Attempt, File, Key
 
@@ -55,12 +54,13 @@ def receive(
 ) -> File:
     """Returns once the file is committed. A `draft` waits for `confirm`; a known `receipt` is not stored again."""
     options, config = options_for(caller, asked), configuration_at(Snapshot(database))
-    needs_approval = not draft and _needs_approval(config, name, content, options)
+    needs_approval, kinds = (False, None) if draft else _look_at(config, name, content, options)
+    digest = store_content(database, content)
     with database.write() as session:
         if receipt and (known := session.exec(select(File).where(File.receipt == receipt)).first()):
             return known
-        file = store_file(session, name, content, options, config.present())
-        file.receipt, file.status = receipt, "draft"
+        file = store_file(session, name, content, options, config.present(), digest=digest)
+        file.receipt, file.status, file.kinds = receipt, "draft", kinds
         if not draft:
             _release(session, file, needs_approval)
         return file
@@ -74,7 +74,8 @@ def confirm(database: Database, caller: Caller, file_id: int) -> File:
             raise Denied("that file is not yours to send")
         if file.status == "draft":
             file.received, content = config.present(), io.BytesIO(StoredFile(database, file.digest).readall())
-            _release(session, file, _needs_approval(config, file.name, content, options_of(file)))
+            needs_approval, file.kinds = _look_at(config, file.name, content, options_of(file))
+            _release(session, file, needs_approval)
         return file
 
 
@@ -97,44 +98,16 @@ def _release(session: Session, file: File, needs_approval: bool) -> None:
     note_action(session, options.actor or "", "send file", f"file {file.id}, {file.name}")
 
 
-class _Borrowed(io.RawIOBase):
-    """A reader with a place of its own in a shared stream, which it leaves open."""
-
-    def __init__(self, content: IO[bytes]) -> None:
-        self._content, self._place = content, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._place
-
-    def readinto(self, buffer: Any) -> int:
-        self._content.seek(self._place)
-        piece = self._content.read(len(buffer))
-        buffer[: len(piece)] = piece
-        self._place += len(piece)
-        return len(piece)
-
-
-def _needs_approval(config: Configuration, name: str, content: IO[bytes], options: FileOptions) -> bool:
-    """Whether it is a correction, or has a sheet of a kind whose every row needs approval."""
+def _look_at(config: Configuration, name: str, content: IO[bytes], options: FileOptions) -> tuple[bool, str | None]:
+    """Whether it needs approval, as a correction or for a kind whose every row does; and its `kinds`, if known."""
     if options.correct:
-        return True
-    if not any(all_kinds()[kind].needs_approval for kind in options.allowed_kinds or ()):
-        return False
-    feed, size = config.feed_for(name), content.seek(0, io.SEEK_END)
-    try:
-        tables = read_tables(lambda: io.BufferedReader(_Borrowed(content)), size, feed)
-    except FileRefused:
-        return False
-    for table in tables:
-        try:
-            if find_layout(table, name, feed, options.kind, {}).kind.needs_approval:
-                return True
-        except FileRefused:
-            continue
-    return False
+        return True, None
+    may_need_approval = any(all_kinds()[kind].needs_approval for kind in options.allowed_kinds or ())
+    if not may_need_approval and is_read_whole(content):
+        return False, None
+    kinds = kinds_in(config, name, content, options)
+    needs_approval = may_need_approval and any(all_kinds()[kind].needs_approval for kind in kinds if kind)
+    return needs_approval, for_the_scheduler(kinds)
 
 
 def propose_settings(database: Database, caller: Caller, content: bytes) -> File:

@@ -180,12 +180,25 @@ def commit_drafted(session: Session, claimed: Claim, drafted: Drafted) -> bool:
     job, facts, books = claimed.message.job, drafted.facts, drafted.books
     if _frozen_facts(session, claimed.message) != claimed.frozen:
         return is_done(session, job)
+    if isinstance(facts, IntakeFacts) and _goes_back_in_line(session, facts, books):
+        return False
     at = facts.opens if isinstance(facts, IntakeFacts) else facts.run.due
     is_shard = books.shard is not None
     is_new = commit(session, books.snapshot, job, at, facts.model_dump_json(), drafted.milliseconds, is_shard)
     if is_new and isinstance(facts, IntakeFacts):
         _mark_taken(session, facts)
     forget_attempts(session, job)
+    return True
+
+
+def _goes_back_in_line(session: Session, facts: IntakeFacts, books: Context) -> bool:
+    """A file with rows of a kind that its header did not show takes a new turn, for which every lane waits."""
+    this_file = FILE.c.id == facts.file_id
+    shown = session.connection().execute(select(FILE.c.kinds).where(this_file)).scalar()
+    found = {part.name for part in books.snapshot.draft.parts.values() if part.shelf == "input"}
+    if shown is None or found <= set(shown.split(",")):
+        return False
+    session.execute(update(FILE).where(this_file).values(kinds=None, facts=None))
     return True
 
 

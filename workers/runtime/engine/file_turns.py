@@ -50,7 +50,7 @@ def _may_go_in(agenda: Agenda, file: Pending, before: list[Pending]) -> bool:
     if agenda.is_parted and file.kind_names == _SELF_CONTAINED:
         may_pass = all(map(is_bulk, ahead)) and all(_only_digests_bulk(run) for run in running)
         return may_pass and _nothing_is_due_before(agenda, lanes, file)
-    follows_at_once = is_bulk(file) and not ahead and not running
+    follows_at_once = is_bulk(file) and file.size <= SHORT_BYTES and not ahead and not running
     return follows_at_once and _arrival_runs_can_wait(agenda, lanes) and _nothing_is_due_before(agenda, lanes, file)
 
 

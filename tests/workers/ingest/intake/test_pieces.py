@@ -1,4 +1,4 @@
-"""A large file that is read ahead in pieces ends as it would if it were taken whole. The desk's replay takes it whole."""
+"""A large file that is read ahead in pieces ends as it would if taken whole, as the desk's replay takes it."""
 
 import gzip
 from datetime import datetime
