@@ -156,7 +156,7 @@ def _words_in_sentences(tree: ast.AST) -> Iterator[str]:
     gaps = [
         part.value
         for node in ast.walk(tree)
-        if isinstance(node, ast.JoinedStr) and _is_prose(_flattened(node, []))
+        if isinstance(node, ast.JoinedStr) and " " in _flattened(node, [])
         for part in node.values
         if isinstance(part, ast.FormattedValue)
     ]

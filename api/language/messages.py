@@ -21,8 +21,8 @@ _DATE = re.compile(r"(?<![^\s(])\d{4}-\d\d-\d\d(?=[.,;:)]*(?:\s|$))")
 _JOINS = ("{0}  {1}", "{0}\n{1}", "{0}; {1}", "{0}: {1}", "{0}, {1}", "{0} = {1}", "{0} + {1}", "{0} ({1})", "{0}.")
 _BREAK = re.compile(r"[.;:] |  |\n")
 _HOUR_AND_DAY = re.compile(r"(\d\d:\d\d) on (\d{4}-\d\d-\d\d)")
-_TWO_SENTENCES = "{0} {1}"
-_LONGEST, _MOST_WAYS = 1500, 12
+_SPACED = "{0} {1}"
+_LONGEST, _DEEPEST, _MOST_WAYS, _MOST_PARTS = 1500, 20, 12, 600
 _TELLING_LETTERS = 12  # a template with so many is trusted whatever its arguments hold
 
 
@@ -91,65 +91,86 @@ def _fits(template: _Template, text: str) -> bool:
     return text.startswith(template.literals[0]) and text.endswith(template.literals[-1])
 
 
-def _filled(text: str, key: str, translation: str, arguments: tuple[str, ...]) -> Message:
-    read = tuple(map(recover, arguments))
-    verbatim = {int(number) for number, is_code in PLACEHOLDER.findall(translation) if is_code}
-    unexplained = sum(each.unexplained for number, each in enumerate(read) if number not in verbatim)
-    return Message(text, key, translation, read, unexplained)
+class _Reader:
+    """Reads one text. Its effort is bounded, since users' own words come here too."""
 
+    def __init__(self) -> None:
+        self._known: dict[str, Message] = {}
+        self._depth = 0
 
-def _readings(text: str) -> Iterator[Message]:
-    """The likeliest first."""
-    if moment := _HOUR_AND_DAY.fullmatch(text):
-        yield _filled(text, "{0} on {1}", "{1} a las {0}", moment.groups())
-    index = _templates_by_word()
-    candidates = [each for word in set(re.findall("[A-Za-z]+", text)) for each in index.get(word, ())]
-    fitting = [each for each in candidates if _fits(each, text)]
-    unlikely = []  # a first argument that holds a break has probably swallowed the text before the message
-    for template in sorted(fitting, key=lambda each: (-each.letters, each.key.startswith("{"), each.key)):
-        for arguments in islice(_fillings(template.literals, text), _MOST_WAYS):
-            reading = _filled(text, template.key, template.spanish, arguments)
-            if template.letters < min(reading.unexplained, _TELLING_LETTERS):
-                continue
-            if template.key.startswith("{0} ") and _BREAK.search(arguments[0]):
-                unlikely.append(reading)
-            else:
-                yield reading
-    yield from _readings_in_parts(text)
-    yield from unlikely
+    def read(self, text: str) -> Message:
+        for context in (MESSAGE, VALUE, HEADING):
+            if text in spanish()[context]:
+                return Message(text, text, spanish()[context][text])
+        if text not in self._known:
+            self._depth += 1
+            self._known[text] = self._best(text)
+            self._depth -= 1
+        return self._known[text]
 
-
-def _readings_in_parts(text: str) -> Iterator[Message]:
-    bare = text.strip()
-    if bare != text:
-        yield _filled(text, text.replace(bare, "{0}"), text.replace(bare, "{0}"), (bare,))
-    for stop in islice(re.finditer(r"(?<=\.) (?=\S)", text), _MOST_WAYS):
-        yield _filled(text, _TWO_SENTENCES, _TWO_SENTENCES, (text[: stop.start()], text[stop.end() :]))
-    for join in _JOINS:
-        for arguments in islice(_fillings(_template(join, join).literals, text), _MOST_WAYS):
-            yield _filled(text, join, join, arguments)
-    if re.match("[A-Z][a-z]", text):  # a phrase that was given a capital to open a sentence
-        lower = recover(text[0].lower() + text[1:])
-        if lower.key and not lower.spanish.startswith("{"):
-            opened = lower.spanish[0].upper() + lower.spanish[1:]
-            yield Message(text, lower.key, opened, lower.arguments, lower.unexplained)
-
-
-@lru_cache(maxsize=50_000)
-def recover(text: str) -> Message:
-    for context in (MESSAGE, VALUE, HEADING):
-        if text in spanish()[context]:
-            return Message(text, text, spanish()[context][text])
-    letters = 0 if _QUOTED.fullmatch(text) else sum(map(len, _WORD.findall(text)))
-    best = Message(text, unexplained=letters)
-    if not letters or len(text) > _LONGEST:
+    def _best(self, text: str) -> Message:
+        letters = 0 if _QUOTED.fullmatch(text) else sum(map(len, _WORD.findall(text)))
+        best = Message(text, unexplained=letters)
+        is_too_much = len(text) > _LONGEST or self._depth > _DEEPEST or len(self._known) > _MOST_PARTS
+        for reading in self._readings(text) if letters and not is_too_much else ():
+            if reading.unexplained < best.unexplained:
+                best = reading
+            if not best.unexplained or len(self._known) > 2 * _MOST_PARTS:
+                break
         return best
-    for reading in _readings(text):
-        if reading.unexplained < best.unexplained:
-            best = reading
-        if not best.unexplained:
-            break
-    return best
+
+    def _filled(self, text: str, key: str, translation: str, arguments: tuple[str, ...]) -> Message:
+        read = tuple(map(self.read, arguments))
+        verbatim = {int(number) for number, is_code in PLACEHOLDER.findall(translation) if is_code}
+        unexplained = sum(each.unexplained for number, each in enumerate(read) if number not in verbatim)
+        return Message(text, key, translation, read, unexplained)
+
+    def _joined(self, text: str, join: str, *arguments: str) -> Message:
+        return self._filled(text, join, join, arguments)
+
+    def _readings(self, text: str) -> Iterator[Message]:
+        """The likeliest first."""
+        if moment := _HOUR_AND_DAY.fullmatch(text):
+            yield self._filled(text, "{0} on {1}", "{1} a las {0}", moment.groups())
+        index = _templates_by_word()
+        candidates = [each for word in set(re.findall("[A-Za-z]+", text)) for each in index.get(word, ())]
+        fitting = [each for each in candidates if _fits(each, text)]
+        unlikely = []  # a first argument that holds a break has probably swallowed the text before the message
+        for template in sorted(fitting, key=lambda each: (-each.letters, each.key.startswith("{"), each.key)):
+            for arguments in islice(_fillings(template.literals, text), _MOST_WAYS):
+                reading = self._filled(text, template.key, template.spanish, arguments)
+                if template.letters < min(reading.unexplained, _TELLING_LETTERS):
+                    continue
+                if template.key.startswith("{0} ") and _BREAK.search(arguments[0]):
+                    unlikely.append(reading)
+                else:
+                    yield reading
+        yield from self._in_parts(text)
+        yield from unlikely
+
+    def _in_parts(self, text: str) -> Iterator[Message]:
+        bare = text.strip()
+        if bare != text:
+            yield self._joined(text, text.replace(bare, "{0}"), bare)
+        for stop in islice(re.finditer(r"(?<=\.) (?=\S)", text), _MOST_WAYS):
+            yield self._joined(text, _SPACED, text[: stop.start()], text[stop.end() :])
+        for join in _JOINS:
+            for arguments in islice(_fillings(_template(join, join).literals, text), _MOST_WAYS):
+                yield self._joined(text, join, *arguments)
+        is_one_word_and_figures = " " in bare and len(_WORD.findall(text)) == 1  # such as "paid PEN 5.00"
+        for first, _, last in (text.partition(" "), text.rpartition(" ")) if is_one_word_and_figures else ():
+            if _WORD.fullmatch(first) or _WORD.fullmatch(last):
+                yield self._joined(text, _SPACED, first, last)
+        if re.match("[A-Z][a-z]", text):  # a phrase that was given a capital to open a sentence
+            lower = self.read(text[0].lower() + text[1:])
+            if lower.key and not lower.spanish.startswith("{"):
+                opened = lower.spanish[0].upper() + lower.spanish[1:]
+                yield Message(text, lower.key, opened, lower.arguments, lower.unexplained)
+
+
+@lru_cache(maxsize=20_000)
+def recover(text: str) -> Message:
+    return _Reader().read(text)
 
 
 def render(message: Message) -> str:

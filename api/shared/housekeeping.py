@@ -9,7 +9,7 @@ from api.shared.webhooks import send_due
 from workers.audit.checkpoints import close_days, signing_key
 from workers.store.database import Database
 
-_EVERY_SECONDS: dict[Callable[[Database], object], float] = {send_due: 1, close_days: 5}
+_EVERY_SECONDS: dict[Callable[[Database], object], float] = {send_due: 1, close_days: 2}
 log = logging.getLogger("cuadre")
 
 

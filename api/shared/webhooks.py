@@ -156,7 +156,7 @@ def _undelivered(books: Context, webhook: Webhook) -> Iterator[_Notice]:
     for seq, parts in groupby(sorted(newer, key=lambda part: part.seq), lambda part: part.seq):
         own = disclosure.rows(NOTICES, stack(books.snapshot.frames(parts, NOTICES.schema), NOTICES.schema))
         with language.speaking(books.config.language):
-            rows = json_rows(NOTICES, own)
+            rows = json_rows(NOTICES, own.sort(NOTICES.key))
         already = webhook.delivered if seq == webhook.through + 1 else 0
         yield from (_Notice(seq, number, row) for number, row in enumerate(rows, 1) if number > already)
 

@@ -1,17 +1,16 @@
-import os
+import html
 import re
-import shutil
-import threading
+from urllib.parse import parse_qs
 
 import pytest
-import uvicorn
 
-from tests.support.command import write_files
-from tests.support.rows import funding, trade, trades
-from tests.support.servers import eventually, free_port
+from contracts.kinds import kind_named
+from tests.api.http.test_http import park_the_cycle
+from tests.support.desk import Desk
+from tests.support.live import Site
+from tests.support.rows import trade, trades
+from tests.workers.auction.auctions.test_procedure import auctions, bids
 from tests.workers.netting.currencies import test_day as fx
-
-MARKUP = "<img src=x onerror=alert(1)>"
 
 
 def signed_in(site, role):
@@ -65,69 +64,87 @@ def test_a_form_from_another_site_or_without_its_token_is_refused(site):
     assert site.desk.run().report("files", "accepted") == [("1",)]
 
 
-@pytest.fixture
-def chrome(site):
-    if not shutil.which("chromedriver"):
-        pytest.skip("chromium and chromedriver are not installed")
-    from selenium import webdriver
-
-    server = uvicorn.Server(uvicorn.Config(site.app, port=free_port(), log_level="error"))
-    thread = threading.Thread(target=server.run)
-    thread.start()
-    options = webdriver.ChromeOptions()
-    quiet = ["quic", "background-networking", "component-update", "sync", "gpu", "dev-shm-usage"]
-    for flag in ("--headless", "--no-first-run", "--no-proxy-server", *(f"--disable-{name}" for name in quiet)):
-        options.add_argument(flag)
-    if os.geteuid() == 0:  # Chromium refuses to start as root otherwise
-        options.add_argument("--no-sandbox")
-    try:
-        with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-            eventually(lambda: server.started)
-            browser.implicitly_wait(30)
-            browser.get(f"http://127.0.0.1:{server.config.port}/")
-            yield browser
-    finally:
-        server.should_exit = True
-        thread.join()
+def text_of(answer):
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", answer.text.partition("<main")[2])).split())
 
 
-def test_an_operator_previews_a_file_sees_who_is_short_and_funds_them(site, chrome, tmp_path):
-    def find(selector):
-        return chrome.find_element("css selector", selector)
+def test_who_cannot_see_who_is_short_is_not_told_that_nobody_is(site):
+    unfunded = trades(trade(1, "X1", "X2", day="2025-08-29"))
+    site.desk.run(**auctions(), bids=bids("GAMA,10,6"), trades=unfunded, until="2025-09-02T09:00")
+    assert "Participants still short: 2" in text_of(site("supervisor").get("/console"))
+    for role in ("issuer", "participant"):
+        assert "funded" not in text_of(site(role).get("/console"))
+    assert "Auction A1 has closed with 1 bid" in text_of(site("issuer").get("/console"))
 
-    def follow(text):
-        chrome.find_element("link text", text).click()
 
-    site.desk.run(trades=trades(trade(1, buyer=MARKUP)))
-    find("[name=key]").send_keys(site.keys["operator"] + "\n")
-    follow("Send")
-    find("[type=file]").send_keys(
-        str(write_files(tmp_path, {"funding": funding("B,X,100", "B,PEN,lots")}) / "funding.csv")
-    )
-    find("#preview").click()
-    confirm = find("#confirm")
-    assert "'lots' is not a number" in find("main").text and len(site.desk.run(until=None).report("files")) == 1
-    confirm.click()
-    find(".verdict")
-    site.desk.run(until=None)
-    follow("Today")
-    assert find(".verdict.warn strong").text == "Not yet. Participants still short: 1"
-    assert f"{MARKUP} PEN 1,000.00 0.00 1,000.00" in find("main").text
-    assert chrome.execute_script("return document.images.length") == 0
+def test_the_work_list_is_in_order_of_deadline_and_a_parked_run_is_retried_from_it(site):
+    park_the_cycle(site.desk)
+    browser = signed_in(site, "operator")
+    page = browser.get("/console").text
+    target, token = re.search(r'action="(/console/runs/\d+/retry)".*?value="(\w+)"', page).groups()
+    assert browser.post(target, data={"token": token}).status_code == 303
+    site.desk.run(trades=trades(trade(2, day="2025-03-13"), trade(3, day="2025-03-14")), until="2025-03-18T09:00")
+    work = text_of(browser.get("/console")).partition("Who is short")[0]
+    assert re.findall(r"2025-03-1\d(?: 13:00)? (?:Trade \d|\w is short)", work) == [
+        *("2025-03-17 Trade 2", "2025-03-18 13:00 A is short", "2025-03-18 13:00 B is short")
+    ]
 
-    follow("Send")
-    follow("Funding")
-    for name, value in (("participant", MARKUP), ("asset", "PEN"), ("amount", "1000")):
-        find(f"[name={name}]").send_keys(value)
-    find("#send").click()
-    find(".verdict")
-    site.desk.run(until=None)
-    follow("Drill")
-    find("[name=fail]").send_keys(MARKUP)
-    find("#rehearse").click()
-    assert f"{MARKUP} pays no cash" in find("#findings").text
-    assert "Value withdrawn PEN 0.00 1,000.00" in find("main").text
 
-    follow("Español")
-    follow("Hoy")
-    assert find(".verdict.good strong").text == "Sí: todo lo que vence tiene fondos."
+def test_every_form_on_a_generated_weeks_work_list_lacks_at_most_the_decision(market_site):
+    links = re.findall(r'href="/console/send/(\w+)\?([^"]+)"', market_site("operator").get("/console").text)
+    assert len({kind for kind, _ in links}) >= 2
+    for kind, query in links:
+        required = {column.name for column in kind_named(kind).columns if column.required}
+        assert required - {"at", "action"} <= set(parse_qs(html.unescape(query))) <= set(kind_named(kind).schema)
+
+
+def test_one_box_finds_each_sort_of_thing_with_its_history(site):
+    repo = "repo_id,start_date,end_date,borrower,lender,instrument,quantity,currency,amount,rate\n"
+    repo += "R-9,2025-09-01,2025-10-01,SAB01,B,OLD,1000,PEN,900,5"
+    failing = trades(trade("OP-7", "SAB01", "B", day="2025-08-28"))
+    site.desk.run(**auctions(), bids=bids("SAB01,10,6").replace("A1,1,", "A1,P-3,"), trades=failing, repos=repo)
+
+    def found(typed, role="operator"):
+        page = site(role).get("/console/search", params={"q": typed}).text
+        return {title.strip() for title in re.findall(r"<h3>([^<]+)", page)}
+
+    assert {"Withdrawals", "Failed trades", "Notices"} <= found("op-7")
+    assert {"Participants", "Obligations", "Bids", "Contracts"} <= found(" sab01 ")
+    assert {"Instruments", "Auction results"} <= found("old")
+    assert {"Bids", "Auction awards"} <= found("P-3") and "Contracts" in found("r-9")
+    assert {"Files", "Receipts", "Bids"} <= found("bids.c")
+    assert found("op-7", "participant") == found("sab01", "participant") == found("(", "issuer") == set()
+
+
+@pytest.mark.parametrize(
+    ("query", "nets"),
+    [
+        ("participant=sab01&asset=pen", ["-90.00", "-1,000.00"]),
+        ("settlement_date=05/09/2025&asset=PEN", ["1,000.00", "-1,000.00"]),
+        ("settlement_date=8/9/25&asset=PEN&sort=net", ["-90.00", "90.00"]),
+        ("settlement_date=09/2025&asset=PEN&sort=-net", ["1,000.00", "90.00", "-90.00", "-1,000.00"]),
+        ("net=-1,000", ["-1,000.00"]),
+        ("q=1.000,00", ["1,000.00"]),
+        ("settlement_date=31/02/2025", []),
+    ],
+)
+def test_tables_filter_and_sort_as_people_type(two_days, query, nets):
+    page = two_days("operator").get(f"/console/reports/obligations?{query}")
+    assert page.status_code == 200 and re.findall(r'<td class="number">([^<]+)', page.text) == nets
+
+
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory, broker):
+    rows = trades(trade(1, "SAB01", day="2025-09-03"), trade(2, "SAB01", quantity=9, day="2025-09-04"))
+    return Site(Desk(tmp_path_factory.mktemp("days")).run(trades=rows, until="2025-09-05"), broker)
+
+
+def test_a_state_is_shown_and_filtered_in_the_readers_words(two_days):
+    page = two_days("operator").get("/console/reports/failed_trades?status=retirada", headers={"Accept-Language": "es"})
+    assert "05/09/2025 1 03/09/2025 X SAB01 B 100 PEN 1,000.00 SAB01 Retirada" in text_of(page)
+
+
+@pytest.mark.parametrize("market_site", ["PE"], indirect=True)
+def test_the_currency_charts_show_every_currency(market_site):
+    page = market_site("operator").get("/console/services/fx").text
+    assert re.findall(r"Net currency positions <small>[^<]+, (\w+)<", page) == ["EUR", "PEN", "USD"]

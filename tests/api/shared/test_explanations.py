@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.support.rows import DUE, funding, trade, trades
 from tests.workers.auction.auctions.test_procedure import DAY, auctions, bids
 
 
@@ -38,3 +39,29 @@ def test_the_funds_minimum_is_its_worst_days_fails_over_the_global_limit(market_
     assert float(size["minimum"]) == pytest.approx(risk / 0.7, rel=1e-4)
     assert f"Divided by 70%, the minimum is {Decimal(size['minimum']):,}." in " ".join(account["steps"])
     assert ("fund.global_limit", "70.0") in [(each["parameter"], each["value"]) for each in account["parameters"]]
+
+
+def test_a_member_is_told_why_it_has_a_gap_and_then_a_shortfall_with_every_figure(site):
+    chain = trades(trade(1, "C", "A"), trade(2, "A", "B", 150, instrument="Y"))
+    site.desk.run(trades=chain, funding=funding("A,PEN,200", "A,X,100", "B,Y,150"), until=f"{DUE}T12:00")
+    assert site("participant").get("/explain/funding_gaps?asset=PEN").json()["steps"] == [
+        f"In the cycle of {DUE}, A owes PEN 500.00 net.",
+        "For the cut-off at 13:00, A has put up PEN 200.00, in 1 row.",
+        "PEN 500.00 less PEN 200.00 leaves A short of PEN 300.00.",
+    ]
+    site.desk.run(funding=funding("A,PEN,300"))
+    assert site("participant").get("/explain/shortfalls?round=2").json()["steps"][1:] == [
+        "For the cut-off at 13:00, A has put up PEN 500.00, in 2 rows.",
+        "Earlier rounds withdrew PEN 1,000.00 that A was to receive.",
+        "So in round 2, A was short of PEN 1,000.00.",
+    ]
+
+
+def test_cash_cover_names_each_source(desk):
+    sources = f"at,participant,asset,amount,source\n{DUE}T09:00,A,PEN,600,cash\n{DUE}T09:00,A,PEN,900,credit_line"
+    desk.run(trades=trades(trade(1)), funding=sources, assume_funded=True)
+    assert desk.explain("cash_cover", "A")["steps"][-3:] == [
+        "After any withdrawals, A paid PEN 1,000.00.",
+        "Of that, PEN 600.00 came from its own cash.",
+        "Of that, PEN 400.00 came from its credit line.",
+    ]
