@@ -60,6 +60,7 @@ services:
   netting:
     <<: *cuadre
     command: [worker, netting]
+    scale: 2 # so that a currency cycle need not wait for a step of securities
     healthcheck: { <<: *check, test: [CMD, cuadre, health, netting] }
 
   fund:

@@ -43,6 +43,7 @@ class Up:
     start: date | None = None
     assume_funded: bool = False
     rehearsal: Rehearsal | None = None
+    workers: int = 1
 
 
 def require_free(host: str, port: int) -> None:
@@ -76,7 +77,7 @@ def run_up(up: Up) -> None:
         password = os.environ.get("CUADRE_FLOWER_PASSWORD") or secrets.token_urlsafe(12)
         parts: dict[str, tuple[str, dict[str, object]]] = {
             "http": ("http", {"host": up.host, "port": up.port}),
-            **{queue: ("worker", {"queues": [queue]}) for queue in QUEUES},
+            **{name: ("worker", {"queues": [queue]}) for name, queue in _worker_names(up.workers)},
             "flower": ("flower", {"host": up.host, "port": up.port + 1, "password": password}),
         }
         children = {}
@@ -99,6 +100,14 @@ def run_up(up: Up) -> None:
             for name, part in watched.items():
                 if part.revive():
                     print(f"{time.strftime('%H:%M:%S')} {name} had stopped and was started again", flush=True)
+
+
+def _worker_names(count: int) -> Iterator[tuple[str, str]]:
+    """Each with its queue. Netting has one more than is asked for, since it serves both lanes."""
+    counts = dict.fromkeys(QUEUES, 1) | {"ingest": count, "netting": count + 1}
+    for queue in QUEUES:
+        yield queue, queue
+        yield from ((f"{queue}-{number}", queue) for number in range(2, counts[queue] + 1))
 
 
 def _wait_for(host: str, port: int, name: str, child: Child) -> None:

@@ -78,7 +78,7 @@ def report(
     """One report. Any further parameter is COLUMN=VALUE. In JSON, exact figures are strings."""
     chosen = known_report(name)
     moment = parse_moment(as_of, "as_of", books_now(database).config.timezone) if as_of else None
-    rows = rows_for(books_as_of(database, moment), caller, chosen)
+    rows = rows_for(books_as_of(database, moment), caller, chosen, first, last)
     rows = filtered(chosen, rows, column_filters(request.query_params, _NOT_FILTERS), first, last)
     if format != "json":
         return download(chosen, rows.slice(offset, limit), format)

@@ -1,6 +1,7 @@
 """Reports, explanations and receipts for one caller: filtered, and in its language."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -21,8 +22,10 @@ __all__ = ["explanation_for", "participant_columns", "receipt_for", "rows_for"]
 _PLACE = "_place"
 
 
-def rows_for(books: Context, caller: Caller, report: Report) -> pl.DataFrame:
-    return Disclosure(books, caller).read(report)
+def rows_for(
+    books: Context, caller: Caller, report: Report, first: date | None = None, last: date | None = None
+) -> pl.DataFrame:
+    return Disclosure(books, caller).read(report, first, last)
 
 
 def explanation_for(

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
+from datetime import date
 from functools import cache, cached_property
 from typing import Any
 
@@ -53,17 +54,17 @@ class Disclosure:
 
     # Reports
 
-    def read(self, report: Report) -> pl.DataFrame:
+    def read(self, report: Report, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         """The report as the caller may see it."""
-        return self.rows(report, self.unfiltered(report))
+        return self.rows(report, self.unfiltered(report, first, last))
 
-    def unfiltered(self, report: Report) -> pl.DataFrame:
+    def unfiltered(self, report: Report, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         if not self.caller.may_read(report):
             raise Denied(f"{report.name} is not open to the role {self.caller.role}")
         if self.caller.role == "participant" and report.name in OWN_VIEWS:
             own = OWN_VIEWS[report.name](self.books, self.caller.participant or "")
             return report.conform(own).sort(report.key, maintain_order=True)
-        return read_report(self.books, report)
+        return read_report(self.books, report, first, last)
 
     def rows(self, report: Report, rows: pl.DataFrame) -> pl.DataFrame:
         rows = self.caller.visible(report, rows)

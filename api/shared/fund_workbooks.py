@@ -37,7 +37,8 @@ class Quarter:
             self.books = books_as_of(database, datetime.combine(self.last, time.max))
 
     def during(self, title: str, report: Report) -> Sheet:
-        return title, report, filtered(report, read_report(self.books, report), {}, self.first, self.last)
+        rows = read_report(self.books, report, self.first, self.last)
+        return title, report, filtered(report, rows, {}, self.first, self.last)
 
     def at_end(self, title: str, report: Report) -> Sheet:
         return title, report, read_report(self.books, report)

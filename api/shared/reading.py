@@ -10,10 +10,13 @@ from api.shared.output import as_text
 from contracts.columns import Type
 from contracts.errors import UsageError
 from contracts.reports import Report
+from contracts.reports.general import LEDGER
 from workers.runtime.engine.clock import books_now
+from workers.runtime.steps.general_reports import ledger
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import VIEWS
 from workers.store.database import Database
-from workers.store.snapshot import Snapshot
+from workers.store.snapshot import Snapshot, stack
 from workers.store.tables import Journal
 
 
@@ -26,8 +29,18 @@ def books_as_of(database: Database, moment: datetime | None) -> Context:
     return books_now(database, Snapshot(database, None if later is None else later - 1), at=moment)
 
 
-def read_report(books: Context, report: Report) -> pl.DataFrame:
-    return books.published(report).sort(report.key, maintain_order=True)
+def read_report(books: Context, report: Report, first: date | None = None, last: date | None = None) -> pl.DataFrame:
+    """With days, segments that have no row on them are not read. `filtered` drops the other rows outside them."""
+    if report is LEDGER:
+        rows = ledger(books, first, last)
+    elif report.name in VIEWS or not (first or last):
+        rows = books.published(report)
+    else:
+        parts = books.snapshot.parts("report", report.name).values()
+        days = (first or date.min, last or date.max)
+        chosen = (part for part in parts if part.first_due is None or part.due_within(*days))
+        rows = stack(books.snapshot.frames(chosen, report.schema), report.schema)
+    return rows.sort(report.key, maintain_order=True)
 
 
 def filtered(

@@ -1,5 +1,6 @@
 """The connection to the books, on SQLite or PostgreSQL."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,6 +44,8 @@ class Database:
             self.engine = _postgresql(address)
         else:
             raise UsageError("CUADRE_DATABASE_URL must name a PostgreSQL or SQLite database")
+        # This process's threads queue here: SQLite would have them sleep and poll, and each holds a connection.
+        self._writers = threading.RLock()
         self.catalogue, self.recent = Catalogue(self.engine), RecentFrames()
 
     @property
@@ -63,7 +66,7 @@ class Database:
         One that is not `durable` does not wait for the disk. A power cut may then lose it, but only with all that
         followed it, so it suits bookkeeping that would simply be done again.
         """
-        with Session(self.engine, expire_on_commit=False) as session:
+        with self._writers, Session(self.engine, expire_on_commit=False) as session:
             self._lock(session.connection(), durable)
             yield session
             session.commit()

@@ -88,6 +88,14 @@ class Booking(NamedTuple):
     subject: str = ""
 
 
+def _with_days_of_rows(span: Span, rows: pl.DataFrame) -> Span:
+    """A report's segment keeps, as its due days, the range of the first date column, by which reports are filtered."""
+    dated = next((name for name, dtype in rows.schema.items() if dtype in (pl.Date, pl.Datetime)), None)
+    days = [rows[dated].min(), rows[dated].max()] if dated else []
+    found = [day.date() if isinstance(day, datetime) else day for day in days if isinstance(day, date)]
+    return span._replace(first_due=min(found), last_due=max(found)) if found else span
+
+
 @dataclass
 class Draft:
     """`seq` is the journal entry that it expects to be. If other work commits first, it moves to a later one.
@@ -116,6 +124,8 @@ class Draft:
             frame = frame.with_columns(frame["seq"].clear(frame.height))  # a snapshot fills it in from the key
         if shelf == "input" and "superseded" in frame.columns and frame["superseded"].max() == self.seq:
             self.pinned = True
+        if shelf == "report" and span.first_due is None:
+            span = _with_days_of_rows(span, frame)
         self.parts[shelf, name, key] = Part(self.seq, shelf, name, key, self.keep(frame), frame.height, *span)
 
     def keep(self, frame: pl.DataFrame) -> str:

@@ -36,6 +36,7 @@ def up(
     demo: Annotated[bool, typer.Option("--demo", help="Play a generated day at speed, on books of its own.")] = False,
     market: Annotated[Literal["PE", "CR"], typer.Option(help="The market of --demo.")] = "PE",
     speed: Annotated[int, typer.Option(min=1, max=3600, help="Market seconds to a second, with --demo.")] = 120,
+    workers: Annotated[int, typer.Option(min=1, max=64, help="How many share the reading and netting of a day.")] = 1,
 ) -> None:
     """Live mode on one machine: workers, clock, drop folder, HTTP, console and Flower."""
     from api.cli.rehearsal import Rehearsal
@@ -52,7 +53,7 @@ def up(
             home = home or Path(held.enter_context(tempfile.TemporaryDirectory(prefix="cuadre-demo-")))
         home = home or Path("cuadre-home")
         rehearsal = Rehearsal(home / "input", market, speed) if demo else None
-        run_up(Up(home, host, port, drop or home / "drop", config, start, assume_funded, rehearsal))
+        run_up(Up(home, host, port, drop or home / "drop", config, start, assume_funded, rehearsal, workers))
 
 
 def _servers(home: Path | None) -> tuple["Database", str]:

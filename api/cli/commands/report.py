@@ -49,7 +49,7 @@ def report(
         return
     chosen, books = report_named(name), options.books_at(home, as_of)
     days = [parse_day(text, flag) if text else None for text, flag in ((first, "--from"), (last, "--until"))]
-    rows = filtered(chosen, read_report(books, chosen), pairs(where or [], "--where"), *days)
+    rows = filtered(chosen, read_report(books, chosen, *days), pairs(where or [], "--where"), *days)
     if participant:
         named = [column.name for column in chosen.columns if column.type is Type.PARTICIPANT]
         if not named:

@@ -17,6 +17,7 @@ from workers.ingest.doors.header import for_the_scheduler, is_read_whole, kinds_
 from workers.ingest.doors.outcomes import outcome_of
 from workers.runtime.engine.clock import books_now, clock_of, live_time
 from workers.runtime.engine.settings import configure_in
+from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import CONFIGURATION
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.actions import note_action
@@ -166,17 +167,11 @@ def retry(database: Database, caller: Caller, file_id: int) -> None:
 
 def receipt_of(database: Database, file: File) -> dict[str, Any]:
     """What has become of a file so far. `status` is the file's, and `outcome` that of its rows once it is taken."""
-    books, file_id = books_now(database), file.id or 0
-    rejections = books.stored(REJECTIONS, file_key(file_id)).drop("file", "sender")
-    read = books.file_outcomes(file_id).drop("file_id", "file", "sender")
     with database.read() as session:
-        attempt = session.get(Attempt, f"file/{file_id}") if file.status == "parked" else None
+        attempt = session.get(Attempt, f"file/{file.id}") if file.status == "parked" else None
         answering = sender_of(session, file) if file.status == "held" else None
-    outcome = outcome_of(books, file_id, read.filter(pl.col("accepted") > 0)["kind"].to_list())
-    if rejections.height and not read["accepted"].sum() and not read["repeated"].sum():
-        outcome.state = "refused"
     at: datetime = file.arrives or file.received
-    return {
+    receipt = {
         "file_id": file.id,
         "name": file.name,
         "sha256": file.digest,
@@ -184,9 +179,25 @@ def receipt_of(database: Database, file: File) -> dict[str, Any]:
         "sent_by": options_of(file).actor,
         "status": file.status,
         "first_operator": answering,
-        "outcome": outcome.state if file.status == "taken" else None,
-        "results": outcome.results,
+        "outcome": None,
+        "results": [],
         "error": attempt.error if attempt else None,
+        "read": [],
+        "rejected": 0,
+        "rejections": [],
+    }
+    return receipt | _after_intake(books_now(database), file.id or 0) if file.status == "taken" else receipt
+
+
+def _after_intake(books: Context, file_id: int) -> dict[str, Any]:
+    rejections = books.stored(REJECTIONS, file_key(file_id)).drop("file", "sender")
+    read = books.file_outcomes(file_id).drop("file_id", "file", "sender")
+    outcome = outcome_of(books, file_id, read.filter(pl.col("accepted") > 0)["kind"].to_list())
+    if rejections.height and not read["accepted"].sum() and not read["repeated"].sum():
+        outcome.state = "refused"
+    return {
+        "outcome": outcome.state,
+        "results": outcome.results,
         "read": read.to_dicts(),
         "rejected": rejections.height,
         "rejections": rejections.head(_SHOWN_REJECTIONS).to_dicts(),

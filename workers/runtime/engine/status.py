@@ -6,12 +6,13 @@ from typing import Any
 
 from sqlmodel import col, func, select
 
-from contracts.messages import RunStep
+from contracts.messages import RunFacts, RunStep
 from workers.runtime.engine.clock import GRACE, books_now, live_time, read_clock
 from workers.runtime.engine.timetable import entries_on
 from workers.runtime.toolkit.flows import FLOWS, Flow
 from workers.runtime.toolkit.registry import steps_of
 from workers.store.database import Database
+from workers.store.snapshot import head
 from workers.store.tables import Attempt, Journal, Run
 
 
@@ -76,8 +77,9 @@ def described(run: Run) -> dict[str, Any]:
 
 def steps(database: Database, run: Run) -> list[dict[str, Any]]:
     like, listed = f"run/{run.id}/%", []
+    since = RunFacts.model_validate_json(run.facts).through if run.facts else head(database)
     with database.read() as session:
-        done = session.exec(select(Journal).where(col(Journal.job).like(like))).all()
+        done = session.exec(select(Journal).where(Journal.seq > since, col(Journal.job).like(like))).all()
         tried = session.exec(select(Attempt).where(col(Attempt.job).like(like))).all()
     for step in steps_of(run.flow):
         job = RunStep(run_id=run.id or 0, step=step.name).job + "/"

@@ -1,5 +1,7 @@
 """The reports that belong to no domain."""
 
+from datetime import date
+
 import polars as pl
 
 from contracts.reports.general import BALANCES, LEDGER, REJECTIONS
@@ -9,8 +11,9 @@ from workers.store.snapshot import stack
 
 
 @view(LEDGER)
-def ledger(books: Context) -> pl.DataFrame:
-    pages = (books.ledger.postings(book).with_columns(book=pl.lit(book)) for book in books.snapshot.names("ledger"))
+def ledger(books: Context, first: date | None = None, last: date | None = None) -> pl.DataFrame:
+    names = books.snapshot.names("ledger")
+    pages = (books.ledger.postings(book, first, last).with_columns(book=pl.lit(book)) for book in names)
     return stack(map(LEDGER.conform, pages), LEDGER.schema)
 
 
