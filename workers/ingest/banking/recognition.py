@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import count
@@ -189,23 +189,30 @@ class _Recognition:
         return self._is_same(entry, new, self._same_reference(new))
 
     def _as_batch(self, entry: Reported, new: Movement) -> bool:
-        """A total whose transactions are known by its reference. What they leave of it is a movement of its own."""
-        if entry.parts:
+        """A total whose transactions are known by its reference."""
+        if entry.parts or new.transaction_reference not in (None, new.entry_reference):
             return False
         related = (each for each in self._known.with_reference_of(new) if each.entry_reference == new.entry_reference)
         parts = [each for each in related if each not in self._claimed and self._is_near(each, new)]
         parts = [each for each in parts if (each.currency, each.reversal) == (new.currency, new.reversal)]
-        rest = new.signed - sum(part.signed for part in parts)
         are_items = all(part.transaction_reference or part.reference != new.entry_reference for part in parts)
-        leaves_a_rest = are_items and not entry.has_details and 0 < rest / (new.signed or 1) < 1
-        if not parts or new.transaction_reference not in (None, new.entry_reference) or (rest and not leaves_a_rest):
+        return self._as_total_of(entry, new, parts, may_have_more=are_items and not entry.has_details)
+
+    def _as_total_of(self, entry: Reported, total: Movement, parts: list[Movement], may_have_more: bool) -> bool:
+        """Where they are only some of its transactions, the total is kept, for the others to be set against."""
+        itemised = sum(part.signed for part in parts)
+        is_whole = itemised == total.signed
+        is_begun = may_have_more and min(total.signed, 0) < itemised < max(total.signed, 0)
+        if not parts or not (is_whole or is_begun):
             return False
+        if not is_whole:
+            total.is_total = True
+            self._known.add(total)
+            self._claim(entry, total)
         for part in parts:
             self._claim(entry, part)
-        if rest:
-            self._add(
-                entry, replace(new, amount=abs(rest), reference=f"{new.reference}/rest", is_total=True, seen_in=[])
-            )
+            if not is_whole:
+                part.amend(part_of=total.reference)
         return True
 
     def _alike(self, new: Movement) -> Iterator[Movement]:
@@ -248,12 +255,10 @@ class _Recognition:
         day = (each for each in self._known.by_day[bare(new.account), new.booked_on] if self._is_free(each, new))
         notified = [each for each in day if any(key.startswith(NOTIFICATION) for key in each.seen_in)]
         unstated = [each for each in notified if not self._message.has_sibling_in(each.seen_in)]
-        if len(unstated) < 2 or sum(each.amount for each in unstated) != new.amount:
-            return False
-        for each in unstated:
-            self._claim(entry, each)
-        self._result.by_likeness += 1
-        return True
+        is_total = self._as_total_of(entry, new, unstated, new.is_total) if len(unstated) > 1 or new.is_total else False
+        if is_total:
+            self._result.by_likeness += 1
+        return is_total
 
     def _add(self, entry: Reported, new: Movement) -> None:
         namesakes = [

@@ -5,6 +5,7 @@ import polars as pl
 from contracts.columns import NUMERIC, Type, fold
 from workers.ingest.cells.headings import heading_of
 from workers.ingest.cells.layout import HeaderChanges, Layout
+from workers.ingest.formats.table import NATIVE_POINT
 
 _TOTAL_WORD = r"(?:(?:grand?|sub)[\s-]*)?total(?:es|s)?"
 _BARE_TOTAL = rf"(?i)^(?:{_TOTAL_WORD}(?: general)?|suma|sum)\s*:?$"
@@ -32,7 +33,7 @@ def without_furniture(chunk: pl.DataFrame, rows: pl.DataFrame, layout: Layout) -
         | in_place_of_a_figure
     )
     # In a list of codes, a total has its label and perhaps a count; a security called TOTAL has more beside it.
-    wordy = pl.sum_horizontal(cell.str.contains(r"[^0-9.,\s]") for cell in cells)
+    wordy = pl.sum_horizontal(cell.str.contains(rf"[^0-9.,\s{NATIVE_POINT}]") for cell in cells)
     total_of_a_list = first.str.contains(_BARE_TOTAL) & (wordy == 1)
     suspects = chunk.with_columns(bad=is_bad)
     suspects = (suspects.filter("bad") if typed else suspects).with_columns(

@@ -25,6 +25,7 @@ _EXACT = Context(prec=80)
 _APOSTROPHES = "\u00b4\u2019\u2018`"  # Peru marks millions with one
 _SPELLINGS = str.maketrans({"\u2212": "-", IN_FULL: None} | dict.fromkeys(_APOSTROPHES, "'"))
 _NOISY_DIGITS = 13  # nobody types this many
+_DIGITS_SHOWN = 7  # the most that a spreadsheet or printf shows before an exponent, unless told otherwise
 _WEIGHED = 2000  # cells of a column that count as evidence at one time
 
 
@@ -86,7 +87,8 @@ def _has_lost_digits(digits: str, value: Decimal, column: Column) -> bool:
     """A spreadsheet writes 123456789012 as 1.23457E+11. A program's `3e3` or `1e+05` is exact."""
     written = value.as_tuple()
     rounded_for_show = "E+" in digits or ("e+" in digits and len(written.digits) > 2)
-    last_place_needed = -2 if column.type is Type.MONEY else 0
+    is_short = len(written.digits) <= _DIGITS_SHOWN
+    last_place_needed = -2 if column.type is Type.MONEY and is_short else 0
     return rounded_for_show and int(written.exponent) > last_place_needed
 
 

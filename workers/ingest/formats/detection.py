@@ -1,5 +1,6 @@
 """Tells a file's format from its content, whatever its name says."""
 
+import codecs
 import io
 import re
 import zipfile
@@ -24,6 +25,7 @@ Opener = Callable[[], IO[bytes]]
 FeedFor = Callable[[str], Feed]
 _HTML = re.compile(rb"<(!doctype html|html|table|head|body|meta|style|div)\b", re.IGNORECASE)
 _FIX = re.compile(rb"^[^\n,;\"{]*8=FIX[.T][0-9.]+[\x01|]9=", re.MULTILINE)
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _START_BYTES = 4096
 _NO_DATA = re.compile(r"(?i)(?:^|/)(?:readme|l[eé][ae]me)[^/]*$|\.(?:toml|md|pdf|png|jpe?g|docx?|sig|asc|md5|sha256)$")
 
@@ -121,12 +123,17 @@ def _tables(open_stream: Opener, feed: Feed) -> list[Table]:
     if re.match(rb"\[\s*[{\]]", text):
         return [json_table(_whole(open_stream))]
     if _FIX.search(text):
-        return [fix_table(open_stream)]
+        return [fix_table(partial(_from_utf16, open_stream) if start.startswith(_UTF16_MARKS) else open_stream)]
     if start.startswith(
         (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"SQLite format", b"Rar!", b"7z\xbc\xaf", b"PK\x05\x06")
     ):
         raise FileRefused("it is not a table; the formats are CSV, Excel, Parquet, JSON Lines, HTML, FIX, camt and zip")
     return [delimited_table(open_stream, feed)]
+
+
+def _from_utf16(open_stream: Opener) -> IO[bytes]:
+    """A log that a Windows shell has saved."""
+    return io.BytesIO(_whole(open_stream).decode("utf-16", "replace").encode())
 
 
 def _whole(open_stream: Opener) -> bytes:

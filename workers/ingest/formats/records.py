@@ -111,12 +111,15 @@ def json_lines_table(open_stream: Callable[[], IO[bytes]]) -> Table:
 
 def json_table(content: bytes) -> Table:
     """A row's line is its place in the list, from 1."""
+    decoder = Decoder()
     try:
-        records = list(enumerate(_parse(io.TextIOWrapper(io.BytesIO(content), "utf-8-sig").read()), 1))
+        records = list(enumerate(_parse(b"".join(decoder.blocks(io.BytesIO(content), len(content) + 1))), 1))
     except (ValueError, RecursionError) as error:
         raise FileRefused(f"it is not valid JSON: {error}", getattr(error, "lineno", None)) from None
     names = _names(iter(records))
     rows, errors = _rows(records, names)
     table = table_of("JSON", rows, errors=errors)
+    if decoder.name not in ("UTF-8", "UTF-16"):
+        table.notes.append(f"it is not UTF-8, and was read as {decoder.name}")
     table.head = [(0, [name.encode(errors="replace").decode() for name in names])]
     return table

@@ -173,6 +173,19 @@ def test_the_messages_may_come_in_one_zip_with_the_list_of_accounts(intake, stor
     assert funded(intake.books) == expected
 
 
+@pytest.mark.parametrize("reference", ["B1", None])
+def test_a_batchs_total_may_come_between_its_notifications(intake, reference):
+    first, second = (
+        notification(entry(reference, amount, tx("9", reference=id)), id=id, account="1001")
+        for id, amount in (("R1", 500), ("R2", 300))
+    )
+    total = statement(entry("B1", 800, "<Btch><NbOfTxs>2</NbOfTxs></Btch>"), closing=800, account="1001")
+    assert funded(take(intake, first, total).books) == {"A": 500}
+    assert "PEN 300.00 of the batch" in intake.notes
+    assert funded(take(intake, second, total, first).books) == {"A": 800}
+    assert intake.refused() and problems(intake) == []
+
+
 def settle(desk, *messages, quantity=100):
     files = {f"{number}.xml": each for number, each in enumerate(messages)}
     sale = trades(trade(1, quantity=quantity, price="2.50"))

@@ -84,6 +84,7 @@ SPELLINGS = {
     "columns.parquet": parquet(),
     "lines.jsonl": FRAME.write_ndjson().encode(),
     "list.json": FRAME.write_json().encode(),
+    "list-utf16.json": FRAME.write_json().encode("utf-16"),
     "page.xls": html().encode("cp1252"),
 }
 

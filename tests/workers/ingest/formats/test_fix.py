@@ -40,6 +40,10 @@ def test_the_time_is_utc_and_a_packed_or_piped_copy_is_the_same_trade(desk):
     assert desk.report("files", "accepted", "repeated") == [("1", "0"), ("0", "1")]
 
 
+def test_a_log_saved_as_utf16_is_read(intake):
+    assert intake(**{"a.log": (report(1) + b"\r\n").decode().encode("utf-16")}).counts == [("trades", 1, 0)]
+
+
 def test_both_one_sided_reports_of_a_match_are_one_trade(desk):
     buy, sell = "552=1|54=1|448=A|452=1|448=B|452=17", "552=1|54=2|448=B|452=1|448=A|452=17"
     desk.run(until=None, **{"a.fix": report(1, "880=M1|", sides=buy) + report(2, "880=M1|", sides=sell)})

@@ -155,6 +155,11 @@ def test_trades_are_read_whatever_their_sheet_is_called(intake):
     assert intake.counts == [("participants", 1, 0), ("trades", 1, 0)]
 
 
+def test_a_lists_total_is_no_instrument(intake):
+    intake(**{"instruments.xlsx": xlsx(a=[["instrument", "coupon"], ["BONO", 6.95], ["Total", 6.95]])})
+    assert intake.rows("instruments", "instrument") == ["BONO"]
+
+
 def test_a_sheet_that_nearly_fits_is_named_in_the_refusal(intake):
     assert intake(**{"trades.xlsx": xlsx(Hoja1=[TRADES, ONE], Hoja2=[TRADES[:-1], TWO[:-1]])}).refused("in Hoja2: ")
 

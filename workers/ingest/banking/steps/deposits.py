@@ -53,8 +53,9 @@ class Deposits:
         keyed = self._standing[credit.at.date(), batch, str(credit.currency)]
         return any(row["participant"] == self._owners.of(credit) for row in keyed)
 
-    def is_itemised(self, credit: Movement) -> bool:
-        return credit in self._parts
+    def not_itemised(self, total: Movement) -> Decimal | None:
+        """What its known transactions leave of a batch; nothing if it has none."""
+        return total.signed - sum(part.signed for part in self._parts[total]) if total in self._parts else None
 
     def _due(self, credit: Movement) -> Decimal:
         """Its amount, less what was reversed and what is our own payment."""

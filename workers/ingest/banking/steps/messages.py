@@ -255,7 +255,11 @@ def _add_funding(books: IntakeContext, file: _File, deposits: Deposits, owners: 
         if not credit.is_credit or not sighting.may_fund:
             continue
         is_unfunded = deposits.standing(credit) is None
-        if is_unfunded and deposits.is_itemised(credit):
+        rest = deposits.not_itemised(credit)
+        if is_unfunded and rest is not None:
+            if rest:
+                amount = show_amount(rest, str(credit.currency))
+                file.notes.append(f"{amount} of the batch {credit.reference} funds nobody until it is itemised")
             continue
         if is_unfunded and sighting.names_nobody and owners.of(credit) is None and not sighting.fault:
             unnamed += 1

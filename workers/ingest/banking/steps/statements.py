@@ -82,7 +82,9 @@ def bank_breaks(books: Context) -> list[Row]:
     if not books.has_rows(BANK_ENTRIES) and not books.has_rows(BANK_STATEMENTS):
         return []
     entries, statements = books.rows(BANK_ENTRIES), books.rows(BANK_STATEMENTS)
-    bank = _to_reconcile([Movement.stored(row) for row in entries.iter_rows(named=True)], Owners(books))
+    deposits = books.rows(FUNDING, ["at", "reference"]).drop_nulls()
+    funded = set(deposits.select(pl.col("at").dt.date(), "reference").iter_rows())
+    bank = _to_reconcile([Movement.stored(row) for row in entries.iter_rows(named=True)], Owners(books), funded)
     # A statement gives all of a day, and a notification only credits or only debits.
     covered = set(entries.select(pl.coalesce(pl.col("at").dt.date(), "date"), "currency", "direction").iter_rows())
     covered |= {(*each, way) for each in statements.select("date", "currency").iter_rows() for way in (CREDIT, DEBIT)}
@@ -102,7 +104,7 @@ def bank_breaks(books: Context) -> list[Row]:
     return found
 
 
-def _to_reconcile(movements: list[Movement], owners: Owners) -> list[Row]:
+def _to_reconcile(movements: list[Movement], owners: Owners, funded: set[tuple[date, str]]) -> list[Row]:
     """Credits less what was reversed, and each batch once: as its total or as its parts.
 
     A payment of ours that reached its payee stands for its debit, where the bank's files do not show that too.
@@ -110,7 +112,7 @@ def _to_reconcile(movements: list[Movement], owners: Owners) -> list[Row]:
     undone = undone_amounts(movements)
     amounts = {each: each.amount - undone.get(each, 0) for each in movements}
     for part, total in totals_of(movements).items():
-        if total.is_credit and owners.of(total):  # it funded as a whole
+        if (total.at.date(), total.reference) in funded:
             amounts[total] -= part.amount - amounts[part]
             amounts[part] = Decimal(0)
         else:
