@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlencode
@@ -106,12 +107,19 @@ def _title(declared: Report | Kind) -> str:
     return language.as_label(declared.spanish if language.current() == "es" and declared.spanish else declared.name)
 
 
+def _given_name(name: str) -> str:
+    """A file's or a sender's. Only the names that we make up are translated."""
+    is_ours = name == "drop folder" or re.fullmatch(r"[a-z_]+ from [\w-]+\.json", name)
+    return language.say(name) if is_ours else name
+
+
 def render(request: Request, template: str, caller: Caller | None, status: int = 200, **figures: Any) -> HTMLResponse:
     page = _TEMPLATES.get_template(template).render(
         _=language.say,
         term=language.heading,
         value=state,
         when=when,
+        given=_given_name,
         title=_title,
         language=language.current(),
         mask=MASK,

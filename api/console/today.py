@@ -16,10 +16,11 @@ from contracts.reports import Report
 from contracts.reports.fx import FX_FAILED_TRADES
 from contracts.reports.general import ATTENTION, NOTICES
 from contracts.reports.securities import WITHDRAWALS
+from contracts.wording import plural
 from workers.runtime.engine.scheduler import coming
 from workers.runtime.engine.status import Entry, timetable
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.flows import DAY_END
+from workers.runtime.toolkit.flows import DAY_END, Flow
 
 _SHOWN_GAPS, _SHOWN_NEWS = 5, 8
 
@@ -87,7 +88,14 @@ def _verdict(disclosure: Disclosure, gaps: list[Gaps], work: list[Work], entries
     return Verdict("Today's cycles have run." if cut_offs else "Nothing is due to settle today.", "good")
 
 
+def _is_shown(caller: Caller, flow: Flow) -> bool:
+    """Others see the market's own timetable. A deadline to repay the fund would tell them that somebody has failed."""
+    return caller.is_staff or flow.at is not None or flow.service in ("auction", "bonds")
+
+
 def _until(wait: timedelta) -> str:
+    if wait.days > 1:
+        return plural(wait.days, "day")
     hours, minutes = divmod(max(int(wait.total_seconds()) // 60, 0), 60)
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
@@ -103,11 +111,13 @@ def _latest(disclosure: Disclosure, news: Report) -> Grid:
 
 def today(books: Context, caller: Caller, now: datetime, stuck: int) -> Today:
     database, disclosure = books.snapshot.database, Disclosure(books, caller)
-    chores, entries = open_chores(disclosure), timetable(database, books.today)
+    chores = open_chores(disclosure)
+    entries = [entry for entry in timetable(database, books.today) if _is_shown(caller, entry.flow)]
     gaps, work = _gaps(books, chores), work_list(disclosure, chores)
     verdict = _verdict(disclosure, gaps, work, entries)
     if stuck:
         verdict = Verdict("Not as things stand: work is stopped.", "bad")
-    ahead = [(due, flow.title, _until(due - now)) for due, flow in coming(database, 6) if due.time() != DAY_END]
+    upcoming = [(due, flow) for due, flow in coming(database, 6) if due.time() != DAY_END and _is_shown(caller, flow)]
+    ahead = [(due, flow.title, _until(due - now)) for due, flow in upcoming]
     news = ATTENTION if caller.is_staff else NOTICES
     return Today(*verdict, entries, next(iter(ahead), None), gaps, news, _latest(disclosure, news), work)

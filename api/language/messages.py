@@ -19,11 +19,12 @@ _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
 _DATE = re.compile(r"(?<![^\s(])\d{4}-\d\d-\d\d(?=[.,;:)]*(?:\s|$))")
 # Alike in both languages.
 _JOINS = ("{0}  {1}", "{0}\n{1}", "{0}; {1}", "{0}: {1}", "{0}, {1}", "{0} = {1}", "{0} + {1}", "{0} ({1})", "{0}.")
+_NAMES = re.compile(r"([\w./-]+: )?\w+(, \w+)+")
 _BREAK = re.compile(r"[.;:] |  |\n")
 _HOUR_AND_DAY = re.compile(r"(\d\d:\d\d) on (\d{4}-\d\d-\d\d)")
 _SPACED = "{0} {1}"
 _LONGEST, _DEEPEST, _MOST_WAYS, _MOST_PARTS = 1500, 20, 12, 600
-_TELLING_LETTERS = 12  # a template with so many is trusted whatever its arguments hold
+_TELLING_LETTERS = 10  # a template with so many is trusted whatever its arguments hold
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,10 @@ class _Reader:
             yield self._joined(text, _SPACED, text[: stop.start()], text[stop.end() :])
         for join in _JOINS:
             for arguments in islice(_fillings(_template(join, join).literals, text), _MOST_WAYS):
-                yield self._joined(text, join, *arguments)
+                reading = self._joined(text, join, *arguments)
+                is_half_a_list_of_names = reading.unexplained and _NAMES.fullmatch(text)
+                if not is_half_a_list_of_names:
+                    yield reading
         is_one_word_and_figures = " " in bare and len(_WORD.findall(text)) == 1  # such as "paid PEN 5.00"
         for first, _, last in (text.partition(" "), text.rpartition(" ")) if is_one_word_and_figures else ():
             if _WORD.fullmatch(first) or _WORD.fullmatch(last):
@@ -185,7 +189,7 @@ def render(message: Message) -> str:
 
 
 def in_spanish(text: str) -> str:
-    return render(recover(text))
+    return spanish_date(text) if _DATE.fullmatch(text) else render(recover(text))
 
 
 @lru_cache(maxsize=4096)

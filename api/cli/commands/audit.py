@@ -39,10 +39,12 @@ def explain(
     from workers.runtime.engine.clock import books_now
 
     chosen, books = report_named(report), books_now(options.open_home(home))
-    account = laid_out(explain_row(books, chosen, chosen_row(chosen, read_report(books, chosen), keys or [])), rows)
+    explanation = explain_row(books, chosen, chosen_row(chosen, read_report(books, chosen), keys or []))
     if as_json:
-        print(json.dumps(account, ensure_ascii=False, indent=1))
+        print(json.dumps(laid_out(explanation, rows), ensure_ascii=False, indent=1))
         return
+    with language.speaking("en"):  # the terminal translates each line
+        account = laid_out(explanation, rows)
     show_lines(
         [
             ("Figure", ", ".join(_cell(name, value) for name, value in account["row"].items() if value is not None)),
@@ -56,8 +58,8 @@ def explain(
         ]
     )
     for inputs in account["inputs"]:
-        print(f"\n{inputs['title']}", end="")
-        tell(f" ({len(inputs['rows'])} of {inputs['count']:,}; --rows shows more)" if inputs["count"] > rows else "")
+        title = f"\n{inputs['title']}"
+        tell(f"{title} ({rows} of {inputs['count']:,}; --rows shows more)" if inputs["count"] > rows else title)
         show_table(pl.DataFrame(inputs["rows"], infer_schema_length=None), indent=2)
 
 

@@ -1,9 +1,16 @@
 import html
 import re
+from datetime import datetime
 from urllib.parse import parse_qs
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from api.console.work import open_chores, work_list
+from api.shared.disclosure import Disclosure
+from api.shared.reading import books_as_of
+from contracts.access import Caller
 from contracts.kinds import kind_named
 from tests.api.http.test_http import park_the_cycle
 from tests.support.desk import Desk
@@ -91,11 +98,15 @@ def test_the_work_list_is_in_order_of_deadline_and_a_parked_run_is_retried_from_
 
 
 def test_every_form_on_a_generated_weeks_work_list_lacks_at_most_the_decision(market_site):
-    links = re.findall(r'href="/console/send/(\w+)\?([^"]+)"', market_site("operator").get("/console").text)
-    assert len({kind for kind, _ in links}) >= 2
+    links, operator = [], Caller("ana", "operator")
+    for moment in ("2025-09-01T12:10", "2025-09-02T10:00", "2025-09-05T14:00"):
+        disclosure = Disclosure(books_as_of(market_site.desk.database, datetime.fromisoformat(moment)), operator)
+        work = work_list(disclosure, open_chores(disclosure))
+        links += [each.link.removeprefix("/console/send/").split("?") for each in work if "/send/" in each.link]
+    assert len({kind for kind, _ in links}) >= 3
     for kind, query in links:
         required = {column.name for column in kind_named(kind).columns if column.required}
-        assert required - {"at", "action"} <= set(parse_qs(html.unescape(query))) <= set(kind_named(kind).schema)
+        assert required - {"at", "action"} <= set(parse_qs(query)) <= set(kind_named(kind).schema)
 
 
 def test_one_box_finds_each_sort_of_thing_with_its_history(site):
@@ -144,7 +155,18 @@ def test_a_state_is_shown_and_filtered_in_the_readers_words(two_days):
     assert "05/09/2025 1 03/09/2025 X SAB01 B 100 PEN 1,000.00 SAB01 Retirada" in text_of(page)
 
 
-@pytest.mark.parametrize("market_site", ["PE"], indirect=True)
-def test_the_currency_charts_show_every_currency(market_site):
-    page = market_site("operator").get("/console/services/fx").text
+def test_the_currency_charts_show_every_currency(site):
+    in_euros = fx.trades("1 09:00 A B 100").replace("USD", "EUR")
+    site.desk.run(
+        **{"fx_trades": fx.trades("2 09:00 A B 100"), "fx_trades-eur.csv": in_euros}, until="2025-03-12T12:10"
+    )
+    page = site("operator").get("/console/services/fx").text
     assert re.findall(r"Net currency positions <small>[^<]+, (\w+)<", page) == ["EUR", "PEN", "USD"]
+
+
+@settings(max_examples=25)
+@given(typed=st.text(max_size=12) | st.from_regex(r"[0-9/.,:\- ]{1,22}", fullmatch=True))
+def test_nothing_that_is_typed_gives_a_server_error(two_days, typed):
+    for query in ({"q": typed}, {"net": typed, "settlement_date": typed}, {"sort": typed}, {"as_of": typed}):
+        assert two_days("operator").get("/console/reports/obligations", params=query).status_code in (200, 400)
+    assert two_days("issuer").get("/console/search", params={"q": typed}).status_code == 200

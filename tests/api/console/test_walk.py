@@ -6,6 +6,11 @@ import threading
 
 import pytest
 import uvicorn
+from selenium import webdriver
+from selenium.common import WebDriverException
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.expected_conditions import staleness_of
+from selenium.webdriver.support.wait import WebDriverWait
 
 from api.language import say
 from tests.support.command import write_files
@@ -21,8 +26,6 @@ TAB, ENTER = "\ue004", "\ue007"
 def chrome():
     if not shutil.which("chromedriver"):
         pytest.skip("chromium and chromedriver are not installed")
-    from selenium import webdriver
-
     options = webdriver.ChromeOptions()
     quiet = ["quic", "background-networking", "component-update", "sync", "gpu", "dev-shm-usage"]
     for flag in ("--headless", "--no-first-run", "--no-proxy-server", *(f"--disable-{name}" for name in quiet)):
@@ -43,8 +46,8 @@ class Person:
     def sign_in(self, role, width=1280):
         size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
         self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-        self.open(f"/language/{self.language}")
         self.open("/login")
+        self.browser.add_cookie({"name": "cuadre_language", "value": self.language, "path": "/console"})
         self.find("[name=key]").send_keys(self.site.keys[role] + ENTER)
         self.find("#work")
 
@@ -55,7 +58,17 @@ class Person:
         return self.browser.find_element("css selector", selector)
 
     def follow(self, label, within="body"):
-        self.find(within).find_element("link text", say(label, self.language)).click()
+        link = self.find(within).find_element("link text", say(label, self.language))
+        link.click()
+        WebDriverWait(self.browser, 20, 0.02, [WebDriverException]).until(staleness_of(link))
+
+    def tab_to(self, label, most):
+        """Press Tab until that link has the focus, and then Enter."""
+        for _ in range(most):
+            ActionChains(self.browser, duration=0).send_keys(TAB).perform()
+            if self.browser.switch_to.active_element.text == say(label, self.language):
+                return ActionChains(self.browser, duration=0).send_keys(ENTER).perform()
+        raise AssertionError(f"{most} presses of Tab do not reach {label}")
 
     def sees(self, selector, *english):
         shown = self.find(selector).text
@@ -107,9 +120,8 @@ def test_a_day_with_a_default(person, site, tmp_path):
     person.open()
     person.sees("#work", f"{MARKUP} is short of PEN 2,500.00 for the securities cycle.")
     person.look("morning")
-    for keys in (TAB, ENTER, TAB * 5, ENTER):  # skip the menu; pass the search, the refresh and "Why?"
-        for key in keys:
-            person.browser.switch_to.active_element.send_keys(key)
+    person.tab_to("Skip to the content", most=1)
+    person.tab_to("Fund it", most=6)
     assert person.find("[name=amount]").get_attribute("value") == "2500.00"
     person.look("funding")
     person.find("[name=amount]").send_keys(ENTER)

@@ -113,7 +113,7 @@ def test_no_request_gives_a_server_error(site):
         )
 
     operations = [result.ok() for result in schema.get_all_operations()]
-    assert len(operations) > 15
+    assert {"/webhooks", "/checkpoints", "/approvals/{file_id}"} <= {each.path for each in operations}
     for operation in operations:
         for mode in list(schemathesis.GenerationMode)[: 2 if operation.query or operation.path_parameters else 1]:
             fuzz(operation, mode)

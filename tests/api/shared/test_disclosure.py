@@ -121,7 +121,7 @@ def test_until_the_cut_off_a_bid_is_seen_by_its_bidder_alone(site):
     site.desk.run(**auctions(), bids=bids("A,777,6.1357", "B,888,6.2468"), until=f"{DAY}T11:59")
     texts = everything(site("operator")) | {"issuer": site("issuer").get("/reports/bids").text}
     assert len(texts) > 90 and found_in(texts, ["6.1357", "6.2468"]) == []
-    assert site.desk.report("bids") == []
+    assert site.desk.report("bids") == site("issuer").get("/reports/bids?as_of=2030-01-01").json()["rows"] == []
     own = site("participant").get("/reports/bids").json()["rows"]
     assert [(row["yield"], row["status"]) for row in own] == [("6.1357", "sealed")]
     site.desk.run(until=f"{DAY}T12:01")

@@ -60,9 +60,24 @@ def test_a_failed_trade_is_not_annulled_by_sending_it_again_as_cancelled(failed,
 def test_nor_is_a_failed_currency_trade(site):
     rows = fx.trades("1 09:00 A B 100")
     live(site, fx_trades=rows, until="2025-03-12T17:00")
-    header, line = rows.strip().splitlines()
-    receipt = sent(site, "operator", "/files?name=fx_trades.csv", content=f"{header},status\n{line},cancelled")
+    receipt = sent(site, "operator", "/files?name=fx_trades.csv", content=rows.rpartition(",")[0] + ",cancelled")
+    assert "needs a second operator" in receipt["rejections"][0]["reason"]
     assert receipt["outcome"] == "refused" and site.desk.report("fx_failed_trades", "status") == [("failed",)]
+
+
+def test_cancelling_a_row_needs_approval_once_it_has_taken_effect(site):
+    header, rows = "event_id,at,event,participant,amount", [f"1,{DUE}T09:00,opening,A,5", f"2,{DUE}T12:00,opening,B,7"]
+    live(site, fund_events="\n".join([header, *rows]), until=f"{DUE}T10:00")
+    cancelled = "\n".join([f"{header},row_status", *(f"{row},cancelled" for row in rows)])
+    receipt = sent(site, "operator", "/files?name=fund_events.csv", content=cancelled)
+    assert [(each["line"], "second operator" in each["reason"]) for each in receipt["rejections"]] == [(2, True)]
+    assert site.desk.run().report("fund_accounts", "participant", "balance") == [("A", "5.00")]
+
+
+def test_a_lot_is_not_changed_by_a_new_version_of_its_share(site):
+    live(site, instruments="instrument,lot_size\nX,100", funding=funding("A,PEN,1"))
+    later = {"instrument": "X", "lot_size": 1000, "valid_from": "2025-03-17"}
+    assert "second operator" in sent(site, "operator", "/rows/instruments", json=[later])["rejections"][0]["reason"]
 
 
 def test_one_operator_cannot_redirect_a_participants_payments(site):

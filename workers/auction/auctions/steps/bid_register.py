@@ -6,7 +6,7 @@ from contracts.custody import BID_KEY
 from contracts.kinds.auctions import BIDS
 from contracts.reports.auctions import AUCTION_AWARDS, AUCTION_RESULTS, EXCLUDED_BIDS
 from contracts.reports.registers import BID_REGISTER
-from workers.auction.auctions.steps.sitting import announced
+from workers.auction.auctions.steps.sitting import AuctionProgress
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.origins import with_file_names
 from workers.runtime.toolkit.own_views import own_view
@@ -16,16 +16,17 @@ from workers.runtime.toolkit.registry import view
 def _with_status(books: Context, bids: pl.DataFrame) -> pl.DataFrame:
     if bids.is_empty():
         return BID_REGISTER.conform([])
-    cut_offs = announced(books, bids["auction_id"].unique()).select("auction_id", "closes")
+    # By the record of the cut-off, and not by the clock, which a reader can set ahead with --as-of.
+    closed = [auction for auction, progress in books.recall_all(AuctionProgress).items() if progress.stage != "open"]
     awards = books.stored(AUCTION_AWARDS).select(*BID_KEY, awarded="bonds")
     excluded = books.stored(EXCLUDED_BIDS).select(*BID_KEY, excluded=True)
-    bids = bids.join(cut_offs, on="auction_id").join(awards, BID_KEY, "left").join(excluded, BID_KEY, "left")
+    bids = bids.join(awards, BID_KEY, "left").join(excluded, BID_KEY, "left")
     is_decided = pl.col("auction_id").is_in(books.stored(AUCTION_RESULTS)["auction_id"].implode())
     status = pl.coalesce(
         pl.when(pl.col("excluded")).then(pl.lit("excluded")),
         pl.when(pl.col("awarded") > 0).then(pl.lit("awarded")),
         pl.when(is_decided).then(pl.lit("not_awarded")),
-        pl.when(pl.col("closes") < books.now).then(pl.lit("opened")),
+        pl.when(pl.col("auction_id").is_in(closed)).then(pl.lit("opened")),
         pl.lit("sealed"),
     )
     return with_file_names(books, bids.with_columns(status=status))
