@@ -7,8 +7,8 @@ the steps and input rows of an explanation.
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from decimal import Decimal
 from datetime import date
+from decimal import Decimal
 from functools import cache, cached_property
 from typing import Any
 

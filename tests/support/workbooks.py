@@ -1,6 +1,7 @@
 """The same sheets in each workbook format. A cell is a value, or one of the classes here."""
 
 import io
+import struct
 import zipfile
 from datetime import date, datetime, time
 from typing import NamedTuple
@@ -162,6 +163,40 @@ def ods_of(tables):
         f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body></office:document-content>"
     )
     return zipped({"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "content.xml": content})
+
+
+def xlsb(**sheets):
+    """Of one sheet, with texts, numbers, percentages and errors."""
+
+    def record(type, data=b""):
+        head = bytes([type]) if type < 128 else bytes([type & 127 | 128, type >> 7])
+        return head + bytes([len(data)]) + data
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell_of(column, cell):
+        if isinstance(cell, Error):
+            return record(3, struct.pack("<IIB", column, 0, 0x2A))
+        if isinstance(cell, str):
+            return record(6, struct.pack("<II", column, 0) + text(cell))
+        return record(5, struct.pack("<IId", column, *((1, cell.value) if isinstance(cell, Shown) else (0, cell))))
+
+    [(name, rows)] = sheets.items()
+    sheet = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1)) + record(145)
+    for line, row in enumerate(rows):
+        sheet += record(0, struct.pack("<I13x", line)) + b"".join(map(cell_of, range(len(row)), row))
+    styles = record(617, struct.pack("<I", 2)) + b"".join(record(47, struct.pack("<HH12x", 0, id)) for id in (0, 10))
+    relation = '<Relationship Id="rId1" Target="worksheets/sheet1.bin" Type="http://x/relationships/worksheet"/>'
+    return zipped(
+        {
+            "_rels/.rels": unzipped(xlsx(a=[]))["_rels/.rels"].replace(b"workbook.xml", b"workbook.bin"),
+            "xl/workbook.bin": record(156, bytes(8) + text("rId1") + text(name)) + record(144) + record(132),
+            "xl/_rels/workbook.bin.rels": f"<Relationships>{relation}</Relationships>",
+            "xl/styles.bin": styles,
+            "xl/worksheets/sheet1.bin": sheet + record(146),
+        }
+    )
 
 
 def zipped(files):

@@ -165,12 +165,8 @@ class _Recognition:
             return True
         notified, stated = (known, new) if self._message.type == STATEMENT else (new, known)
         is_later = timedelta(0) < stated.booked_on - notified.booked_on <= STATEMENT_LAG
-        return (
-            is_later
-            and bool(known.seen_in)
-            and not self._message.has_sibling_in(known.seen_in)
-            and (self._message.key not in known.seen_in or len(known.seen_in) > 1)
-        )
+        told_by_the_other_type = any(not key.startswith(self._message.type) for key in known.seen_in)
+        return is_later and told_by_the_other_type and not self._message.has_sibling_in(known.seen_in)
 
     def _same_reference(self, new: Movement) -> Iterator[Movement]:
         for known in self._known.with_reference_of(new):
@@ -200,9 +196,9 @@ class _Recognition:
 
     def _as_total_of(self, entry: Reported, total: Movement, parts: list[Movement], may_have_more: bool) -> bool:
         """Where they are only some of its transactions, the total is kept, for the others to be set against."""
-        itemised = sum(part.signed for part in parts)
+        itemised = sum((part.signed for part in parts), Decimal(0))
         is_whole = itemised == total.signed
-        is_begun = may_have_more and min(total.signed, 0) < itemised < max(total.signed, 0)
+        is_begun = may_have_more and itemised * total.signed > 0 and abs(itemised) < total.amount
         if not parts or not (is_whole or is_begun):
             return False
         if not is_whole:
@@ -220,20 +216,20 @@ class _Recognition:
         for known in self._known.by_amount[bare(new.account), new.amount]:
             if not self._is_free(known, new) or not known.shares_a_day(new) or known.differs_in(new, *_PAYER):
                 continue
-            same_payment = new.end_to_end_id is not None and known.end_to_end_id == new.end_to_end_id
-            at_other_times = known.is_timed and new.is_timed and known.at != new.at
-            if self._message.has_sibling_in(known.seen_in) or not known.seen_in:
-                # A second notification is of a second deposit, unless it shows that it repeats the first.
-                may_repeat = same_payment or self._message.is_copy or not (known.seen_in or new.bank_references)
-                is_alike = may_repeat and not at_other_times and not known.differs_in(new, "entry_reference")
-            elif self._message.key in known.seen_in:
-                is_alike = (same_payment and len(known.seen_in) > 1) or not (
-                    (at_other_times and len(known.seen_in) == 1) or self._has_other_reference(known, new)
-                )
-            else:
-                is_alike = same_payment or not self._has_other_reference(known, new)
-            if is_alike:
+            if self._may_be_reported_again(known, new):
                 yield known
+
+    def _may_be_reported_again(self, known: Movement, new: Movement) -> bool:
+        same_payment = new.end_to_end_id is not None and known.end_to_end_id == new.end_to_end_id
+        at_other_times = known.is_timed and new.is_timed and known.at != new.at
+        if self._message.has_sibling_in(known.seen_in) or not known.seen_in:
+            # A second notification is of a second deposit, unless it shows that it repeats the first.
+            nothing_to_go_by = not known.seen_in and not new.bank_references
+            may_repeat = same_payment or self._message.is_copy or nothing_to_go_by
+            return may_repeat and not at_other_times and not known.differs_in(new, "entry_reference")
+        if known.seen_in == [self._message.key]:  # this message again, or another under the same id
+            return not at_other_times and not self._has_other_reference(known, new)
+        return same_payment or not self._has_other_reference(known, new)
 
     @staticmethod
     def _has_other_reference(known: Movement, new: Movement) -> bool:

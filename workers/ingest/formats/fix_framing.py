@@ -25,26 +25,31 @@ class Message(NamedTuple):
 def messages(stream: IO[bytes]) -> Iterator[Message]:
     """Messages that share a line of the file are numbered on from it. A log may write `|` for the separator."""
     data = stream.read(4 * limits.LINE_BYTES)
-    piped = SOH not in data
-    data = data.replace(b"|", SOH) if piped else data
-    position, line, last, ended, in_damage = 0, 1, 0, False, False
+    separator = SOH if SOH in data else b"|"
+    data = data.replace(separator, SOH)
+    position, line, last_number = 0, 1, 0
+    ended = in_damage = False  # in the rest of a message that has already been rejected
     while True:
         if not ended and len(data) - position < 2 * limits.LINE_BYTES:
             more = stream.read(4 * limits.LINE_BYTES)
-            data, position, ended = data[position:] + (more.replace(b"|", SOH) if piped else more), 0, not more
+            data, position, ended = data[position:] + more.replace(separator, SOH), 0, not more
             continue
-        start = data.find(_BEGIN, position, position + limits.LINE_BYTES)
-        reach = len(data) if len(data) <= position + limits.LINE_BYTES else position + limits.LINE_BYTES - len(_BEGIN)
-        gap = data[position : reach if start < 0 else start]
+        horizon = position + limits.LINE_BYTES
+        start = data.find(_BEGIN, position, horizon)
+        searched_to = len(data) if len(data) <= horizon else horizon - len(_BEGIN)
+        gap = data[position : searched_to if start < 0 else start]
         if SOH in gap and not in_damage:  # a log's own prefix has no separator, so this is what is left of a message
-            last, in_damage = max(line + gap.count(b"\n", 0, gap.index(SOH)), last + 1), True
-            yield Message(last, [], "it does not begin with 8=FIX")
-        line, position = line + gap.count(b"\n"), position + len(gap)
+            last_number = max(line + gap.count(b"\n", 0, gap.index(SOH)), last_number + 1)
+            in_damage = True
+            yield Message(last_number, [], "it does not begin with 8=FIX")
+        line += gap.count(b"\n")
+        position += len(gap)
         if start >= 0:
-            end, fields, error = _read(data, start)
-            last = max(line, last + 1)
-            yield Message(last, fields, error)
-            line, position, in_damage = line + data.count(b"\n", start, end), end, end == start + len(_BEGIN)
+            position, fields, error = _read(data, start)
+            last_number = max(line, last_number + 1)
+            yield Message(last_number, fields, error)
+            line += data.count(b"\n", start, position)
+            in_damage = position == start + len(_BEGIN)
         elif ended and position >= len(data):
             return
 

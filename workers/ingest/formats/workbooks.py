@@ -18,7 +18,6 @@ from workers.ingest.formats.table import Table
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _ODS_NAMESPACE = b"urn:oasis:names:tc:opendocument:xmlns:office"
-_BINARY_NOTE = "an .xlsb does not show cuadre its percent formats or its error cells; if it has any, save it as .xlsx"
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -36,15 +35,11 @@ def is_xml_workbook(start: bytes) -> bool:
 def workbook_tables(content: bytes, feed: Feed) -> list[Table]:
     allowance = Allowance(len(content))
     try:
-        tables = tables_of(_grids(content, allowance), "a workbook", feed, allowance)
+        return tables_of(_grids(content, allowance), "a workbook", feed, allowance)
     except (FileRefused, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # each reader has errors of its own, and a panic in the Rust one is no Exception
         raise FileRefused(f"it is not a workbook that can be read: {error}") from None
-    if tables and content.startswith(ZIP_MARK) and "xl/workbook.bin" in zipfile.ZipFile(io.BytesIO(content)).namelist():
-        for table in tables:
-            table.notes.append(_BINARY_NOTE)
-    return tables
 
 
 def _grids(content: bytes, allowance: Allowance) -> Iterator[Grid]:

@@ -1,5 +1,6 @@
 import contextlib
 import re
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -9,43 +10,25 @@ from lxml import etree
 from contracts.configuration import Feed
 from contracts.errors import FileRefused
 from contracts.kinds.trading import FUNDING
+from tests.support import messages
 from tests.support.command import ROOT
+from tests.support.messages import notification, statement, transaction
 from workers.ingest.banking.steps.payouts import payouts
 from workers.ingest.formats.camt import camt_tables
 
 MEMBERS = "participant,bank_account\nA,PE11 0001\nB,\n"
 TRADE = "trade_id,trade_date,instrument,buyer,seller,quantity,price\n1,2025-09-01,X,A,B,10,10\n"
-DAY = "<Dt>2025-09-03</Dt>"
+DAY = "2025-09-03"
+entry = partial(messages.entry, booked=DAY)
 
 
-def payer(code=None, account=None, amount=None, text=""):
-    parts = f'<Amt Ccy="PEN">{amount}</Amt>' * bool(amount) + "<RltdPties>"
-    parts += f"<Dbtr><Pty><Id><OrgId><Othr><Id>{code}</Id></Othr></OrgId></Id></Pty></Dbtr>" * bool(code)
-    parts += f"<DbtrAcct><Id><IBAN>{account}</IBAN></Id></DbtrAcct>" * bool(account)
-    return f"<TxDtls>{parts}</RltdPties><RmtInf><Ustrd>{text}</Ustrd></RmtInf></TxDtls>"
-
-
-def entry(reference, amount, details="", way="CRDT", booked=DAY, status="BOOK", more=""):
-    return (
-        f'<Ntry><Amt Ccy="PEN">{amount}</Amt><CdtDbtInd>{way}</CdtDbtInd>{more}<Sts><Cd>{status}</Cd></Sts>'
-        f"<BookgDt>{booked}</BookgDt><AcctSvcrRef>{reference}</AcctSvcrRef><NtryDtls>{details}</NtryDtls></Ntry>\n"
-    )
+def payer(code=None, account=None, amount=None, text=None):
+    return transaction(account, amount, text=text, code=code)
 
 
 def camt(*entries, closing=None):
-    """A statement if it has a closing balance, else a notification. Its entries are on lines 2, 3 and so on."""
-    number, outer, inner = ("053", "Stmt", "Stmt") if closing else ("054", "DbtCdtNtfctn", "Ntfctn")
-    balances = "".join(
-        f'<Bal><Tp><CdOrPrtry><Cd>{code}</Cd></CdOrPrtry></Tp><Amt Ccy="PEN">{amount}</Amt>'
-        f"<CdtDbtInd>CRDT</CdtDbtInd><Dt>{DAY}</Dt></Bal>"
-        for code, amount in (("OPBD", 0), ("CLBD", closing))
-        if closing
-    )
-    return (
-        f'<Document xmlns="urn:iso:std:iso:20022:tech:xsd:camt.{number}.001.08"><BkToCstmr{outer}><{inner}><Id>S1</Id>'
-        f"<Acct><Id><Othr><Id>HOUSE</Id></Othr></Id></Acct>{balances}\n{''.join(entries)}"
-        f"</{inner}></BkToCstmr{outer}></Document>"
-    ).encode()
+    """A statement if it has a closing balance, else a notification."""
+    return notification(*entries) if closing is None else statement(*entries, closing=closing, day=DAY)
 
 
 def funded(desk):
@@ -53,14 +36,11 @@ def funded(desk):
 
 
 def test_a_notified_credit_settles_a_trade_and_neither_the_statement_nor_a_keyed_row_funds_it_again(desk):
-    notified = entry("K1", "100.00", payer(account="PE110001"), booked="<DtTm>2025-09-03T16:00:00Z</DtTm>")
+    notified = entry("K1", "100.00", payer(account="PE110001"), booked="2025-09-03T16:00:00Z")
     keyed = "at,participant,asset,amount,reference\n2025-09-03T10:00,B,X,10,\n2025-09-03T11:05,A,PEN,100,K1\n"
     desk.run(participants=MEMBERS, trades=TRADE, funding=keyed, **{"bank.xml": camt(notified)})
     assert desk.report("settlements", "net", participant="B", asset="PEN") == [("100.00",)]
-    paid = entry(
-        "K2", 100, payer().replace("<RltdPties>", "<Refs><EndToEndId>{}</EndToEndId></Refs><RltdPties>"), "DBIT"
-    )
-    paid = paid.format(payouts(desk.books, None)["reference"].item())
+    paid = entry("K2", 100, transaction(end_to_end=payouts(desk.books, None)["reference"].item()), way="DBIT")
     desk.run(**{"statement.xml": camt(entry("K1", 100), paid, closing="0.00")})
     assert funded(desk) == [("A", "100.00", "securities"), ("B", "10.00", "securities")]
     assert desk.report("rejections") == desk.report("bank_breaks") == []
@@ -138,7 +118,8 @@ def read(content):
 @given(st.integers(0, len(WHOLE)), st.integers(0, 60), st.binary(max_size=20))
 def test_damaged_bytes_give_rows_or_a_refusal(at, cut, noise):
     with contextlib.suppress(FileRefused):
-        assert all(chunk["line"].is_unique().all() for chunk in read(WHOLE[:at] + noise + WHOLE[at + cut :]))
+        chunks = read(WHOLE[:at] + noise + WHOLE[at + cut :])
+        assert chunks and all(chunk["line"].is_unique().all() for chunk in chunks)
 
 
 @given(st.data())

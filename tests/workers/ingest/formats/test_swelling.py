@@ -10,7 +10,7 @@ import zlib
 import pytest
 
 from tests.support.command import ROOT
-from tests.support.workbooks import ods_of, unzipped, xlsx, xml_2003, zipped
+from tests.support.workbooks import ods_of, unzipped, xls, xlsx, xml_2003, zipped
 
 SHEET = "xl/worksheets/sheet1.xml"
 READER = """
@@ -55,6 +55,22 @@ def understated(name, declared):
     return content + directory + b"PK\5\6" + end
 
 
+def tangled_xls():
+    """Each entry of its directory links twice to the next, so a reader that follows both takes 2^59 steps."""
+    content = xls(a=[["a"]])
+    first, table = struct.unpack_from("<I24xI", content, 48)
+    last = len(content) // 512 - 1
+    chain = {first: last} | {last + step: last + step + 1 for step in range(14)} | {last + 14: -2}
+    data = bytearray(content + bytes(512 * 15))
+    for sector, following in chain.items():
+        struct.pack_into("<i", data, 512 * (table + 1) + 4 * sector, following)
+    struct.pack_into("<i", data, 512 * (first + 1) + 128 + 68, 4)
+    for entry in range(4, 64):
+        link = entry + 1 if entry < 63 else -1
+        struct.pack_into("<3i", data, 512 * (last + 1) + 128 * (entry - 4) + 68, link, link, -1)
+    return bytes(data)
+
+
 def swelling_files():
     blank, cell = (
         b"\n" * 2**24,
@@ -85,6 +101,7 @@ def swelling_files():
         "ods columns": (ods_of(row.format(1, cell.format(10**12))), "spans more"),
         "ods tags": (ods_of("<a/>" * 10**7), "too many to read"),
         "ods tags with attributes": (ods_of('<a b="" c="" d="" e="" f=""/>' * 2 * 10**6), "too many to read"),
+        "xls directory": (tangled_xls(), "no tree"),
         "xml index": (xml_2003(a=[["a"]]).replace(b'Index="1"', b'Index="2000000000"'), "spans more"),
         "html spans": (b"<table>" + b"<tr><td colspan=500 rowspan=0>1" * 5000, "spans more"),
     }

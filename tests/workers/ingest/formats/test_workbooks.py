@@ -7,7 +7,19 @@ from datetime import date, time
 import pytest
 
 from tests.support.rows import funding, nets, trade, trades
-from tests.support.workbooks import WORKBOOKS, Error, Formula, Hidden, Merged, Shown, unzipped, xlsx, xml_2003, zipped
+from tests.support.workbooks import (
+    WORKBOOKS,
+    Error,
+    Formula,
+    Hidden,
+    Merged,
+    Shown,
+    unzipped,
+    xlsb,
+    xlsx,
+    xml_2003,
+    zipped,
+)
 from workers.ingest.formats.spreadsheets.number_formats import cell_text, number_format
 from workers.ingest.formats.table import unmarked
 
@@ -181,6 +193,12 @@ def test_equal_deposits_on_two_sheets_both_count_and_the_same_workbook_again_doe
 
 def test_an_excel_2003_spreadsheet_is_read(intake):
     assert intake(**{"trades.xls": xml_2003(Hoja1=[TRADES, ONE])}).counts == [("trades", 1, 0)]
+
+
+@pytest.mark.parametrize("price", [2.5, Shown(0.985, "0.00%"), Error("#N/A")])
+def test_a_binary_workbook_is_read_unless_it_shows_more_than_its_values(intake, price):
+    intake(**{"trades.xlsb": xlsb(a=[TRADES, [1, "2025-03-12", "AAA", "ALFA", "BETA", 100, price]])})
+    assert intake.rows("trades", "price") == ["2.5"] if price == 2.5 else intake.refused("save it as .xlsx")
 
 
 def test_cells_without_addresses_are_read_in_order(intake):

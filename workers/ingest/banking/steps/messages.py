@@ -23,6 +23,7 @@ from workers.ingest.intake.tables import in_standard_style, resolves
 from workers.runtime.toolkit.intake_context import IntakeContext
 
 _SERVICE = "banking"
+_MOST_NOTES = 20
 
 
 class BankSightings(BaseModel):
@@ -65,7 +66,7 @@ class _File:
                 table = rows.table(self.table.format)
                 table.member, table.feed, table.corrects = self.table.member, self.feed, rows in corrections
                 tables.append(table)
-        tables[0].notes += self.notes
+        tables[0].notes += self.notes[:_MOST_NOTES]
         return tables
 
 
@@ -218,6 +219,7 @@ def _pair_and_mark(books: IntakeContext, files: list[_File], known: KnownMovemen
     where = {each.movement: (file, each.line) for file in files for each in file.sightings}
     for reversal, credit in pair_reversals(known.all):
         file, line = where.get(reversal) or where.get(credit) or (files[0], 1)
+        file.notes.append(f"credit {credit.reference} is reversed by {reversal.reference}")
         file.sightings += [_Sighting(line, each) for each in (reversal, credit) if each not in where]
         amount = show_amount(reversal.amount, str(reversal.currency))
         text = f"The bank reversed {amount} of credit {credit.reference} of {credit.date}, which no longer counts."

@@ -22,6 +22,7 @@ class NumberFormat(NamedTuple):
 
 
 PLAIN = NumberFormat()
+BUILT_IN = {"9": "0%", "10": "0.00%"}  # by their id, those of Excel's own that are not plain in any locale
 
 
 @lru_cache(maxsize=1024)

@@ -1,15 +1,43 @@
 """Excel 97-2003 workbooks."""
 
 import io
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import xlrd
+from xlrd.compdoc import CompDoc
 
 from workers.ingest.formats.spreadsheets.grid import Allowance, Grid, Merge
 from workers.ingest.formats.spreadsheets.number_formats import cell_text, number_format
 
+_DIRECTORY_LINKS = struct.Struct("<68x3i48x")  # an entry's left, right and child
+
+
+class _Container(CompDoc):  # type: ignore[misc]
+    """xlrd follows a file's chains of sectors and its directory's links without end, if they loop."""
+
+    def _get_stream(
+        self, mem: bytes, base: int, sat: Sequence[int], size: int, start: int, *more: Any, **named: Any
+    ) -> Any:
+        sector, visited = start, set()
+        while 0 <= sector < len(sat):
+            if sector in visited:
+                raise ValueError("its sectors form a loop")
+            visited.add(sector)
+            sector = sat[sector]
+        stream = super()._get_stream(mem, base, sat, size, start, *more, **named)
+        if named.get("name") == "directory":
+            links = [link for entry in _DIRECTORY_LINKS.iter_unpack(stream) for link in entry if link > 0]
+            if len(links) != len(set(links)):
+                raise ValueError("its directory is no tree")
+        return stream
+
 
 def xls_grids(content: bytes, allowance: Allowance) -> Iterator[Grid]:
+    container = _Container(content, logfile=io.StringIO())
+    for name in ("Workbook", "Book"):
+        container.locate_named_stream(name)
     book = xlrd.open_workbook(
         file_contents=content, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
     )

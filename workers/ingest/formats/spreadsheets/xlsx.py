@@ -12,7 +12,7 @@ from contracts import limits
 from contracts.errors import FileRefused
 from workers.ingest.formats.markup import elements, parse_xml
 from workers.ingest.formats.spreadsheets.grid import Allowance, Grid, Merge
-from workers.ingest.formats.spreadsheets.number_formats import PLAIN, NumberFormat, cell_text, number_format
+from workers.ingest.formats.spreadsheets.number_formats import BUILT_IN, PLAIN, NumberFormat, cell_text, number_format
 from workers.ingest.formats.table import UNCOMPUTED
 
 _ADDRESS = re.compile(r"\$?([A-Za-z]{1,3})\$?([0-9]{1,9})")
@@ -20,7 +20,6 @@ _CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)["']""")
 _CELL_WITHOUT_ADDRESS = re.compile(rb"<(?:\w+:)?c(?:>|/>|\s(?![^>]*\br\s*=))")
 _SHARED_INDEX = re.compile(rb"""t\s*=\s*["']s["'][^<]*<(?:\w+:)?v>\s*([0-9]{1,9})""")
 _NEEDS_A_LOOK = re.compile(rb"""<(?:\w+:)?(?:f[\s>/]|mergeCell\s)|t\s*=\s*["']e["']|hidden\s*=\s*["'][1t]""")
-_BUILT_IN = {"9": "0%", "10": "0.00%"}
 _TRUE = ("1", "true")
 
 
@@ -71,7 +70,7 @@ def _formats(parts: dict[str, bytes]) -> dict[str, NumberFormat]:
         return {}
     styles = parse_xml(parts["xl/styles.xml"])
     own = {each.get("numFmtId", ""): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
-    codes = _BUILT_IN | own
+    codes = BUILT_IN | own
     found = (number_format(codes.get(style.get("numFmtId", ""), "")) for style in styles.iterfind("{*}cellXfs/{*}xf"))
     return {str(number): format for number, format in enumerate(found) if format != PLAIN}
 
@@ -102,9 +101,11 @@ def _check_size(sheet: bytes, shared_lengths: list[int], allowance: Allowance) -
     if max(shared_lengths, default=0) * width * height > limits.DOCUMENT_BYTES:
         used = (int(found[1]) for found in _SHARED_INDEX.finditer(sheet))
         if sum(shared_lengths[index] for index in used if index < len(shared_lengths)) > limits.DOCUMENT_BYTES:
-            raise FileRefused(
-                f"its texts unpack to more than {limits.DOCUMENT_BYTES // limits.MIB} MiB; save it as CSV"
-            )
+            raise swollen_texts()
+
+
+def swollen_texts() -> FileRefused:
+    return FileRefused(f"its texts unpack to more than {limits.DOCUMENT_BYTES // limits.MIB} MiB; save it as CSV")
 
 
 def _rows(sheet: bytes) -> Iterator[tuple[int, etree._Element]]:
