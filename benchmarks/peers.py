@@ -8,6 +8,16 @@ from pathlib import Path
 
 _COLUMNS = """trade_id VARCHAR, trade_date DATE, "time" TIME, instrument VARCHAR, buyer VARCHAR, seller VARCHAR,
     quantity BIGINT, price DECIMAL(18, 6), currency VARCHAR"""
+_NETS_IN_TWO_SCANS = """
+    WITH legs AS (
+        SELECT buyer AS participant, instrument, currency, quantity AS shares, -round(quantity * price, 2) AS cash
+        FROM trades
+        UNION ALL SELECT seller, instrument, currency, -quantity, round(quantity * price, 2) FROM trades
+    ), sums AS (
+        SELECT participant, instrument, currency, sum(shares) AS shares, sum(cash) AS cash FROM legs GROUP BY ALL
+    )
+    SELECT participant, instrument AS asset, sum(shares) AS net FROM sums GROUP BY ALL HAVING net <> 0
+    UNION ALL SELECT participant, currency, sum(cash) AS net FROM sums GROUP BY ALL HAVING net <> 0"""
 _NETS = """
     SELECT participant, asset, sum(amount) AS net FROM (
         SELECT buyer AS participant, instrument AS asset, sum(quantity) AS amount FROM trades GROUP BY 1, 2
@@ -18,14 +28,13 @@ _NETS = """
 
 
 def with_duckdb(trades: str, database: str, out: str) -> None:
-    """The check for duplicates is a GROUP BY, which is DuckDB's fast way; a primary key takes it longer."""
+    """DuckDB at its best: it reads ids as integers, and counts them to find duplicates instead of keeping a key."""
     import duckdb
 
     with duckdb.connect(database) as connection:
-        connection.execute(f"CREATE TABLE trades ({_COLUMNS}); COPY trades FROM '{trades}' (HEADER)")
-        twice = connection.execute("SELECT 1 FROM trades GROUP BY trade_date, trade_id HAVING count(*) > 1")
-        assert not twice.fetchall()
-        connection.execute(f"COPY ({_NETS}) TO '{out}' (HEADER)")
+        connection.execute(f"CREATE TABLE trades AS FROM read_csv('{trades}', types={{'price': 'DECIMAL(18, 6)'}})")
+        assert connection.execute("SELECT count(*) = count(DISTINCT trade_id) FROM trades").fetchall() == [(True,)]
+        connection.execute(f"COPY ({_NETS_IN_TWO_SCANS}) TO '{out}' (HEADER)")
 
 
 def with_postgresql(trades: str, url: str, out: str) -> None:

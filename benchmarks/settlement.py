@@ -1,24 +1,20 @@
 """The securities cycle, whole command against whole command: `python -m benchmarks.settlement [NAME...] [--scale X]`.
 
-`postgresql` and `workers` start servers of their own. `large` needs about 6 GB of disk.
+`postgresql` starts a server of its own. `large` needs about 6 GB of disk.
 """
 
 import argparse
-import contextlib
 import shutil
-import sqlite3
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks.timing import CUADRE, Measured, measure, run_cuadre, show_ratio
+from benchmarks.timing import Measured, measure, run_cuadre, show_ratio
 from tests.faults.postgres import own_postgres
-from workers.runtime.engine.processes import Valkey
 from workers.samples import Plan, write_market
 
 DEPENDENCIES = (
@@ -66,7 +62,7 @@ class Bench:
         )
 
     def duckdb(self) -> None:
-        self.against_peer("duckdb", lambda work: str(work / "peer.duckdb"), 1)
+        self.against_peer("duckdb", lambda work: str(work / "peer.duckdb"), 1.2)
 
     def postgresql(self) -> None:
         with own_postgres() as server:
@@ -113,33 +109,9 @@ class Bench:
         imports = min(measure([sys.executable, "-c", DEPENDENCIES]).seconds for _ in range(3))
         show_ratio("The example, best of three", ours, "importing our dependencies", imports, 3)
 
-    def workers(self) -> None:
-        one, two = (self._netting_seconds(count) for count in (1, 2))
-        show_ratio("Netting on two single-thread workers", two, "on one", one, 1 / 1.6)
-
-    def _netting_seconds(self, count: int) -> float:
-        """From the end of the step before the shards to the end of the last, as the journal has it."""
-        valkey, work = Valkey(), self.work()
-        servers = {"CUADRE_REDIS_URL": valkey.url, "POLARS_MAX_THREADS": "1"}
-        with contextlib.ExitStack() as running:
-            running.callback(valkey.stop)
-            measure([*CUADRE, "migrate", "--home", work / "home"])
-            for _ in range(count - 1):  # `cuadre run` has one worker of its own
-                command = [*CUADRE, "worker", "netting", "--home", str(work / "home")]
-                running.callback(
-                    running.enter_context(subprocess.Popen(command, env=servers, stderr=subprocess.DEVNULL)).kill
-                )
-            run_cuadre(self.market(10_000_000), work, environment=servers)
-        ended = "SELECT max(recorded) FROM journal WHERE job LIKE ?"
-        books = sqlite3.connect(work / "home" / "books.sqlite")
-        first, last = (
-            books.execute(ended, [job]).fetchone()[0] for job in ("run/%/restate_terms", "run/%/net_segments/%")
-        )
-        return (datetime.fromisoformat(last) - datetime.fromisoformat(first)).total_seconds()
-
 
 if __name__ == "__main__":
-    names = ["example", "duckdb", "postgresql", "defaulters", "shortfall", "files", "history", "workers", "large"]
+    names = ["example", "duckdb", "postgresql", "defaulters", "shortfall", "files", "history", "large"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument("--scale", type=float, default=1, help="of the numbers of trades")

@@ -6,7 +6,10 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, time, timedelta
+from functools import partial
+from time import sleep
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -36,8 +39,22 @@ def rows(http, name):
     return http.get(f"/reports/{name}").json()["rows"]
 
 
-def test_up_settles_at_the_cut_off_replaces_a_dead_worker_and_stops_everything(cuadre):
+def send_across(http, cut_off, sender):
+    """One share a file, due today, from shortly before the cut-off until after it. Each with its time of receipt."""
+    day, received = f"{cut_off:%Y-%m-%d}", {}
+    sleep(max(0, (cut_off - datetime.now(cut_off.tzinfo)).total_seconds() - 1.5))
+    while max(received.values(), default="") <= f"{cut_off:%Y-%m-%dT%H:%M:%S}":
+        id = f"{sender}-{len(received)}"
+        row = f"{trade(id, quantity=1, day=day, time='00:00:00')},{day}"
+        answer = http.post("/files?name=trades.csv", content=trades(row, header=TRADE_HEADER + ",settlement_date"))
+        received[id] = answer.json()["received"]
+        sleep(0.03)
+    return received
+
+
+def test_up_settles_just_what_came_by_the_cut_off_replaces_a_dead_worker_and_stops_everything(cuadre):
     now, settings = midday_market()
+    cuadre.environment["CUADRE_REQUESTS_PER_SECOND"] = "1000"
     write_files(cuadre.home, {"toml": settings + "[parameters]\nsecurities.cut_off = 23:00:00"})
     port = free_port()
     with started(cuadre, "up", "--home", cuadre.home, "--port", port) as up:
@@ -57,7 +74,7 @@ def test_up_settles_at_the_cut_off_replaces_a_dead_worker_and_stops_everything(c
             cuadre.home / "drop",
             {"trades": trades(f"{trade(1, day=day, time='00:00:00')},{day}", header=TRADE_HEADER + ",settlement_date")},
         )
-        deposits = cuadre.files(funding=funding("A,PEN,1000", "B,X,100", at=f"{day}T00:00"))
+        deposits = cuadre.files(funding=funding("A,PEN,99000", "B,X,9900", at=f"{day}T00:00"))
         assert "2 new rows" in cuadre("submit", deposits, "--home", cuadre.home, "--wait", 60)
         eventually(lambda: rows(operator, "obligations"))
         assert "another cuadre command" in cuadre("run", "--home", cuadre.home, status=2)
@@ -69,7 +86,14 @@ def test_up_settles_at_the_cut_off_replaces_a_dead_worker_and_stops_everything(c
             content=f"[parameters]\nsecurities.cut_off = {cut_off:%H:%M:%S}",
         )
         second.post(f"/approvals/{held.json()['file_id']}/approve")
-        assert eventually(lambda: rows(operator, "settlements")) == rows(operator, "obligations")
+        with ThreadPoolExecutor(4) as senders:
+            sent = senders.map(partial(send_across, operator, cut_off), range(4))
+            received = {id: at for each in sent for id, at in each.items()}
+        late = {id for id, at in received.items() if at >= f"{cut_off:%Y-%m-%dT%H:%M:%S}"}
+        eventually(lambda: sum(int(row["trades"]) for row in rows(operator, "cycles")) == len(received) + 1)
+        assert {row["trade_id"] for row in rows(operator, "late_trades")} == late
+        settled = {(row["participant"], row["asset"]): row["net"] for row in rows(operator, "settlements")}
+        assert int(settled["A", "X"]) == 100 + len(received) - len(late) > 100
         assert (cuadre.home / "drop" / "done" / "trades.csv.receipt.json").exists()
         os.killpg(up.pid, signal.SIGINT)
         assert "netting had stopped and was started again" in up.communicate()[0]
@@ -132,8 +156,8 @@ def test_up_demo_replays_its_week_and_plays_the_day_of_its_default(cuadre):
     port = free_port()
     with started(cuadre, "up", "--demo", "--speed", 3600, "--home", cuadre.home, "--port", port) as up:
         operator = client(port, announced(up)["First key"])
-        assert eventually(lambda: rows(operator, "withdrawals"), 240)
-        eventually(lambda: any(row["file"].startswith("trades-0904-") for row in rows(operator, "files")), 240)
+        assert eventually(lambda: rows(operator, "withdrawals"), 150)
+        eventually(lambda: any(row["file"].startswith("trades-0905-") for row in rows(operator, "files")), 150)
         assert rows(operator, "rejections") == []
         os.killpg(up.pid, signal.SIGINT)
         assert up.wait() == 0 and group_is_empty(up)
