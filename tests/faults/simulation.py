@@ -161,7 +161,8 @@ class Simulation:
     def run(self):
         """What it came across. Raises unless the books verify, replay and give the undisturbed results."""
         pace = self.chance.choice([1, 3, 10])  # of the senders, against the workers
-        moves = {self.pass_time: pace, self.sweep: 4, self.crash: 0.4, self.stray: 1, self.empty_redis: 0.1}
+        moves = {self.pass_time: pace, self.sweep: 4, self.crash: 0.4, self.empty_redis: 0.1}
+        moves[self.stray] = self.chance.choice([1, 4])
         moves |= {worker.move: self.chance.choice([3, 10, 20]) for worker in self.workers}
         apart = self.chance.choice([timedelta(minutes=15), timedelta(days=1), timedelta(days=1)])
         before = Snapshot(self.database).seq
