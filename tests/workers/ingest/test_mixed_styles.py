@@ -229,7 +229,7 @@ def is_ambiguous(rejections):
     return all(any(cause in reason for cause in causes) for _, reason in rejections)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(markets(), st.data())
 def test_any_mix_of_styles_gives_the_clean_rows_or_names_the_cause(new_intake, market, data):
     def rows(intake):

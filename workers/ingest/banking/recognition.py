@@ -1,11 +1,12 @@
 """Tells which entries of a bank's message are movements already known, so that each is taken once however it comes."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 from workers.ingest.banking.movements import Movement, bare
@@ -66,25 +67,36 @@ class KnownMovements:
         self.by_reference: defaultdict[tuple[str | None, str], list[Movement]] = defaultdict(list)
         self.by_amount: defaultdict[tuple[str | None, Decimal], list[Movement]] = defaultdict(list)
         self.by_day: defaultdict[tuple[str | None, date], list[Movement]] = defaultdict(list)
-        self._taken: set[tuple[str | None, date, str]] = set()
+        self._by_own_reference: defaultdict[tuple[date, str], list[Movement]] = defaultdict(list)
         for movement in movements:
             self.add(movement)
 
     def add(self, movement: Movement) -> None:
         """A new one whose reference is another's gets one of its own."""
         account = bare(movement.account)
-        numbered = (short(f"{movement.reference}#{number}") for number in count(2))
-        namesakes = self.by_reference[account, movement.reference]
-        if not movement.is_stored and any(each.date == movement.date for each in namesakes):
-            movement.reference = movement.transaction_reference or movement.reference
-        movement.reference = short(movement.reference)
-        if (account, movement.date, movement.reference) in self._taken:
-            movement.reference = next(each for each in numbered if (account, movement.date, each) not in self._taken)
-        self._taken.add((account, movement.date, movement.reference))
+        if not movement.is_stored:
+            base = movement.reference
+            if any(each.date == movement.date for each in self.by_reference[account, base]):
+                base = movement.transaction_reference or base
+            candidates = chain([base], (f"{base}#{number}" for number in count(2)))
+            movement.reference = next(each for each in map(short, candidates) if not self._is_taken(each, movement))
+        self._by_own_reference[movement.date, movement.reference].append(movement)
         self.all.append(movement)
         self.by_amount[account, movement.amount].append(movement)
         self.by_day[account, movement.booked_on].append(movement)
         self.index(movement)
+
+    def _is_taken(self, reference: str, new: Movement) -> bool:
+        """Funding has no account, so credits to two accounts may not share one. An IBAN ends in its own account."""
+        for other in self._by_own_reference[new.date, reference]:
+            shorter, longer = sorted((str(bare(new.account)), str(bare(other.account))), key=len)
+            is_its_iban = len(longer) > len(shorter) + 3 and longer.endswith(shorter)
+            if shorter == longer or (new.is_credit and other.is_credit and not is_its_iban):
+                return True
+        return False
+
+    def has_as_its_own(self, day: date, reference: str) -> bool:
+        return bool(self._by_own_reference[day, reference])
 
     def index(self, movement: Movement) -> None:
         for reference in movement.bank_references | {movement.reference}:
@@ -170,16 +182,19 @@ class _Recognition:
 
     def _same_reference(self, new: Movement) -> Iterator[Movement]:
         for known in self._known.with_reference_of(new):
-            is_another = known.differs_in(new, "transaction_reference") or (
-                self._message.has_sibling_in(known.seen_in) and known.differs_in(new, "end_to_end_id")
-            )
-            if (
-                known.amount == new.amount
-                and self._is_free(known, new)
-                and self._is_near(known, new)
-                and not is_another
-            ):
+            is_free = known.amount == new.amount and self._is_free(known, new)
+            if is_free and self._is_near(known, new) and not self._is_a_namesake(known, new):
                 yield known
+
+    def _is_a_namesake(self, known: Movement, new: Movement) -> bool:
+        """Whether the bank has used a reference of theirs twice, as when it numbers each batch's transactions."""
+        was_in_this_type = known in self._claimed or self._message.has_sibling_in(known.seen_in)
+        is_a_count = bool(re.fullmatch("0*[0-9]{1,3}", new.transaction_reference or ""))
+        return (
+            known.differs_in(new, "transaction_reference")
+            or (was_in_this_type and known.differs_in(new, "end_to_end_id"))
+            or (was_in_this_type and is_a_count and known.differs_in(new, "entry_reference"))
+        )
 
     def _by_reference(self, entry: Reported, new: Movement) -> bool:
         return self._is_same(entry, new, self._same_reference(new))
@@ -262,7 +277,8 @@ class _Recognition:
             for each in self._known.with_reference_of(new)
             if (each.reference, each.date, each.direction, each.reversal)
             == (new.reference, new.date, new.direction, new.reversal)
-            and not each.differs_in(new, "transaction_reference", "end_to_end_id")
+            and not each.differs_in(new, "end_to_end_id")
+            and not self._is_a_namesake(each, new)
         ]
         for other in namesakes:
             if other in self._claimed and other.amount == new.amount and not self._message.is_balanced:

@@ -1,5 +1,6 @@
 """Which of a header's columns is which of a kind's, and what the header says about each."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
@@ -11,8 +12,9 @@ from contracts.kinds import Kind
 from workers.ingest.cells.headings import Heading, heading_of
 from workers.ingest.formats.table import unmarked
 
-_DATE_HEADERS = ("fecha", "date", "día", "day", "fecha de operación", "fecha operación", "fecha valor", "value date")
-_TIME_HEADERS = ("hora", "time", "hora de operación", "hora operación", "hour", "time of day")
+_DATE_HEADER = re.compile("^fecha(?!y?hora)|^dia$|^day$|^date(?!time|andtime)|date$")
+_TIME_HEADER = re.compile("^hora|^hour$|^time(?!stamp|zone)|(?<!date)time$")
+_ANY_DATE = ("fecha", "date")
 _TIMED = (Type.DATE, Type.TIME, Type.MOMENT)
 _OWN_CURRENCY = {"quantity": "fx_currency", "new_amount": "new_asset"}
 
@@ -137,15 +139,36 @@ def match_header(kind: Kind, line: int, cells: Sequence[str | None], feed: Feed,
         return layout
 
     for column in kind.columns:
-        if column.type is Type.MOMENT and (time_place := free(*_TIME_HEADERS)) is not None:
-            own_date = layout.positions.get(kind.dated_by[0]) if kind.dated_by else None
-            dates = (layout.positions.get(column.name), free(*_DATE_HEADERS), own_date)
-            if (date_place := next((place for place in dates if place is not None), None)) is not None:
-                layout.positions[column.name], layout.time_positions[column.name] = date_place, time_place
+        if column.type is Type.MOMENT and column.name not in layout.time_positions:
+            _match_date_and_time(layout, column, feed)
         elif column.type in NUMERIC and column.name not in feed.columns:
             _match_currencies(layout, column)
     _apply_headings(layout)
     return layout
+
+
+def _match_date_and_time(layout: Layout, moment: Column, feed: Feed) -> None:
+    """`Fecha` beside `Hora`, or `Fecha de abono` beside `Hora de abono`, where no other pair could be meant."""
+    used = layout.used_places
+    names = {place: heading_of(cell).name for place, cell in enumerate(layout.header) if place not in used}
+    times = [place for place, name in names.items() if _TIME_HEADER.search(name)]
+    dates = [place for place, name in names.items() if _DATE_HEADER.search(name)]
+    if len(times) != 1 or feed.columns.get(moment.name) == "":
+        return
+    if moment.name in layout.positions:
+        dates = [layout.positions[moment.name]] if names[times[0]] in ("hora", "time") else []
+    elif len(dates) > 1:
+        dates = [place for place in dates if names[place] in _ANY_DATE]
+    elif not dates and moment.required:
+        # A bare `Fecha` is the row's own date before it is that of a trade which the row may name.
+        for column in layout.kind.columns:
+            place = layout.positions.get(column.name)
+            if place is not None and not column.required and heading_of(layout.header[place]).name in _ANY_DATE:
+                dates = [layout.positions.pop(column.name)]
+    elif not dates and "date" in layout.positions:
+        dates = [layout.positions["date"]]
+    if len(dates) == 1:
+        layout.positions[moment.name], layout.time_positions[moment.name] = dates[0], times[0]
 
 
 def _match_currencies(layout: Layout, column: Column) -> None:

@@ -70,10 +70,12 @@ def read_cell(cell: str, column: Column, style: Style) -> Any:
     return code
 
 
-def _date_or_moment(text: str, column: Column, style: Style) -> date:
+def _date_or_moment(text: str, column: Column, style: Style) -> date | None:
     if column.type is Type.DATE:
         return read_moment(text, style.month_first, style.zone, style.written_in, THEN_TIME not in text).date()
     if text.endswith(THEN_TIME) and ":" not in text:
+        if not column.required:
+            return None
         raise ValueError("its time of day is empty")
     return read_moment(text, style.month_first, style.zone, style.written_in, style.midnights_are_dates)
 

@@ -61,7 +61,6 @@ _PLAIN_TRADE = (_one_of("0 1 4 5 6 7 8 9 10"), "a transfer or an exchange for ph
 _UNSCALED = "the amount must be the quantity times the price"
 # For each field that can change who owes what: which values leave a plain trade, and why the others are refused.
 _LIMITS: dict[int, tuple[Callable[[str], bool], str]] = {
-    573: (_one_of("0"), "a trade is taken only once it is matched"),
     39: (_none_of("8"), "its order was rejected"),
     423: (_one_of("1 2"), "a price must be per unit, or a percentage of face value"),
     854: (_one_of("0"), "a quantity must be in units, and not in contracts"),

@@ -51,6 +51,8 @@ class TradeReport:
 def read_report(fields: Fields) -> TradeReport:
     given = ReportFields(fields)
     cancels = _cancels(given)
+    if given.get(573) not in (None, "0") and not cancels:
+        raise Unreadable(f"MatchStatus (573) is {shown(given.required(573))}: a trade is taken only once it is matched")
     settles, at, symbol, price_type = given.get(64), given.get(60), given.get(55), given.get(423)
     if settles is None and given.get(63) not in (None, "0"):
         raise Unreadable("its SettlType (63) is not the regular one, so it needs a SettlDate (64)")

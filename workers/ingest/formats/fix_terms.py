@@ -31,6 +31,8 @@ class Securities:
     def instrument(self, report: TradeReport) -> str:
         """The one listed with its ISIN, else its symbol with any suffix, else its SecurityID."""
         code, isin = self._written_code(report), report.isin
+        if isin is None and code not in self._listed and self._by_isin.get(code):  # its symbol is an ISIN
+            isin = code
         if isin is None:
             return code
         holders = self._by_isin[isin]

@@ -76,6 +76,16 @@ STORIES = {
         statement(entry("R1", 500, A), entry("R1", 500, A), closing=1000),
         {"A": 1000},
     ),
+    "one reference in two accounts": (
+        notification(entry("R1", 500, A)),
+        statement(entry("R1", 500, A), closing=500, account="OTHER"),
+        {"A": 1000},
+    ),
+    "transactions numbered afresh in each batch": (
+        notification(entry("B1", 800, tx("1001", 500, "1"), tx("1002", 300, "2"))),
+        notification(entry("B2", 530, tx("1001", 500, "1"), tx("1002", 30, "2")), id="N2"),
+        {"A": 1000, "B": 330},
+    ),
     "a reference used again the next day": (
         statement(entry("1", 500, A, booked="2025-03-13"), closing=500, day="2025-03-13"),
         notification(entry("1", 500, A)),
@@ -92,6 +102,7 @@ STORIES = {
         {"A": 500},
     ),
     "singles and their itemised batch": (SINGLES, statement(entry("B1", 800, *PARTS), closing=800), BOTH),
+    "singles and their batch, notified too": (SINGLES, notification(entry("B1", 800, *PARTS), id="N2"), BOTH),
     "an itemised batch and its total": (
         notification(entry("B1", 800, *PARTS)),
         statement(entry("B1", 800), closing=800),

@@ -5,7 +5,11 @@ import json
 import pytest
 
 from api.shared.summary import service_lines
+from contracts.configuration import Feed
+from contracts.kinds import all_kinds
 from tests.support.rows import funding, nets, trade, trades
+from workers.ingest.cells.layout import find_layout
+from workers.ingest.formats.table import table_of
 from workers.ingest.intake.learning import slips
 
 HEADER = "trade_id,trade_date,instrument,buyer,seller,quantity,price"
@@ -76,6 +80,7 @@ def test_a_scale_in_a_header_applies_to_a_column_of_any_length(intake, header, a
         ("timestamp_utc", "2025-03-14T12:00-03:00", "2025-03-14 10:00"),
         ("at (mm/dd/yyyy hh:mm)", "03/04/2025 10:00", "2025-03-04 10:00"),
         ("Fecha,Hora", "14/03/2025,3:00 p.m.", "2025-03-14 15:00"),
+        ("Fecha de abono,Hora de abono", "14/03/2025,15:00", "2025-03-14 15:00"),
         ("at,time", "2025-03-14,150000", "2025-03-14 15:00"),
         ("Fecha,Hora (UTC)", "15/03/2025,02:00", "2025-03-14 21:00"),
         ("date,time", "45730,0.625", "2025-03-14 15:00"),
@@ -84,6 +89,13 @@ def test_a_scale_in_a_header_applies_to_a_column_of_any_length(intake, header, a
 )
 def test_a_moment_is_read_by_what_its_headers_say(intake, header, cells, at):
     assert intake(funding=f"{header},participant,asset,amount\n{cells},A,PEN,5").rows("funding", "at") == [at]
+
+
+@pytest.mark.parametrize("name", [name for name, kind in all_kinds().items() if "at" in kind.schema])
+def test_any_kind_may_have_its_date_and_time_apart(name):
+    others = [column.name for column in all_kinds()[name].columns if column.required and column.name != "at"]
+    layout = find_layout(table_of("", [(1, ["Fecha", "Hora", *others])]), f"{name}.csv", Feed(), None, {})
+    assert (layout.kind.name, layout.positions["at"], layout.time_positions["at"]) == (name, 0, 1)
 
 
 def test_a_deposit_whose_time_is_missing_is_not_put_at_midnight(intake):

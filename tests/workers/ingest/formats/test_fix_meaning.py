@@ -52,7 +52,7 @@ ONE_SIDED = report("T1", "880=M1|", sides="552=1|54=1|448=A|452=4|448=B|452=18")
     "files",
     [
         [ONE_SIDED + report("T2", "487=1|572=T1|880=M1|", LATER)],
-        [ONE_SIDED, report("T2", "487=1|572=T1|", LATER)],
+        [ONE_SIDED, report("T2", "487=1|572=T1|573=1|", LATER)],
         [report("T1", "880=M1|"), report("T2", "856=6|880=M1|", sides=SELLS)],
         [report("T1"), report("T2", "856=2|572=T1|"), report("T3", "150=H|572=T2|")],
     ],
@@ -77,7 +77,8 @@ def test_each_side_settles_through_the_clearing_firm_that_its_own_report_names(i
 
 def test_a_bond_reported_by_its_isin_is_priced_in_percent(intake):
     take(intake, report(1, "423=1|", BOND, SIDES + "|381=985"))
-    assert intake.rows("trades", "instrument", "amount") == [("BONO", "985")]
+    take(intake, report(2, "423=1|", BOND.replace("[N/A]|48=", "").replace("|22=4", "")))
+    assert intake.rows("trades", "instrument", "amount") == [("BONO", "985")] * 2
 
 
 def test_a_suffix_makes_another_security(intake):

@@ -7,7 +7,7 @@ from typing import Any
 
 from contracts.columns import fold
 from contracts.kinds.trading import FUNDING, SERVICE
-from workers.ingest.banking.movements import Movement, bare, totals_of
+from workers.ingest.banking.movements import Movement, totals_of
 from workers.ingest.banking.recognition import KnownMovements
 from workers.ingest.banking.reversals import undone_amounts
 from workers.ingest.banking.steps.owners import Owners
@@ -36,19 +36,17 @@ class Deposits:
     def standing(self, credit: Movement) -> Deposit | None:
         """Its funding row, from an earlier message or keyed in with its reference."""
         owner = self._owners.of(credit)
-        references = dict.fromkeys((credit.reference, credit.transaction_reference))
+        references = [credit.reference]
+        if credit.transaction_reference and not self._known.has_as_its_own(credit.date, credit.transaction_reference):
+            references.append(credit.transaction_reference)
         days = dict.fromkeys((credit.at.date(), credit.date))
-        rows = [
-            row for day in days for each in references for row in self._standing[day, str(each), str(credit.currency)]
-        ]
+        rows = [row for day in days for each in references for row in self._standing[day, each, str(credit.currency)]]
         rows = [row for row in rows if owner in (None, row["participant"])]
         return max(rows, key=lambda row: row["amount"] > 0, default=None)
 
     def _was_keyed_with_its_batch(self, credit: Movement) -> bool:
         batch = credit.entry_reference
-        if batch is None or any(
-            each.reference == batch for each in self._known.by_reference[bare(credit.account), batch]
-        ):
+        if batch is None or self._known.has_as_its_own(credit.date, batch):
             return False
         keyed = self._standing[credit.at.date(), batch, str(credit.currency)]
         return any(row["participant"] == self._owners.of(credit) for row in keyed)
