@@ -1,6 +1,7 @@
 """Each service's chart, drawn from the rows that the caller may see."""
 
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 
 import polars as pl
 
@@ -14,6 +15,8 @@ from workers.runtime.toolkit.context import Context
 
 Read = Callable[[str], pl.DataFrame]
 _BARS = 16
+_OF_ONE_DAY = ("obligations", "fx_positions", "bursatility", "margin_calls")  # only their newest day is drawn
+_RECENT = timedelta(days=7)
 
 
 def _extremes(rows: pl.DataFrame, by: str) -> pl.DataFrame:
@@ -101,6 +104,9 @@ def charts_of(books: Context, caller: Caller, service: str) -> list[Chart]:
 
     def read(name: str) -> pl.DataFrame:
         report = all_reports()[name]
-        return disclosure.read(report) if caller.may_read(report) else report.conform([])
+        if not caller.may_read(report):
+            return report.conform([])
+        recent = disclosure.read(report, books.today - _RECENT) if name in _OF_ONE_DAY else None
+        return recent if recent is not None and recent.height else disclosure.read(report)
 
     return list(_CHARTS[service](books, read)) if service in _CHARTS else []

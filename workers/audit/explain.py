@@ -45,7 +45,8 @@ def explain(books: Context, report: Report, row: Mapping[str, Any]) -> Explanati
         origin = _described(entry)
     if not trace.steps and report.name in ACCOUNTS:
         ACCOUNTS[report.name](Context(books.snapshot, books.now, books.run, trace=trace), row)
-    kinds = {title: _kinds_behind(books, rows) for title, rows in trace.sources}
+    files = books.stored(FILES)
+    kinds = {title: _kinds_behind(files, rows) for title, rows in trace.sources}
     trace.sources = [(title, _as_shown(books, rows)) for title, rows in trace.sources]
     return Explanation(report, row, origin, trace, kinds)
 
@@ -84,10 +85,10 @@ def _has_origin(rows: pl.DataFrame) -> bool:
     return "line" in rows.columns and "file" in rows.columns and rows.schema["file"].is_integer()
 
 
-def _kinds_behind(books: Context, rows: pl.DataFrame) -> list[Kind]:
+def _kinds_behind(files: pl.DataFrame, rows: pl.DataFrame) -> list[Kind]:
     if not _has_origin(rows):
         return []
-    files = books.stored(FILES).filter(pl.col("file_id").is_in(rows["file"].unique().implode()))
+    files = files.filter(pl.col("file_id").is_in(rows["file"].unique().implode()))
     return [all_kinds()[name] for name in files["kind"].drop_nulls().unique()]
 
 

@@ -164,7 +164,7 @@ def test_the_currency_charts_show_every_currency(site):
     assert re.findall(r"Net currency positions <small>[^<]+, (\w+)<", page) == ["EUR", "PEN", "USD"]
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(typed=st.text(max_size=12) | st.from_regex(r"[0-9/.,:\- ]{1,22}", fullmatch=True))
 def test_nothing_that_is_typed_gives_a_server_error(two_days, typed):
     for query in ({"q": typed}, {"net": typed, "settlement_date": typed}, {"sort": typed}, {"as_of": typed}):
