@@ -1,5 +1,6 @@
 """What follows a run: each closed day gets its checkpoint, and the books' file is left whole."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -22,6 +23,8 @@ def close_run(batch: Batch) -> Iterator[None]:
     home = home_of(batch)
     try:
         yield
+        if home and home != batch.home:  # one-off books have replaced those that these were of
+            shutil.rmtree(home / "checkpoints", ignore_errors=True)
         with closing(open_books(home)) as database:
             options.adopt_language(database)
             close_days(database)

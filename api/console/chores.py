@@ -128,7 +128,7 @@ def _bank_break(books: Context, row: Row) -> Line:
 
 def _auction_decision(books: Context, row: Row) -> Line:
     text = f"Bids for auction {row['auction_id']} have closed, and the issuer may decide until its results."
-    return Line(row["results"], text, {"auction_id": row["auction_id"], "amount": row["reference_amount"]})
+    return Line(row["results"], text, {"auction_id": row["auction_id"]})
 
 
 def _open_auction(books: Context, row: Row) -> Line:

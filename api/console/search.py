@@ -12,11 +12,21 @@ from api.shared.disclosure import Disclosure
 from contracts.access import MASK
 from contracts.columns import Column, Type
 from contracts.reports import Report, all_reports
+from contracts.reports.general import LEDGER
 from workers.store.tables import File
 
 _NAMING = (Type.ID, Type.PARTICIPANT, Type.INSTRUMENT, Type.ASSET)
 _BY_PART = ("file", "name")  # a part of these is enough
-_SAY_WHAT_IT_IS = ("trade_states", "fx_status", "participants", "instruments", "bids", "contracts", "files")
+# The reports that say what a thing is, with the columns that name it.
+_REGISTERS = {
+    "trade_states": ("trade_id",),
+    "fx_status": ("trade_id",),
+    "participants": ("participant", "name"),
+    "instruments": ("instrument", "isin"),
+    "bids": ("bid_id",),
+    "contracts": ("contract",),
+    "files": ("file",),
+}
 _MOST_FILES = 20
 
 
@@ -46,23 +56,17 @@ def _first_moment(report: Report, rows: pl.DataFrame) -> datetime:
 
 def search(disclosure: Disclosure, typed: str) -> tuple[list[Found], list[Found]]:
     """The rows that say what it is, and then its history: every other report that names it, earliest first."""
-    typed, found = typed.strip().lower(), []
+    typed, identity, history = typed.strip().lower(), list[Found](), list[Found]()
     for report in all_reports().values():
-        tests = [test for test in (_naming(column, typed) for column in report.columns) if test is not None]
-        if tests and typed not in ("", MASK) and disclosure.caller.may_read(report):
-            rows = disclosure.read(report).filter(pl.any_horizontal(tests))
-            if rows.height:
-                found.append(Found(report, rows, _first_moment(report, rows)))
-
-    def is_its_own_row(each: Found) -> bool:
-        keys = [name for name in (*each.report.key, *_BY_PART, "isin") if each.report.schema.get(name) == pl.String]
-        own = [name for name in keys if name != "file" or each.report.name == "files"]
-        named = pl.any_horizontal(pl.col(own).str.to_lowercase().str.contains(typed, literal=True))
-        return each.report.name in _SAY_WHAT_IT_IS and each.rows.select(named.any()).item()
-
-    identity = [each for each in found if each.report.name in _SAY_WHAT_IT_IS and is_its_own_row(each)]
-    history = [each for each in found if all(each is not other for other in identity)]
-    return identity, sorted(history, key=lambda each: (each.first, each.report.place))
+        tests = {column.name: _naming(column, typed) for column in report.columns}
+        naming = {name: test for name, test in tests.items() if test is not None}
+        if not naming or typed in ("", MASK) or not disclosure.caller.may_read(report):
+            continue
+        rows = disclosure.read(report).filter(pl.any_horizontal(naming.values()))
+        if rows.height:
+            is_its_register = any(rows.filter(naming[name]).height for name in _REGISTERS.get(report.name, ()))
+            (identity if is_its_register else history).append(Found(report, rows, _first_moment(report, rows)))
+    return identity, sorted(history, key=lambda each: (each.report is LEDGER, each.first, each.report.place))
 
 
 def files_named(disclosure: Disclosure, typed: str) -> list[File]:
