@@ -132,7 +132,7 @@ class Snapshot:
             elif len(run) > _ONE_BY_ONE_PARTS or self._count_undecoded(run) > _ONE_BY_ONE_UNDECODED:
                 yield _numbered(decode(self._blobs(run), schema, columns), run)
             else:
-                yield pl.concat([self.load(part, schema, columns) for part in run], rechunk=True)
+                yield pl.concat([self.load(part, schema, columns) for part in run], rechunk=False)
 
     def records(self, type: str) -> dict[str, str]:
         self.reads.record_types.add(type)

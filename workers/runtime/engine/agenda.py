@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
-from sqlalchemy import func
+from sqlalchemy import ColumnElement, func
 from sqlalchemy import select as core_select
 from sqlmodel import Session, SQLModel, col, select
 
@@ -53,6 +53,14 @@ PENDING_FILES = (
     .limit(FILES_IN_SIGHT)
 )
 _OPEN_RUNS = select(Run).where(col(Run.status).in_(["running", "waiting", "parked"])).order_by(col(Run.turn))
+
+
+def scheduled_in(lanes: Lanes) -> list[ColumnElement[bool]]:
+    """The conditions on a run that is booked in those lanes and has yet to fall due."""
+    conditions = [col(Run.status) == "scheduled"]
+    if lanes != BOTH:
+        conditions.append(col(Run.flow).in_([flow.name for flow in FLOWS.values() if lane_of(flow) in lanes]))
+    return conditions
 
 
 class Agenda:

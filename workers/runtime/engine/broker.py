@@ -34,6 +34,8 @@ class Broker:
 
     def __init__(self, url: str, books_id: str) -> None:
         self.url, self.prefix = url, f"cuadre:{books_id}:"
+        self._leases, self._leases_lock, self._closed = set[str](), threading.Lock(), threading.Event()
+        self._renewer: threading.Thread | None = None
         address = RedisAddress.of(url)
         once_more = redis.retry.Retry(redis.backoff.NoBackoff(), 1)
         self.client = redis.Redis.from_pool(redis.ConnectionPool(**address.options, retry=once_more))
@@ -91,20 +93,22 @@ class Broker:
 
     @contextlib.contextmanager
     def _renewing(self, key: str) -> Iterator[None]:
-        ended = threading.Event()
-
-        def renew() -> None:
-            while not ended.wait(LEASE_SECONDS / 5):
-                with contextlib.suppress(redis.RedisError):
-                    self.client.set(key, 1, ex=LEASE_SECONDS)
-
-        thread = threading.Thread(target=renew, daemon=True)
-        thread.start()
+        with self._leases_lock:
+            self._leases.add(key)
+            if self._renewer is None:
+                self._renewer = threading.Thread(target=self._renew_leases, daemon=True)
+                self._renewer.start()
         try:
             yield
         finally:
-            ended.set()
-            thread.join()
+            with self._leases_lock:  # so that no renewal lands after the lease is given up
+                self._leases.discard(key)
+
+    def _renew_leases(self) -> None:
+        while not self._closed.wait(LEASE_SECONDS / 5):
+            with self._leases_lock, contextlib.suppress(redis.RedisError):
+                for key in self._leases:
+                    self.client.set(key, 1, ex=LEASE_SECONDS)
 
     def set_goal(self, goal: str | None) -> None:
         """Tell the workers how far they may go on by themselves; with None, not at all."""
@@ -171,5 +175,6 @@ class Broker:
         return [os.fsdecode(host) for host, at in heard.items() if int(at) >= since]
 
     def close(self) -> None:
+        self._closed.set()
         self.client.close()
         self.app.close()

@@ -6,12 +6,12 @@ before it fell due. So a file may go ahead of the clock, or of other work, only 
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, update
+from sqlalchemy import update
 from sqlmodel import col, func, select
 
 from contracts.kinds import all_kinds
 from contracts.messages import FileFacts, FileOptions, IntakeFacts
-from workers.runtime.engine.agenda import FILE, MOST_APART, Agenda, Pending
+from workers.runtime.engine.agenda import FILE, MOST_APART, Agenda, Pending, scheduled_in
 from workers.runtime.engine.clock import Target
 from workers.runtime.engine.lanes import LaneClocks, Lanes, first_open_instant, lane_of, lanes_reading
 from workers.runtime.engine.timetable import entries_between
@@ -59,14 +59,9 @@ def _only_digests_bulk(run: Run) -> bool:
     return run.trigger == "arrival" and any(kind.bulk for kind in started_by)
 
 
-def _scheduled_in(lanes: Lanes) -> tuple[ColumnElement[bool], ...]:
-    flows = [flow.name for flow in FLOWS.values() if lane_of(flow) in lanes]
-    return col(Run.status) == "scheduled", col(Run.flow).in_(flows)
-
-
 def _arrival_runs_can_wait(agenda: Agenda, lanes: Lanes) -> bool:
     """One netting run follows all the files that are waiting, but an endless stream must not put it off for ever."""
-    booked = agenda.session.exec(select(Run).where(*_scheduled_in(lanes), col(Run.due).is_(None)))
+    booked = agenda.session.exec(select(Run).where(*scheduled_in(lanes), col(Run.due).is_(None)))
     return all(_only_digests_bulk(run) and agenda.snapshot.seq - run.since < _ENTRIES_A_NETTING for run in booked)
 
 
@@ -85,7 +80,7 @@ def _quiet_until(agenda: Agenda, lanes: Lanes) -> datetime:
     until = first + (MOST_APART if agenda.clock.speed == 1 else timedelta(days=1))
     entries = entries_between(agenda.books_at(first), first, Target(until))
     timed = (due for due, flows in entries if any(lane_of(flow) in lanes for flow in flows))
-    booked = agenda.session.exec(select(func.min(Run.due)).where(*_scheduled_in(lanes))).one()
+    booked = agenda.session.exec(select(func.min(Run.due)).where(*scheduled_in(lanes))).one()
     return min(next(timed, until), booked or until)
 
 

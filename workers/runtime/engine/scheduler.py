@@ -5,12 +5,14 @@ Any number of clocks and workers may ask: each holds the write lock while it doe
 """
 
 from datetime import datetime
+from functools import cache
 
-from sqlalchemy import bindparam
-from sqlmodel import col, func, or_, select
+from sqlalchemy import union_all
+from sqlmodel import col, func, select
+from sqlmodel.sql.expression import SelectOfScalar
 
 from contracts.messages import RunFacts
-from workers.runtime.engine.agenda import FILES_IN_SIGHT, Agenda
+from workers.runtime.engine.agenda import FILES_IN_SIGHT, Agenda, scheduled_in
 from workers.runtime.engine.clock import TICK, Target
 from workers.runtime.engine.file_turns import give_turns
 from workers.runtime.engine.lanes import Lanes, first_open_instant, lane_of
@@ -25,9 +27,6 @@ from workers.store.database import Database
 from workers.store.tables import Attempt, Clock, File, Run
 
 _TRIGGERS = ("arrival", "late", "rows", "time")  # at one instant: a row dated exactly at a cut-off is in time
-_SCHEDULED = (col(Run.status) == "scheduled", col(Run.flow).in_(bindparam("flows", expanding=True)))
-_FIRST_DUE = select(func.min(Run.due)).where(*_SCHEDULED).correlate(None).scalar_subquery()
-_NEXT_BOOKED = select(Run).where(*_SCHEDULED, or_(col(Run.due).is_(None), col(Run.due) == _FIRST_DUE))
 
 
 def jobs_in_hand(
@@ -138,13 +137,23 @@ def _book_from_timetable(agenda: Agenda, lanes: Lanes, limit: Target, held: list
 
 
 def _next_booked(agenda: Agenda, lanes: Lanes, goal: Target | None) -> Run | None:
-    flows = [flow.name for flow in FLOWS.values() if lane_of(flow) in lanes]
     position = agenda.clocks.slowest(lanes)
     reach = max(position, goal or position) if position else None
-    runs = [run for run in agenda.session.exec(_NEXT_BOOKED, params={"flows": flows}) if _is_within(run, reach)]
+    runs = [run for run in agenda.session.exec(_first_booked(lanes, len(FLOWS))) if _is_within(run, reach)]
     return min(
         runs, key=lambda run: (_TRIGGERS.index(run.trigger), FLOWS[run.flow].rank, run.flow, run.subject), default=None
     )
+
+
+@cache
+def _first_booked(lanes: Lanes, flows_declared: int) -> SelectOfScalar[Run]:
+    """The query for those lanes' runs on arrival, and those of their earliest instant. It is built once."""
+    scheduled = scheduled_in(lanes)
+    earliest = select(func.min(Run.due)).where(*scheduled).correlate(None).scalar_subquery()
+    on_arrival, timed = (
+        select(Run.id).where(*scheduled, when) for when in (col(Run.due).is_(None), Run.due == earliest)
+    )
+    return select(Run).where(col(Run.id).in_(union_all(on_arrival, timed)))
 
 
 def _is_within(run: Run, reach: Target | None) -> bool:

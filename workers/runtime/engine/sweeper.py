@@ -102,7 +102,8 @@ def carry_on(database: Database, broker: Broker, done: Job, queues: Collection[s
         broker.ring()
     kept = None
     for job, queue in jobs:
-        if kept is None and queue in queues and not is_called and not broker.is_leased(job.job):
+        may_keep = kept is None and queue in queues and not is_called
+        if may_keep and (len(jobs) == 1 or not broker.is_leased(job.job)):  # of several, one that nobody has
             kept = job
         else:
             send(broker, job, queue)
