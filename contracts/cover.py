@@ -1,17 +1,18 @@
 """What netting and the settlement fund tell each other within one securities cycle."""
 
+from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
 from pydantic import BaseModel
 
+from contracts import accounts
 from contracts.messages import Message
 
 SECURITIES_CYCLE = "securities_cycle"
 # The order of its steps. The second and the fourth are the fund's.
 FIND_SHORTFALLS, RESERVE_COVER, SETTLE, CHARGE, NOTIFY = 10, 20, 30, 40, 50
-SECURITIES_BOOK = "securities"
-BLOCKED = "blocked"  # the account, per participant, of securities held against a debt to the fund
-FUND_COVER = "fund_cover"  # the account, per participant, from which the fund's cash enters the cycle
+SECURITIES_BOOK, BLOCKED, FUND_COVER = accounts.SECURITIES, accounts.BLOCKED, accounts.FUND_COVER
 
 
 class CashAmount(BaseModel, frozen=True):
@@ -36,3 +37,8 @@ class CoverDrawn(Message):
     """From netting: the smaller of each grant and the final need."""
 
     draws: list[CashAmount] = []
+
+
+def difference_id(trade: Mapping[str, Any]) -> str:
+    """The id, among the open adjustments, of what is owed after a trade's forced execution."""
+    return f"{trade['trade_date']:%Y%m%d}/{trade['trade_id']}"

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from contracts.factors import Integers as Integers
 from contracts.money import NUMBER_SCALE, divide_half_up, scaled, unscaled
 
-Integers = NDArray[np.int64]
 PRICE_PLACES = 4
 YEAR_DAYS = 360
 _MONTH_STARTS = np.arange("1897-01", "2203-01", dtype="datetime64[M]").astype("datetime64[D]").astype(np.int64)

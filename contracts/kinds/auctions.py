@@ -8,7 +8,7 @@ from contracts.amending import BY_CORRECTION, Amending
 from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.bonds import HOLDER
-from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANTS
+from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT, PARTICIPANTS
 from contracts.kinds.trading import SETTLEMENT_DATE
 
 ENTITY_TYPES = tuple(next(column.choices for column in PARTICIPANTS.columns if column.name == "type"))
@@ -177,5 +177,29 @@ BAR_LIFTS = Kind(
         "It changes the recorded reason alone.",
         "There is none: a lifted bar stays lifted.",
         "It takes effect on arrival.",
+    ),
+)
+
+
+SETTLEMENT_ACCEPTANCES = Kind(
+    "settlement_acceptances",
+    "A participant agrees to settle a bidder's awards. Without it, a bidder that names another in its own bid pays itself.",
+    (
+        AT,
+        replace(PARTICIPANT, about="Who will settle."),
+        _BIDDER,
+        replace(_AUCTION_ID, about="Empty for every auction.", optional=True),
+        Column("accepts", Type.FLAG, "False takes an earlier acceptance back.", ("acepta",), default="true"),
+    ),
+    identity=("at", "participant", "bidder", "auction_id"),
+    dated_by=("at",),
+    rank=60,
+    aliases=("aceptaciones de liquidación",),
+    sent_by=("feed", "participant"),
+    sender="participant",
+    amending=Amending(
+        "It serves the awards that have yet to settle.",
+        "Send a later row with `accepts` false.",
+        "It serves the awards that have yet to settle.",
     ),
 )

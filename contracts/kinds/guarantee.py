@@ -1,5 +1,7 @@
 """What the BNV's guarantee fund, FOGABONA, is told besides trades and prices."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from contracts.amending import Restatable, restating
@@ -47,5 +49,26 @@ GUARANTEE_PAYMENTS = Kind(
     dated_by=("at",),
     activity=True,
     aliases=("aportes al FOGABONA",),
+    amending=restating(Restatable.GUARANTEE),
+)
+
+
+GUARANTEE_DRAWS = Kind(
+    "guarantee_draws",
+    "An operator's order to pay from FOGABONA what a member has failed to pay.",
+    (
+        Column("draw_id", Type.ID, "Unique among the draws.", ("número de utilización",)),
+        AT,
+        replace(PARTICIPANT, about="Who failed."),
+        Column("beneficiary", Type.PARTICIPANT, "Who is owed.", ("beneficiario",)),
+        Column("amount", Type.MONEY, "In the market's currency.", ("monto", "importe")),
+    ),
+    identity=("draw_id",),
+    dated_by=("at",),
+    activity=True,
+    rank=60,
+    aliases=("utilizaciones del FOGABONA",),
+    sent_by=(),
+    needs_approval=True,
     amending=restating(Restatable.GUARANTEE),
 )

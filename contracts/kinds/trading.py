@@ -10,6 +10,7 @@ from contracts.columns import Column, Type
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, INSTRUMENT, PARTICIPANT
 
+TRADE_KEY = ["trade_date", "trade_id"]
 TRADE_ID = Column(
     "trade_id",
     Type.ID,
@@ -118,7 +119,13 @@ TRADES = Kind(
         "which leaves adjustments and restates the register, the funds and valuations.",
         "Send it again with `status` cancelled; once it has settled, with `--correct`.",
         "It joins the next open cycle, and restates the figures of its own day.",
-        restates=(Restatable.REGISTER, Restatable.FUND, Restatable.COLLATERAL, Restatable.GUARANTEE),
+        restates=(
+            Restatable.AMOUNTS,
+            Restatable.REGISTER,
+            Restatable.FUND,
+            Restatable.COLLATERAL,
+            Restatable.GUARANTEE,
+        ),
         in_time_until=time.max,
     ),
 )

@@ -166,6 +166,7 @@ AWARD_SETTLEMENTS = Report(
         _AMOUNT,
         Column("status", Type.CHOICE, "`settled` or `annulled`."),
         Column("shortfall", Type.MONEY, "The cash or, in a buyback, the face value that it lacked.", optional=True),
+        Column("reason", Type.TEXT, "Why it was annulled, if through no fault of its bidder.", optional=True),
     ),
     key=_KEY,
     spanish="liquidación de adjudicaciones",

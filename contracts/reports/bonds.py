@@ -48,14 +48,15 @@ NEW_COUPONS = Report(
 
 CUSTODY = Report(
     "custody",
-    "What each final holder has now, in face value.",
+    "The register: what each final holder has now, in face value or shares.",
     "bonds",
     (
         PARTICIPANT,
         HOLDER,
         INSTRUMENT,
-        Column("quantity", Type.MONEY, "Pledged bonds included."),
-        Column("pledged", Type.MONEY),
+        Column("quantity", Type.MONEY, "Pledged and blocked ones included."),
+        Column("pledged", Type.MONEY, "By its own order, or to the guarantee trust."),
+        Column("blocked", Type.MONEY, "For the settlement fund."),
     ),
     key=("participant", "holder", "instrument"),
     spanish="registro de tenencias",
@@ -123,4 +124,22 @@ BOND_STATISTICS = Report(
     key=("date", "instrument"),
     spanish="estadística diaria de bonos",
     issuer_sees=True,
+)
+
+
+BOND_STATES = Report(
+    "bond_states",
+    "Where each listed bond stands. Only one that is `issued` can move.",
+    "bonds",
+    (
+        INSTRUMENT,
+        Column("state", Type.CHOICE, "`announced`, `issued`, `called` or `redeemed`."),
+        Column("issue_date", Type.DATE, optional=True),
+        Column("maturity", Type.DATE, optional=True),
+        Column("whole_register", Type.FLAG, "Whether the register alone says who has it."),
+    ),
+    key=("instrument",),
+    spanish="estado de los bonos",
+    public=True,
+    exported=False,
 )

@@ -323,7 +323,7 @@ RLT_GUARANTEE = Report(
 
 RLT_REALISATIONS = Report(
     "rlt_realisations",
-    "Collateral handed over after a default. A row with no asset is what the pool could not cover.",
+    "Collateral handed over after a default. A row with no asset is what it could not cover.",
     "margins",
     (
         AT,
@@ -339,4 +339,25 @@ RLT_REALISATIONS = Report(
     spanish="garantías liquidadas",
     owners=("participant", "beneficiary"),
     masked=("participant", "beneficiary"),
+)
+
+
+CONTRACT_STATES = Report(
+    "contract_states",
+    "Where every repo, forward, securities loan and RLT stands.",
+    "margins",
+    (
+        _PRODUCT,
+        Column("contract", Type.ID),
+        Column("state", Type.CHOICE, "`agreed`, `live`, `matured`, `defaulted` or `cancelled`."),
+        Column("participant", Type.PARTICIPANT, "Who posts the guarantee."),
+        Column("counterparty", Type.PARTICIPANT),
+        Column("start_date", Type.DATE),
+        Column("end_date", Type.DATE),
+    ),
+    key=("product", "contract"),
+    spanish="estado de los contratos",
+    owners=("participant", "counterparty"),
+    masked=("participant", "counterparty"),
+    exported=False,  # it has a row for every contract
 )

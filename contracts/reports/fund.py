@@ -52,7 +52,7 @@ FUND_BILLS = Report(
         _AMOUNT,
         Column("paid", Type.MONEY),
         Column("due", Type.DATE),
-        Column("status", Type.CHOICE, "`open`, `overdue` or `paid`."),
+        Column("status", Type.CHOICE, "`open`, `overdue`, `paid`, or `dropped` when the fund is dissolved."),
     ),
     key=("date", "participant", "currency", "concept"),
     spanish="cobranza de aportes",

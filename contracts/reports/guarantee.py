@@ -130,3 +130,22 @@ GUARANTEE_ADJUSTMENTS = Report(
     spanish="ajustes al FOGABONA",
     owners=("participant",),
 )
+
+
+GUARANTEE_USES = Report(
+    "guarantee_uses",
+    "What each member's contribution gave to each draw on FOGABONA, and has yet to get back.",
+    "guarantee",
+    (
+        DATE,
+        Column("draw_id", Type.ID),
+        Column("defaulter", Type.PARTICIPANT),
+        PARTICIPANT,
+        Column("amount", Type.MONEY),
+        Column("outstanding", Type.MONEY),
+    ),
+    key=("date", "draw_id", "participant"),
+    spanish="utilizaciones del FOGABONA",
+    owners=("participant",),
+    masked=("defaulter", "draw_id"),
+)

@@ -1,5 +1,7 @@
 """Reports of the securities cycle."""
 
+from dataclasses import replace
+
 from contracts.columns import Column, Type
 from contracts.reports import Report
 from contracts.reports.general import ASSET, AT, CURRENCY, DATE, INSTRUMENT, PARTICIPANT
@@ -74,7 +76,7 @@ WITHDRAWALS = Report(
         *_TERMS,
         Column("short_participant", Type.PARTICIPANT, "Whose shortfall took it out."),
         Column("short_asset", Type.ASSET),
-        _CAUSE,
+        replace(_CAUSE, about=f"{_CAUSE.about} `not_deliverable` for a bond that does not exist that day."),
     ),
     key=("settlement_date", "trade_id", "trade_date"),
     spanish="retiros",
@@ -164,9 +166,17 @@ LATE_TRADES = Report(
 
 ADJUSTMENTS = Report(
     "adjustments",
-    "What participants owe or are owed, outside any cycle, because a settled trade was corrected.",
+    "What participants owe or are owed, outside any cycle, because of a correction. See open_adjustments.",
     "securities",
-    (AT, TRADE_DATE, TRADE_ID, PARTICIPANT, ASSET, _NET),
+    (
+        AT,
+        replace(TRADE_DATE, optional=True),
+        replace(TRADE_ID, about="Empty if no one trade caused it.", optional=True),
+        PARTICIPANT,
+        ASSET,
+        _NET,
+        Column("reason", Type.TEXT, optional=True),
+    ),
     key=("at", "trade_date", "trade_id", "participant", "asset"),
     spanish="ajustes",
     owners=("participant",),
@@ -200,10 +210,30 @@ FUNDING_GAPS = Report(
         PARTICIPANT,
         ASSET,
         Column("owed", Type.MONEY, "Its net obligation."),
-        Column("funded", Type.MONEY, "Funding rows dated in time for the cut-off."),
+        Column("funded", Type.MONEY, "Unused funding in time for the cut-off, or free in the register."),
         Column("shortfall", Type.MONEY),
     ),
     key=("settlement_date", "participant", "asset"),
     spanish="fondos pendientes",
     owners=("participant",),
+)
+
+
+TRADE_STATES = Report(
+    "trade_states",
+    "Where every trade stands.",
+    "securities",
+    (
+        TRADE_DATE,
+        TRADE_ID,
+        Column("status", Type.CHOICE, "A state of the trade's lifecycle."),
+        SETTLEMENT_DATE,
+        *_TERMS,
+        Column("price", Type.NUMBER),
+    ),
+    key=("trade_date", "trade_id"),
+    spanish="estado de operaciones",
+    owners=_SIDES,
+    masked=_SIDES,
+    exported=False,  # it has a row for every trade
 )

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from sqlalchemy import select as core_select
 from sqlmodel import col, select
 
+from contracts.amending import Restatable
 from contracts.configuration import Configuration
 from contracts.cover import SECURITIES_CYCLE
 from contracts.errors import UsageError
@@ -26,10 +27,13 @@ from workers.runtime.engine.clock import books_now
 from workers.runtime.engine.execution import context_for, perform
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.past import restatement_flow
 from workers.runtime.toolkit.registry import steps_of
+from workers.store.balances import CARRIED
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.database import Database
 from workers.store.draft import Part, Span
+from workers.store.segments import conformed
 from workers.store.snapshot import RECORD, Snapshot
 from workers.store.tables import Journal
 
@@ -54,8 +58,7 @@ class Day:
             dated = col(Journal.at).between(datetime.combine(day, time.min), datetime.combine(day, time.max))
             timed = session.exec(select(Journal).where(dated, Journal.seq <= self.latest.snapshot.seq)).all()
             steps = {entry.seq: facts for entry in timed if isinstance(facts := facts_of(entry), StepFacts)}
-        # Work on arrival only digests inputs, so its results are taken as they were.
-        self._steps = {seq: facts for seq, facts in sorted(steps.items()) if not FLOWS[facts.run.flow].on_arrival}
+        self._steps = {seq: facts for seq, facts in sorted(steps.items()) if _is_by_the_clock(facts)}
         self.is_pending = "pending" in self.latest.stored(CYCLES, day)["status"]
         if self.is_pending:
             self._steps |= enumerate(self._coming_cycle(), self.latest.snapshot.seq + 1)
@@ -104,7 +107,8 @@ class Day:
         with self.database.engine.connect() as connection:
             parts = core_select(*PART_COLUMNS).where(SEGMENT.c.seq.between(first, last)).order_by(SEGMENT.c.seq)
             for row in connection.execute(parts):
-                snapshot.draft.parts[row.shelf, row.name, row.key] = Part(*row)
+                if not row.name.startswith(f"{CARRIED}/"):  # the real day's balances are not the drill's
+                    snapshot.draft.parts[row.shelf, row.name, row.key] = Part(*row)
             for row in connection.execute(
                 core_select(RECORD).where(RECORD.c.seq.between(first, last)).order_by(RECORD.c.seq)
             ):
@@ -159,15 +163,16 @@ class Day:
         }
 
 
+def _is_by_the_clock(facts: StepFacts) -> bool:
+    """Work on arrival digests inputs or restates the past, so its results are taken as they were."""
+    return not FLOWS[facts.run.flow].on_arrival and facts.run.flow not in map(restatement_flow, Restatable)
+
+
 def _add_rows(snapshot: Snapshot, kind: Kind, day: date, rows: pl.DataFrame, key: str = "") -> None:
     """Made-up input, as if it had been there from the start of that day."""
     start = datetime.combine(day, time.min)
     rows = rows.with_columns(pl.lit(start).alias(kind.dated_by[0]), seq=0, effective=start)
-    typed = (
-        (pl.col(name) if name in rows.columns else pl.lit(None).alias(name)).cast(dtype)
-        for name, dtype in kind.schema.items()
-    )
-    snapshot.draft.put("input", kind.name, f"{0:09d}.drill{key}", rows.select(typed), Span(start, start))
+    snapshot.draft.put("input", kind.name, f"{0:09d}.drill{key}", conformed(rows, kind.schema), Span(start, start))
 
 
 def _configured(config: Configuration, scenario: Scenario) -> Configuration:

@@ -38,4 +38,5 @@ def with_home_rate(books: Context, rows: pl.DataFrame, day: str) -> pl.DataFrame
 
 def some_of(codes: Iterable[str]) -> str:
     listed = sorted(set(codes))
-    return ", ".join(listed[:_NAMED]) + f" and {len(listed) - _NAMED:,} more" * (len(listed) > _NAMED)
+    named = ", ".join(listed[:_NAMED])
+    return f"{named} and {len(listed) - _NAMED:,} more" if len(listed) > _NAMED else named

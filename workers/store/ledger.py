@@ -1,4 +1,8 @@
-"""The append-only double-entry ledger. A book is one service's accounts; a page is what one step posted to it."""
+"""The append-only double-entry ledger. A book is one service's accounts; a page is what one step posted to it.
+
+It refuses any entry that would take an account past its bound (`contracts.accounts`). The check is made on the step's
+snapshot, and a step commits only if no other has written to that book since.
+"""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -6,19 +10,15 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from contracts.money import MONEY_DTYPE, cents, money, to_cents
+from contracts.money import MONEY_DTYPE, to_cents
+from workers.store.balances import ACCOUNT as ACCOUNT
+from workers.store.balances import PAGE as PAGE
+from workers.store.balances import balances_of, breaches, carried_balances, carry_forward, describe
 from workers.store.draft import Span
+from workers.store.segments import conformed
 from workers.store.snapshot import Snapshot, stack
 
-ACCOUNT = ("account", "participant", "holder", "asset")
-_LEG: dict[str, pl.DataType] = {
-    "entry": pl.Int64(),
-    "memo": pl.String(),
-    "reference": pl.String(),
-    **dict.fromkeys(ACCOUNT, pl.String()),
-    "amount": MONEY_DTYPE,
-}
-PAGE: dict[str, pl.DataType] = {"seq": pl.Int64(), "at": pl.Datetime("us"), **_LEG}
+_LEG = {name: dtype for name, dtype in PAGE.items() if name != "seq"}
 
 
 class Account(NamedTuple):
@@ -27,34 +27,50 @@ class Account(NamedTuple):
     holder: str | None = None
 
 
+class BoundBroken(ValueError):
+    """A posting that the chart of accounts does not allow. Nothing of its step is committed."""
+
+
 class Ledger:
     def __init__(self, snapshot: Snapshot, now: datetime) -> None:
         self._snapshot, self.now = snapshot, now
         self._pages: dict[str, list[pl.DataFrame]] = {}
         self._loose: dict[str, list[dict[str, Any]]] = {}
         self._entries = 0
+        self._known: dict[str, tuple[int, pl.DataFrame]] = {}  # per book: a count of pages, and the balances after them
 
     def post(self, book: str, memo: str, legs: pl.DataFrame) -> None:
         """Post legs with the columns account, asset and amount, and perhaps participant, holder and reference.
 
         They are one entry, or one per reference. Each must add up to zero in every asset.
         """
+        entry = pl.col("reference").rank("dense").fill_null(0) if "reference" in legs.columns else pl.lit(0)
+        self._add(book, legs.with_columns(memo=pl.lit(memo), at=self.now), entry)
+
+    def post_linked(self, book: str, legs: pl.DataFrame) -> None:
+        """One entry whose legs have their own `memo` and value time, `at`. Bounds apply to what they add up to."""
+        self._add(book, legs, pl.lit(0))
+
+    def _add(self, book: str, legs: pl.DataFrame, entry: pl.Expr) -> None:
+        if legs.is_empty():
+            return
+        memo = legs["memo"][0]
         if legs["amount"].dtype.is_float() or (legs["amount"].cast(MONEY_DTYPE) != legs["amount"]).any():
             raise ValueError(f"{book}: '{memo}' has an amount that is not a whole number of cents")
         legs = legs.filter(pl.col("amount") != 0)
         if legs.is_empty():
             return
-        entry = pl.col("reference").rank("dense").fill_null(0) if "reference" in legs.columns else pl.lit(0)
-        page = legs.with_columns(entry=entry + self._entries + 1, memo=pl.lit(memo))
-        page = page.with_columns(pl.lit(None).alias(name) for name in _LEG if name not in page.columns)
-        page = page.select(pl.col(name).cast(dtype) for name, dtype in _LEG.items())
-        if page["amount"].has_nulls() or not (unbalanced := unbalanced_entries(page)).is_empty():
+        page = conformed(legs.with_columns(entry=entry + self._entries + 1), _LEG)
+        unbalanced = unbalanced_entries(page)
+        if not unbalanced.is_empty():
             raise ValueError(f"{book}: '{memo}' does not balance: {unbalanced.head(3).rows()}")
         self._entries = page.select(pl.col("entry").max()).item()
         self._pages.setdefault(book, []).append(page)
 
     def move(self, book: str, memo: str, source: str, target: str, amounts: pl.DataFrame) -> None:
         """Move each row's amount of its asset between two accounts of its participant."""
+        if amounts.is_empty():
+            return
         out = amounts.with_columns(-pl.col("amount"), account=pl.lit(source))
         self.post(book, memo, pl.concat([out, amounts.with_columns(account=pl.lit(target))]))
 
@@ -71,38 +87,59 @@ class Ledger:
         """One entry of two legs."""
         if to_cents(amount):
             self._entries += 1
-            entry = {"entry": self._entries, "memo": memo, "reference": reference, "asset": asset}
+            entry = {"at": self.now, "entry": self._entries, "memo": memo, "reference": reference, "asset": asset}
             self._loose.setdefault(book, []).extend(
                 entry | account._asdict() | {"amount": Decimal(signed)}
                 for account, signed in ((source, -amount), (target, amount))
             )
 
     def postings(self, book: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
-        """The book's postings on those days, this step's included."""
+        """The book's postings whose value time is on those days, this step's included."""
         self.flush()
         pages = [part for part in self._snapshot.parts("ledger", book).values() if part.dated_within(first, last)]
-        return stack(self._snapshot.frames(pages, PAGE), PAGE)
+        postings = stack(self._snapshot.frames(pages, PAGE), PAGE)
+        if first is None and last is None:
+            return postings
+        return postings.filter(pl.col("at").dt.date().is_between(first or date.min, last or date.max))
 
     def balances(self, book: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
-        """Account, participant, holder, asset and balance, where it is not zero."""
-        return balances_of(self.postings(book, first, last))
+        """Account, participant, holder, asset and balance, where it is not zero. With days, of their postings alone."""
+        if first or last:
+            return balances_of(self.postings(book, first, last))
+        self.flush()
+        return self._balances(book)
+
+    def lacking(self, book: str, legs: pl.DataFrame) -> pl.DataFrame:
+        """Account, participant, holder, asset and the `amount` by which these legs would take it past its bound."""
+        entry = conformed(legs.with_columns(entry=0), _LEG)
+        broken = breaches(book, self.balances(book), entry)
+        return broken.select(*ACCOUNT, amount=-pl.col("balance"))
 
     def flush(self) -> None:
-        """Hand what has been posted to the draft."""
+        """Check what has been posted against the bounds, and hand it to the draft."""
         draft = self._snapshot.draft
         for book, legs in self._loose.items():
             self._pages.setdefault(book, []).append(pl.DataFrame(legs, schema=_LEG))
-        for book, pages in self._pages.items():
-            page = pl.concat(pages).with_columns(seq=pl.lit(draft.seq, pl.Int64), at=pl.lit(self.now, PAGE["at"]))
-            key = f"{draft.seq:09d}.{page['entry'].min()!s:0>9}"
-            draft.put("ledger", book, key, page.select(list(PAGE)).sort("entry", *ACCOUNT), Span(self.now, self.now))
-        self._pages, self._loose = {}, {}
+        waiting, self._pages, self._loose = self._pages, {}, {}
+        for book, pages in waiting.items():
+            page = pl.concat(pages).with_columns(seq=pl.lit(draft.seq, pl.Int64)).select(list(PAGE))
+            page = page.sort("entry", *ACCOUNT, maintain_order=True)
+            self._refuse_breaches(book, page)
+            carry_forward(self._snapshot, book, self.now)
+            first, last = page.select(first=pl.min("at"), last=pl.max("at")).row(0)
+            draft.put("ledger", book, f"{draft.seq:09d}.{page['entry'][0]:09d}", page, Span(first, last))
+
+    def _balances(self, book: str) -> pl.DataFrame:
+        count = len(self._snapshot.parts("ledger", book))
+        if book not in self._known or self._known[book][0] != count:
+            self._known[book] = count, carried_balances(self._snapshot, book)
+        return self._known[book][1]
+
+    def _refuse_breaches(self, book: str, page: pl.DataFrame) -> None:
+        for breach in breaches(book, self._balances(book), page).head(1).iter_rows(named=True):
+            memo = page.filter(entry=breach["entry"])["memo"][0]
+            raise BoundBroken(f"{book}: '{memo}' would leave {describe(breach)}")
 
 
 def unbalanced_entries(postings: pl.DataFrame) -> pl.DataFrame:
     return postings.group_by("entry", "asset").agg(pl.col("amount").sum()).filter(pl.col("amount") != 0)
-
-
-def balances_of(postings: pl.DataFrame) -> pl.DataFrame:
-    totals = postings.group_by(ACCOUNT).agg(balance=cents("amount").sum()).filter(pl.col("balance") != 0)
-    return totals.with_columns(money("balance")).sort(ACCOUNT)

@@ -32,7 +32,7 @@ def explain_result(sitting: Sitting, outcome: Adjudication) -> None:
     nothing = f"nothing, so the amount is the reference amount of {terms['reference_amount']:,}"
     trace.say(f"The issuer decided {' and '.join(decided) or nothing}.")
     won = outcome.bids.drop_nulls("yield")["awarded"].sum()
-    cut = ", where bids were prorated" * outcome.prorated
+    cut = ", where bids were prorated" if outcome.prorated else ""
     trace.say(
         f"Competitive bids, best first and within limits, won {won:,} bonds up to {outcome.marginal_yield}%{cut}."
     )

@@ -13,7 +13,8 @@ def pro_rata(total: pl.Expr | int, weights: str, over: Sequence[str] = ()) -> pl
 
     exact, whole = pl.col(weights).cast(pl.Int128) * total, grouped(pl.col(weights).sum())
     floor, remainder = (exact // whole).cast(pl.Int64), (exact % whole).cast(pl.Int64)
-    return floor + (grouped((-remainder).rank("ordinal")) <= total - grouped(floor.sum()))
+    gets_one_more = grouped((-remainder).rank("ordinal")) <= total - grouped(floor.sum())
+    return pl.when(gets_one_more).then(floor + 1).otherwise(floor)
 
 
 def first_come(room: pl.Expr, wanted: str, over: str) -> pl.Expr:
@@ -32,7 +33,7 @@ def equal_parts(total: int, wanted: Sequence[int]) -> list[int]:
             break
     parts = []
     for each in wanted:
-        odd = each > level and left > 0
+        odd = 1 if each > level and left > 0 else 0
         parts.append(min(each, level) + odd)
         left -= odd
     return parts

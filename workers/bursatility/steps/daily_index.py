@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from contracts import collateral
+from contracts.amending import Restatable
 from contracts.collateral import CollateralInUse
 from contracts.kinds.trading import TRADES
 from contracts.reports.collateral import BURSATILITY, BURSATILITY_CLASSES
@@ -37,6 +38,7 @@ INDEX = Flow(
     wanted=_wanted,
     after=("securities",),
     rank=40,
+    restated=Restatable.COLLATERAL,
 )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 
+from contracts.lifecycles import NotAllowed
 from contracts.money import ZERO, Exact, split_amount
 
 Holding = tuple[str, str]  # a participant and a currency
@@ -13,8 +14,7 @@ Exchange = Mapping[str, Fraction]  # units of the home currency for one of each 
 Heirs = Mapping[str, Mapping[str, Exact]]  # for each participant that has left, the weights of those who take its place
 
 
-class NotDone(Exception):
-    """Why an event or a decision cannot take effect."""
+NotDone = NotAllowed  # why an event or a decision cannot take effect
 
 
 def percent_of(amount: Exact, percent: Exact) -> Fraction:

@@ -36,6 +36,11 @@ class Check(NamedTuple):
     percent: Fraction
     bound: str
     breached: bool
+    placement: str | None = None  # for a rating: the issuer and class of the position
+
+    @property
+    def about(self) -> tuple[str, str]:
+        return self.limit, self.subject
 
 
 def _grouped(portfolio: Sequence[Position]) -> list[Position]:
@@ -46,8 +51,12 @@ def _grouped(portfolio: Sequence[Position]) -> list[Position]:
 
 def _limits_on(position: Position) -> list[tuple[str, str]]:
     """The limits that a larger position would strain. The State is no institution and no economic group."""
-    securities = [("deposits", WHOLE_FUND), ("securities", WHOLE_FUND)] * (position.asset_class != "deposit")
-    return securities + [("concentration", str(position.group)), ("rating", position.name)] * (not position.state)
+    limits = []
+    if position.asset_class != "deposit":
+        limits += [("deposits", WHOLE_FUND), ("securities", WHOLE_FUND)]
+    if not position.state:
+        limits += [("concentration", str(position.group)), ("rating", position.name)]
+    return limits
 
 
 def checks(portfolio: Sequence[Position], policy: Policy) -> Iterator[Check]:
@@ -68,7 +77,8 @@ def checks(portfolio: Sequence[Position], policy: Policy) -> Iterator[Check]:
             allowed = policy.debt_ratings if position.asset_class == "debt" else policy.institution_ratings
             rated = (position.rating or "").upper().removesuffix(".PE").strip("+- ") in allowed
             bound = f"one of {', '.join(allowed)}; it has {position.rating or 'none'}"
-            yield Check("rating", position.name, position.value, position.value * 100 / total, bound, not rated)
+            percent, placement = position.value * 100 / total, f"{position.issuer} {position.asset_class}"
+            yield Check("rating", position.name, position.value, percent, bound, not rated, placement)
     yield from (check("concentration", group, value, policy.most_with_one) for group, value in sorted(by_group.items()))
 
 
@@ -76,17 +86,19 @@ def objection(order: Position, paid_from: str | None, portfolio: Sequence[Positi
     """Why the order may not be placed: its assets are involved in a breach, or it would cause one."""
     *portfolio, order = _grouped([*portfolio, order])
     involved = {*_limits_on(order), *(("rating", each.name) for each in portfolio if each.issuer == order.issuer)}
-    before = {check[:2]: check for check in checks(portfolio, policy)} if portfolio else {}
+    before = {check.about: check for check in checks(portfolio, policy)} if portfolio else {}
     for check in before.values():
-        if check.breached and check[:2] in involved:
+        if check.breached and check.about in involved:
             return f"the {check.limit} limit on {check.subject} is breached, which bars new placements there"
     if paid_from and not any(each.name == paid_from and each.value >= order.value for each in portfolio):
         return f"there is no position {paid_from} that large"
     for check in checks(after(order, paid_from, portfolio), policy):
-        if check.breached and check[:2] in involved:
+        if check.breached and check.about in involved:
             return f"it would breach the {check.limit} limit on {check.subject}: {check.bound}"
     return None
 
 
 def after(order: Position, paid_from: str | None, portfolio: Sequence[Position]) -> list[Position]:
-    return [*(each._replace(value=each.value - order.value * (each.name == paid_from)) for each in portfolio), order]
+    """The portfolio once the order is placed."""
+    paid = (each._replace(value=each.value - order.value) if each.name == paid_from else each for each in portfolio)
+    return [*paid, order]

@@ -1,7 +1,7 @@
 """A use of the fund and its repayment (reposición): order, penalty and late interest (Cap. IX, arts. 5, 11, 12)."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -9,7 +9,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from contracts.money import ZERO, from_cents, round_half_up, split_amount, split_whole, to_cents
+from contracts.lifecycles import CLAIM
+from contracts.money import ZERO, Exact, from_cents, round_half_up, split_amount, split_whole, to_cents
 from workers.fund.settlement.waterfall import Loan, total_value
 
 # The interest on an amount that was due on one day and is paid on another; None while its rate is missing.
@@ -28,7 +29,7 @@ class FundUse(BaseModel):
     penalty: Decimal  # still unpaid, like the interest
     interest: Decimal = ZERO  # on the parts already repaid
     unpriced: list[tuple[date, Decimal]] = []  # parts repaid late on a day whose rate is still missing
-    status: Literal["open", "overdue", "sale_requested", "sold"] = "open"
+    status: str = CLAIM.first
     in_cycle: bool = False
     blocked: dict[str, int] = {}
 
@@ -99,3 +100,14 @@ def repay(use: FundUse, amount: Decimal, day: date, interest: Interest) -> Appli
         lent[loan.lender] += loan.value
     applied.charges = split_amount(applied.penalty + applied.interest, lent)
     return applied
+
+
+def split_loans(loans: list[Loan], weights: Mapping[str, Exact]) -> dict[str, list[Loan]]:
+    """Each loan in parts by those weights, for the successors of its lender or its debtor (art. 15)."""
+    parts: dict[str, list[Loan]] = {name: [] for name in weights}
+    for loan in loans:
+        values = {name: value for name, value in split_amount(loan.value, weights).items() if value}
+        drawn, repaid = split_amount(loan.drawn, values), split_amount(loan.repaid, values)
+        for name, value in values.items():
+            parts[name].append(loan.model_copy(update={"value": value, "drawn": drawn[name], "repaid": repaid[name]}))
+    return parts

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from contracts.factors import Integers as Integers
 from contracts.factors import factorise
 from contracts.money import cents, money
 from workers.netting.currencies.bilateral import PURSE
 
-Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 UNLIMITED = 2**62
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+from contracts.factors import Integers as Integers
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
+from fractions import Fraction
+from math import ceil
 
 import polars as pl
 
@@ -20,17 +22,39 @@ def draw_in_order(need: Decimal, offered: Mapping[str, Decimal]) -> dict[str, De
     return drawn
 
 
+def left_of(offered: Mapping[str, Decimal], unused: Decimal) -> dict[str, Decimal]:
+    """Which sources the unused funding is from. Any more than was offered counts as own cash."""
+    left = {}
+    for source in ("deposit", "credit_line"):
+        left[source] = min(unused, offered.get(source, ZERO))
+        unused -= left[source]
+    return left | {"cash": unused}
+
+
 def covered_purchases(purchases: pl.DataFrame, drawn: Decimal, receivable: dict[str, int]) -> pl.DataFrame:
     """Of a participant's settled purchases, newest first, those that make up the amount drawn, with `blocked`.
 
-    The last is blocked only as far as that amount, in whole units. No more of a security is blocked than the
-    participant receives net, since the rest has gone on to its own buyers; `receivable` is reduced as it is used.
+    Only what it receives net can be blocked, so a purchase that it sold on is passed over, in whole or in part.
+    The last is blocked only as far as the amount, in whole units. `receivable` is reduced as it is used. Its keys are
+    the values of the column `held_as` if there is one, else instruments.
     """
-    taken = purchases.filter(pl.col("amount").cum_sum() - pl.col("amount") < drawn)
-    blocked = []
-    for instrument, quantity, amount in taken.select("instrument", "quantity", "amount").iter_rows():
-        wanted = quantity if amount <= drawn else -(-quantity * int(drawn * 100) // int(amount * 100))
-        blocked.append(min(wanted, receivable.get(instrument, 0)))
-        receivable[instrument] = receivable.get(instrument, 0) - blocked[-1]
-        drawn -= amount
-    return taken.with_columns(blocked=pl.Series(blocked, dtype=pl.Int64))
+    held_as = "held_as" if "held_as" in purchases.columns else "instrument"
+    left, places, blocked = Fraction(drawn), [], []
+    for place, (holding, quantity, amount) in enumerate(purchases.select(held_as, "quantity", "amount").iter_rows()):
+        if left <= 0:
+            break
+        if not amount or receivable.get(holding, 0) <= 0:
+            continue
+        unit_price = Fraction(amount) / quantity
+        units = min(quantity, receivable[holding], ceil(left / unit_price))
+        receivable[holding] -= units
+        left -= units * unit_price
+        places.append(place)
+        blocked.append(units)
+    return purchases[places].with_columns(blocked=pl.Series(blocked, dtype=pl.Int64))
+
+
+def value_blocked(covered: pl.DataFrame) -> Fraction:
+    """What the blocked securities cost."""
+    rows = covered.select("blocked", "amount", "quantity").iter_rows()
+    return sum((Fraction(amount) * blocked / quantity for blocked, amount, quantity in rows), Fraction())

@@ -82,13 +82,14 @@ def explain_withdrawal(
             text += f" Round {round - 1} had cost it {total}, with trade {cause['trade_id'][0]} the largest part."
         steps.append(text)
         found = withdrawn.join(cause, on=["trade_id", "trade_date"], how="semi")
-    first = positions.filter(participant=who, asset=asset).row(0, named=True)
+    first = positions.filter(participant=who, asset=asset).sort("slack").row(0, named=True)
     owed, funded, granted = (show_amount(from_cents(abs(first[name])), asset) for name in ("net", "funded", "granted"))
-    trace.say(
-        f"The first defaulter is {who}: it owed {owed} net and had funded {funded}"
-        + f", and the fund granted {granted}" * bool(first["granted"])
-        + "."
-    )
+    if first["granted"]:
+        trace.say(
+            f"The first defaulter is {who}: it owed {owed} net and had funded {funded}, and the fund granted {granted}."
+        )
+    else:
+        trace.say(f"The first defaulter is {who}: it owed {owed} net and had funded {funded}.")
     for text in reversed(steps):
         trace.say(text)
     books.parameter("securities.cut_off")

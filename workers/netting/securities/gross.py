@@ -29,3 +29,13 @@ def settle_in_turn(
                 held[participant, holder] -= taken
         drawn += own
     return shortfalls, drawn
+
+
+def within_stock(awards: Iterable[int], stock: int) -> list[bool]:
+    """For each award of a resale, in whole bonds and best first: whether the issuer still has that many (1.17)."""
+    fits = []
+    for bonds in awards:
+        fits.append(bonds <= stock)
+        if fits[-1]:
+            stock -= bonds
+    return fits

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from contracts.factors import Integers
 from contracts.money import cents, money
 
-Integers = NDArray[np.int64]
 UNLIMITED = 2**62
 _AT_A_TIME = 500_000  # trades; it bounds the memory of the working
 
@@ -30,26 +30,34 @@ class Deliveries:
 
     @classmethod
     def of(cls, trades: pl.DataFrame, positions: pl.DataFrame) -> "Deliveries":
-        """`positions` has participant, asset and slack in hundredths, for every holding that the trades touch."""
-        people, assets = (pl.Enum(positions[name].unique().sort()) for name in ("participant", "asset"))
+        """`positions` has participant, asset and slack in hundredths, for every holding that the trades touch.
 
-        def numbers(frame: pl.DataFrame, column: str, names: pl.Enum) -> Integers:
-            return frame[column].cast(names).to_physical().to_numpy().astype(np.int64)
+        A registered security is held per holder: then `positions` has a `holder`, and its trades a `buyer_holder` and a
+        `seller_holder`.
+        """
+        owners = _owners(positions, "participant", "holder")
+        people, assets = pl.Enum(owners.unique().sort()), pl.Enum(positions["asset"].unique().sort())
+
+        def numbers(codes: pl.Series, names: pl.Enum) -> Integers:
+            return codes.cast(names).to_physical().to_numpy().astype(np.int64)
 
         width = len(assets.categories)
-        keys = pl.Series(numbers(positions, "participant", people) * width + numbers(positions, "asset", assets))
+        keys = pl.Series(numbers(owners, people) * width + numbers(positions["asset"], assets))
         places = pl.int_range(len(keys), eager=True)
         payer, payee, amount = (np.empty(2 * trades.height, np.int64) for _ in range(3))
         for start in range(0, trades.height, _AT_A_TIME):
             some = trades.slice(start, _AT_A_TIME)
-            buyer, seller = (numbers(some, side, people) * width for side in ("buyer", "seller"))
-            cash, security = (numbers(some, asset, assets) for asset in ("currency", "instrument"))
             hundredths = some.select(cents("amount").cast(pl.Int64), pl.col("quantity") * 100)
-            for leg, (giver, taker, asset) in enumerate([(buyer, seller, cash), (seller, buyer, security)]):
-                legs = slice(2 * start + leg, 2 * (start + some.height), 2)
-                payer[legs], payee[legs] = (
-                    pl.Series(who + asset).replace_strict(keys, places) for who in (giver, taker)
-                )
+            cash = some["buyer"], some["seller"], some["currency"]
+            securities = (
+                _owners(some, "seller", "seller_holder"),
+                _owners(some, "buyer", "buyer_holder"),
+                some["instrument"],
+            )
+            for leg, (giver, taker, asset) in enumerate([cash, securities]):
+                legs, asset_number = slice(2 * start + leg, 2 * (start + some.height), 2), numbers(asset, assets)
+                payer[legs] = pl.Series(numbers(giver, people) * width + asset_number).replace_strict(keys, places)
+                payee[legs] = pl.Series(numbers(taker, people) * width + asset_number).replace_strict(keys, places)
                 amount[legs] = hundredths.to_series(leg)
         return cls(positions.select("participant", "asset"), payer, payee, amount, positions["slack"].to_numpy().copy())
 
@@ -59,6 +67,13 @@ class Deliveries:
         np.add.at(left, self.payer[legs], self.amount[legs])
         np.subtract.at(left, self.payee[legs], self.amount[legs])
         return left
+
+
+def _owners(rows: pl.DataFrame, participant: str, holder: str) -> pl.Series:
+    """One code for a participant, or for one of its holders."""
+    if holder not in rows.columns:
+        return rows[participant]
+    return rows.select(pl.concat_str(participant, holder, separator="\n", ignore_nulls=True)).to_series()
 
 
 class Withdrawn(NamedTuple):
@@ -123,6 +138,9 @@ def described(cycle: Deliveries, marks: list[pl.DataFrame], shortfalls: list[pl.
         "index", keep="first", maintain_order=True
     )
     short = pl.concat([empty.drop("index"), *shortfalls]).join(positions, on="position", maintain_order="left")
+    short = short.group_by("round", "participant", "asset", maintain_order=True).agg(
+        pl.sum("shortfall"), pl.min("cause")
+    )
     return Withdrawn(
         marked.select("index", "round", "cause", short_participant="participant", short_asset="asset"),
         short.select("round", "participant", "asset", money("shortfall"), "cause"),

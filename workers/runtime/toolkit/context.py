@@ -30,6 +30,20 @@ from workers.store.snapshot import Snapshot, stack
 State = TypeVar("State", bound=BaseModel)
 Handover = TypeVar("Handover", bound=Message)
 PartKey = date | str
+# In a restatement, a correction or a backdated row has been in the books all along, and takes effect at `counts_from`.
+_AS_THEY_STAND = [
+    pl.when(pl.col("counts_from").is_null()).then("seq").otherwise(0).alias("seq"),
+    pl.coalesce("counts_from", "effective").alias("effective"),
+]
+
+
+class Restated(BaseModel):
+    """Saved under a part's name: how far its last restatement reached."""
+
+    since: datetime
+    until: datetime
+    through: int  # the last journal entry whose rows it saw
+    last_runs: list[tuple[datetime, str, str]] = []  # due, flow and subject of those at its last instant
 
 
 class Context:
@@ -50,6 +64,7 @@ class Context:
         self.flow = FLOWS.get(self.run.flow)
         self.alterations: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {}  # a drill's "what if", per kind
         self.recorded: Snapshot | None = None  # when work is run again: the books as it first left them
+        self.present: Context | None = None  # in a restatement, which runs the past again: the books as they are now
         self._added: defaultdict[Report, list[pl.DataFrame]] = defaultdict(list)
         self._lines: defaultdict[Report, list[dict[str, Any]]] = defaultdict(list)
 
@@ -58,6 +73,10 @@ class Context:
     @property
     def today(self) -> date:
         return self.now.date()
+
+    @property
+    def restating(self) -> bool:
+        return self.present is not None
 
     @property
     def calendar(self) -> Calendar:
@@ -78,8 +97,24 @@ class Context:
         name = flow if isinstance(flow, str) else flow.name
         self.snapshot.draft.bookings.append(Booking(name, "time", max(at, self.now), subject))
 
+    def _restated(self) -> Restated | None:
+        """The restatement that has already done the work of this run's instant, if one has."""
+        if self.restating or self.flow is None or self.flow.restated is None:
+            return None
+        done = self.recall(Restated, self.flow.restated)
+        return done if done and self.now <= done.until else None
+
     def was_restated(self) -> bool:
-        return False
+        done = self._restated()
+        return done is not None and (self.now, self.run.flow, self.run.subject) in done.last_runs
+
+    def postponed(self) -> bool:
+        """Book this run again for the next business day if today has been closed since it was booked."""
+        if self.calendar.is_business_day(self.today):
+            return False
+        later = datetime.combine(self.calendar.following(self.today), self.now.time())
+        self.schedule(self.run.flow, later, self.run.subject)
+        return True
 
     # Input rows
 
@@ -138,19 +173,31 @@ class Context:
             keep.append(~kind.is_cancelled())
         if kind.dated_by and self.flow and not self.flow.on_arrival and not future:
             keep.append(pl.col("effective") <= self.now)
+        as_they_stand = []
+        if self.restating:
+            keep += [pl.col("superseded").is_null(), *self._known_by_now(kind)]
+            as_they_stand = _AS_THEY_STAND
         alter = self.alterations.get(kind.name)
         wanted = list(columns or kind.schema)
-        read = None if alter else list(dict.fromkeys([*wanted, *(n for test in keep for n in test.meta.root_names())]))
+        consulted = (name for test in (*keep, *as_they_stand) for name in test.meta.root_names())
+        read = None if alter else list(dict.fromkeys([*wanted, *consulted]))
         chosen = self.input_parts(kind, first, last, due) if parts is None else parts
         for frame in self.snapshot.frames(chosen, kind.schema, read):
+            frame = frame.with_columns(as_they_stand) if self.restating else frame
             yield (alter(frame) if alter else frame).filter(keep).select(wanted)
+
+    def _known_by_now(self, kind: Kind) -> list[pl.Expr]:
+        """In a restatement, a corrected reference row counts only from when the one that it replaces did."""
+        return [] if kind.dated_by else [pl.col("effective").fill_null(self.now) <= self.now]
 
     def new_rows(self, kind: Kind, cancelled: bool = False) -> pl.DataFrame:
         """The rows that this run is for: those that have just arrived or, with `on_rows`, take effect now."""
-        now = self.today if self.flow and kind in self.flow.on_rows else None
-        parts = [part for part in self.input_parts(kind, last=now) if part.seq > self.run.since]
-        rows = stack(self.pieces(kind, parts=parts, cancelled=cancelled), kind.schema)
-        return rows.filter(pl.col("seq") > self.run.since, pl.col("effective") == self.now if now else True)
+        done = self._restated()
+        since = max(self.run.since, done.through) if done else self.run.since
+        by_the_clock = self.flow is not None and kind in self.flow.on_rows
+        parts = [part for part in self.input_parts(kind, last=self.today if by_the_clock else None) if part.seq > since]
+        rows = stack(self.pieces(kind, parts=parts, cancelled=cancelled), kind.schema).filter(pl.col("seq") > since)
+        return rows.filter(pl.col("effective") == self.now) if by_the_clock else rows
 
     def replaced_rows(self, kind: Kind) -> pl.DataFrame:
         """The earlier versions that this run's new rows corrected or cancelled."""
@@ -263,16 +310,20 @@ class Context:
         at = datetime(key.year, key.month, key.day) if isinstance(key, date) else self.now
         self.snapshot.draft.put(shelf, name, str(key), frame, span or Span(at, at))
 
+    def next_key(self, report: Report) -> str:
+        """The key under which this step next adds rows to the report."""
+        draft = self.snapshot.draft
+        earlier = sum(part.is_of("report", report.name) for part in draft.parts.values())
+        return f"{draft.seq:09d}{self.shard or ''}.{earlier:04d}"
+
     def flush(self) -> None:
         """Move everything buffered into the draft."""
         self.ledger.flush()
         for report, lines in self._lines.items():
             self._added[report].append(report.conform(lines))
-        draft = self.snapshot.draft
         for report, frames in self._added.items():
             if (frame := pl.concat(frames)).height:
-                earlier = sum(part[:2] == ("report", report.name) for part in draft.parts)
-                key = f"{draft.seq:09d}{self.shard or ''}.{earlier:04d}"
+                key = self.next_key(report)
                 self._put("report", report.name, key, frame.sort(report.key, maintain_order=True))
         self._lines.clear()
         self._added.clear()

@@ -1,52 +1,92 @@
-"""Funding in a service's day book: what has been put up, what is left of it, and its return at the close.
-
-`outside` is the world beyond the depository, and `funds` a participant's settlement account for the day.
-"""
+"""Funding in a service's day book: posted as it takes effect, spent from its balance, and returned at the close."""
 
 import polars as pl
 
+from contracts.accounts import ADJUSTMENTS, ASSUMED, DEPOSIT, PROCEEDS, RETURNED
+from contracts.accounts import FUNDS as FUNDS
+from contracts.accounts import OUTSIDE as OUTSIDE
 from contracts.kinds.trading import FUNDING
 from contracts.money import cents, money, show_amount
+from workers.runtime.toolkit.adjustments import as_far_as_allowed, raise_adjustments
 from workers.runtime.toolkit.context import Context
 
-OUTSIDE, FUNDS = "outside", "funds"
 HOLDING = ["participant", "asset"]
-_DEPOSIT = "deposit"
 
 
 def deposits_today(books: Context, service: str, future: bool = False) -> pl.DataFrame:
     """Today's funding rows that have taken effect, or with `future` all of them."""
-    rows = books.rows(FUNDING, first=books.today, last=books.today, future=future)
-    return rows.filter(pl.col("service") == service)
+    rows = books.rows(FUNDING, first=books.today, last=books.today, future=True).filter(service=service)
+    return rows if future else rows.filter(pl.col("effective") <= books.now)
+
+
+def _unposted(books: Context, service: str) -> pl.DataFrame:
+    """Participant, asset, value time `at` and amount: today's rows in effect, less what has been posted for them."""
+    stated = deposits_today(books, service).select(*HOLDING, "amount", at=pl.coalesce("counts_from", "effective"))
+    posted = books.ledger.postings(service, books.today, books.today).filter(account=FUNDS)
+    posted = posted.filter(pl.col("memo").str.starts_with(DEPOSIT)).select(*HOLDING, -pl.col("amount"), "at")
+    return _totals(pl.concat([stated, posted]), "at")
+
+
+def available(books: Context, service: str) -> pl.DataFrame:
+    """Participant, asset and `available`: the balance of its funds, once every deposit in effect is posted."""
+    today = books.ledger.balances(service, books.today, books.today)
+    held = today.filter(account=FUNDS).select(*HOLDING, amount="balance")
+    totals = _totals(pl.concat([held, _unposted(books, service).drop("at")]))
+    return totals.filter(pl.col("amount") > 0).rename({"amount": "available"})
 
 
 def book_deposits(books: Context, service: str) -> pl.DataFrame:
     """Post the deposits not yet posted, reversing any since corrected. Returns participant, asset and `available`."""
-    postings = books.ledger.postings(service, books.today, books.today).filter(pl.col("account") == FUNDS)
-    posted = postings.filter(pl.col("memo") == _DEPOSIT).select(*HOLDING, -pl.col("amount"))
-    new = _totals(pl.concat([deposits_today(books, service).select(*HOLDING, "amount"), posted]))
-    books.ledger.move(service, _DEPOSIT, OUTSIDE, FUNDS, new)
-    return _totals(pl.concat([postings.select(*HOLDING, "amount"), new])).rename({"amount": "available"})
+    new = _unposted(books, service).with_columns(memo=pl.lit(DEPOSIT))
+    if new.height:
+        outside = new.with_columns(-pl.col("amount"), account=pl.lit(OUTSIDE))
+        legs = pl.concat([outside, new.with_columns(account=pl.lit(FUNDS))])
+        if (new["amount"] < 0).any():
+            _tell_of_overdrafts(books, service, as_far_as_allowed(books, service, legs))
+        else:
+            books.ledger.post_linked(service, legs)
+    return books.ledger.balances(service).filter(account=FUNDS).select(*HOLDING, available="balance")
+
+
+def _tell_of_overdrafts(books: Context, service: str, overdrafts: pl.DataFrame) -> None:
+    for participant, asset, amount in overdrafts.select(*HOLDING, "amount").iter_rows():
+        text = f"{participant} has used {show_amount(amount, asset)} more than its corrected funding, and owes it."
+        books.attention("funding_corrected", text)
+    if overdrafts.height:
+        raise_adjustments(books, service, "funding was corrected after it had been used")
 
 
 def unlimited(books: Context, service: str, needs: pl.DataFrame) -> pl.Series:
     """For each participant and asset, whether `--assume-funded` gives it all that it needs."""
+    if not books.run.assume_funded:
+        return pl.repeat(False, needs.height, eager=True)
     funded = deposits_today(books, service, future=True).select(HOLDING).unique().with_columns(funded=True)
-    found = needs.select(HOLDING).join(funded, on=HOLDING, how="left", maintain_order="left")["funded"]
-    return found.is_null() & books.run.assume_funded
+    return needs.select(HOLDING).join(funded, on=HOLDING, how="left", maintain_order="left")["funded"].is_null()
+
+
+def assume(books: Context, service: str, amounts: pl.DataFrame) -> None:
+    """Post what `--assume-funded` takes these participants to have put up."""
+    books.ledger.move(service, ASSUMED, OUTSIDE, FUNDS, amounts)
+
+
+def pay_out_proceeds(books: Context, service: str) -> None:
+    received = books.ledger.balances(service).filter(account=PROCEEDS).select(*HOLDING, amount="balance")
+    books.ledger.move(service, "proceeds paid out", PROCEEDS, OUTSIDE, received)
 
 
 def return_unused(books: Context, service: str) -> None:
     left = book_deposits(books, service).rename({"available": "amount"})
-    for participant, asset, amount in left.filter(pl.col("amount") < 0).iter_rows():
-        books.attention(
-            "funding_corrected",
-            f"{participant} has used {show_amount(-amount, asset)} more than its corrected funding, and owes it.",
-        )
-    books.ledger.move(service, "unused funding returned", FUNDS, OUTSIDE, left.filter(pl.col("amount") > 0))
-    books.ledger.move(service, "funding overdrawn", FUNDS, "adjustments", left.filter(pl.col("amount") < 0))
+    books.ledger.move(service, RETURNED, FUNDS, OUTSIDE, left.filter(pl.col("amount") > 0))
+    # Only a restatement, whose cycles are final, or books of the first release can be overdrawn here.
+    overdrawn = left.filter(pl.col("amount") < 0).with_columns(-pl.col("amount"))
+    books.ledger.move(service, "funding overdrawn", ADJUSTMENTS, FUNDS, overdrawn)
+    _tell_of_overdrafts(books, service, overdrawn)
 
 
-def _totals(amounts: pl.DataFrame) -> pl.DataFrame:
-    totals = amounts.group_by(HOLDING).agg(cents("amount").sum()).filter(pl.col("amount") != 0)
-    return totals.with_columns(money("amount")).sort(HOLDING)
+def has_funding_today(books: Context, service: str) -> bool:
+    return books.has_rows(FUNDING, books.today, books.today) and deposits_today(books, service, future=True).height > 0
+
+
+def _totals(amounts: pl.DataFrame, *more: str) -> pl.DataFrame:
+    totals = amounts.group_by(*HOLDING, *more).agg(cents("amount").sum()).filter(pl.col("amount") != 0)
+    return totals.with_columns(money("amount")).sort(*HOLDING, *more)

@@ -37,6 +37,11 @@ def restate_from(books: Context, part: Restatable, since: datetime, kind: Kind) 
     books.snapshot.draft.bookings.append(Booking(restatement_flow(part), "arrival", None))
 
 
+def restate_if_in_use(books: Context, part: Restatable, since: datetime, kind: Kind) -> None:
+    if IN_USE[part](books):
+        restate_from(books, part, since, kind)
+
+
 def note_the_past(
     books: IntakeContext, kind: Kind, rows: pl.DataFrame, earlier: pl.DataFrame, known: Callable[[], Collection[str]]
 ) -> pl.DataFrame:
@@ -65,7 +70,7 @@ def note_the_past(
     since = pl.concat(changed).filter(pl.col("_used") <= opens)["counts_from"].min()
     if isinstance(since, datetime):
         for part in amending.restates:
-            if part in IN_USE and (_starts_a_flow_of(part, kind, rows) or IN_USE[part](books)):
+            if _starts_a_flow_of(part, kind, rows) or IN_USE[part](books):
                 restate_from(books, part, min(since, opens), kind)
     return rows.drop("_used")
 

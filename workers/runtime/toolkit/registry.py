@@ -22,6 +22,7 @@ Check = Callable[[IntakeContext, pl.DataFrame], pl.DataFrame]
 View = Callable[[Context], Rows]
 Summary = Callable[[Context], Iterator[tuple[str, str]]]
 Function = TypeVar("Function")
+Viewing = TypeVar("Viewing", bound=View)
 
 
 @dataclass(frozen=True)
@@ -107,10 +108,10 @@ def summary(order: int = 50) -> Callable[[Summary], Summary]:
     return _adding(SUMMARIES, order)
 
 
-def view(report: Report) -> Callable[[View], View]:
+def view(report: Report) -> Callable[[Viewing], Viewing]:
     """Work a report out when it is read, for one that shows where things stand at the clock."""
 
-    def register(function: View) -> View:
+    def register(function: Viewing) -> Viewing:
         VIEWS[report.name] = function
         return function
 

@@ -43,7 +43,7 @@ def contract_positions(
     terms = own.select(*POSITION, "instrument", "currency", *_AGREED)
     lines = valued(added.join(terms if added.height else terms.clear(), on=POSITION, maintain_order="left"))
     same = pl.col("asset") == pl.col("instrument")
-    sums = lines.with_columns(exposed=(pl.col("cover") + pl.col("tolerance")) * same)
+    sums = lines.with_columns(exposed=pl.when(same).then(pl.col("cover") + pl.col("tolerance")).otherwise(0))
     return _plus(own, sums, ["cover", "tolerance", "exposed"]), lines
 
 

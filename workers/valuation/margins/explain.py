@@ -98,11 +98,11 @@ def _explain_contract(books: Context, marks: Marks, position: Row, further: int)
         return
     days, accrued = (books.today - position["start_date"]).days, position["owed"] - position["amount"]
     trace.say(f"The value less its guarantee covers {opening}.")
-    interest = (
-        f" and {_cash(position, accrued)} of interest, {plural(days, 'day')} at {plain(position['rate'])}%"
-        * bool(accrued)
-    )
-    trace.say(f"Owed: {_cash(position, 'amount')}{interest}.")
+    if accrued:
+        interest = f"{_cash(position, accrued)} of interest, {plural(days, 'day')} at {plain(position['rate'])}%"
+        trace.say(f"Owed: {_cash(position, 'amount')} and {interest}.")
+    else:
+        trace.say(f"Owed: {_cash(position, 'amount')}.")
     trace.reading("Each holding's cover, and the interest, are rounded to the cent; the excess is their difference.")
 
 
@@ -146,7 +146,7 @@ def _explain_call(books: Context, position: Row, headroom: Decimal | None) -> No
     trace.say(f"Excess: {_cash(position, 'cover')} - {_cash(position, 'owed')} = {_cash(position, 'excess')}.")
     margin = f"the margin guarantee of {_cash(position, 'tolerance')}"
     if -excess > position["tolerance"]:
-        less = f", less {_cash(position, 'open_calls')} of calls still open" * bool(position["open_calls"])
+        less = f", less {_cash(position, 'open_calls')} of calls still open" if position["open_calls"] else ""
         past = f"is past {margin}" if position["tolerance"] else "has no margin to use up"
         trace.say(f"The deficit {past}, so all of it is called{less}: {_cash(position, 'call')}.")
         trace.reading("A call restores the total guarantee, so it is for the whole deficit.")

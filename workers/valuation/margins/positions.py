@@ -1,8 +1,9 @@
 """Repos, forwards and loans in one shape, since one system of guarantees serves them all (Sección 5)."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import polars as pl
+from pydantic import BaseModel
 
 from contracts.kinds import Kind
 from contracts.kinds.collateral import FORWARDS, REPOS, SECURITIES_LOANS
@@ -44,6 +45,31 @@ _SHAPES: dict[Kind, dict[str, pl.Expr]] = {
 }
 
 
+class DefaultedContract(BaseModel):
+    """Saved under its product and id. It has ended before its time."""
+
+    at: datetime
+
+
+def position_key() -> pl.Expr:
+    return pl.format("{} {}", *POSITION)
+
+
+def all_contracts(books: Context) -> pl.DataFrame:
+    """Every contract with its `status`, a cancelled one too."""
+    return pl.concat(
+        books.rows(kind, cancelled=True).select("start_date", "end_date", "status", **shape)
+        for kind, shape in _SHAPES.items()
+    )
+
+
+def held_in_trust(books: Context) -> pl.DataFrame:
+    """The contracts whose opening pledges the trust has now: it takes and returns those at its afternoon cut-off."""
+    is_past_cut_off = books.calendar.is_business_day(books.today) and books.now > books.moment("margins.closes")
+    day = books.today if is_past_cut_off else books.calendar.add(books.today, -1)
+    return live_contracts(books, day, day + timedelta(1))
+
+
 def live_contracts(books: Context, started_by: date, ending_from: date, only: pl.Expr | None = None) -> pl.DataFrame:
     """Contracts begun by one day and not ended before another. `quantity` and `amount` are in hundredths."""
     spans, frames = books.recall_all(ContractSpan), []
@@ -56,7 +82,8 @@ def live_contracts(books: Context, started_by: date, ending_from: date, only: pl
             live = piece.lazy().filter(pl.col("end_date") >= ending_from)
             live = live.select(*_TERMS, pl.col("quantity") * 100, cents("amount").cast(pl.Int64), **shape)
             frames.append(live if only is None else live.filter(only))
-    return pl.concat(frames).collect()
+    contracts, defaulted = pl.concat(frames), list(books.recall_all(DefaultedContract))
+    return (contracts.filter(~position_key().is_in(defaulted)) if defaulted else contracts).collect()
 
 
 def opening_pledges(contracts: pl.DataFrame) -> pl.DataFrame:
@@ -76,3 +103,12 @@ def pool_of(participant: str, currency: str) -> str:
 
 def pool_currency(pool: pl.Expr) -> pl.Expr:
     return pool.str.split("/").list.last()
+
+
+def live_positions(contracts: pl.DataFrame) -> pl.DataFrame:
+    """Product and contract of what these contracts keep open: themselves, or for an RLT the pools of both sides."""
+    rlt = contracts.filter(product="rlt")
+    pools = (
+        rlt.select("product", contract=pl.format("{}/{}", side, "currency")) for side in ("participant", "counterparty")
+    )
+    return pl.concat([contracts.filter(pl.col("product") != "rlt").select(POSITION), *pools])

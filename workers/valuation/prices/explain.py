@@ -65,9 +65,9 @@ def _explain_haircut(books: Context, row: Row) -> None:
     classes = books.stored(BURSATILITY_CLASSES, row["date"].replace(day=1)).filter(instrument=row["instrument"])
     why = f"as classed on {classes['classed_on'][0]}" if classes.height else "as it has no index"
     haircut, full_days = row["haircut"], books.parameter("valuation.full_haircut_days", row["date"])
-    prorated = f" x {row['haircut_days']} / {full_days} days to maturity" * (row["haircut_days"] < full_days)
-    trace.say(
-        f"Its bursatility this month is {row['liquidity']}, {why}. Haircut: {plain(row['full_haircut'])}%{prorated}"
-        f"{f' = {plain(haircut)}%' * bool(prorated)}, which leaves {plain(row['adjusted_price'])}."
-    )
+    taken = f"{plain(row['full_haircut'])}%"
+    if row["haircut_days"] < full_days:
+        taken += f" x {row['haircut_days']} / {full_days} days to maturity = {plain(haircut)}%"
+    left = plain(row["adjusted_price"])
+    trace.say(f"Its bursatility this month is {row['liquidity']}, {why}. Haircut: {taken}, which leaves {left}.")
     trace.reading("Prices are not rounded between steps.")

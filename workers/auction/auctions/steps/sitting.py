@@ -83,7 +83,7 @@ class Sitting:
 
     @property
     def settles(self) -> datetime:
-        return self.books.moment("auctions.settlement", self.terms["settlement_date"])
+        return self.books.moment("auctions.settlement", self.books.calendar.following(self.terms["settlement_date"]))
 
     @cached_property
     def all_bids(self) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from contracts.bonds.indexation import indexed_cents
-from contracts.custody import AUCTION_SETTLEMENT, BID_KEY, BOOK, own_holder
+from contracts.custody import AUCTION_SETTLEMENT, BID_KEY, BOOK, EARLY_SETTLEMENT, own_holder
 from contracts.kinds.auctions import AUCTIONS, BID_HOLDERS
 from contracts.kinds.trading import TRADES
 from contracts.money import money, show_amount
@@ -24,6 +24,7 @@ from workers.auction.auctions.limits import whole_bonds
 from workers.auction.auctions.steps.sitting import Sitting, with_bond, with_usual_terms
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.register import IssueSeen
 from workers.runtime.toolkit.registry import step, summary
 from workers.store.draft import Booking
 
@@ -102,7 +103,7 @@ def adjudicate(books: Context) -> None:
     named = books.rows(BID_HOLDERS).filter(auction_id=sitting.id)
     books.publish(reports.AUCTION_HOLDERS, final_holders(awards, named), key=sitting.id)
     _tell_bidders(sitting, awards, named)
-    books.schedule(AUCTION_SETTLEMENT, sitting.settles, sitting.id)
+    _book_settlement(sitting)
     if award := books.trace.focus(reports.AUCTION_AWARDS):
         explain_award(sitting, outcome, award, coupon)
     elif part := books.trace.focus(reports.AUCTION_HOLDERS):
@@ -115,6 +116,16 @@ def adjudicate(books: Context) -> None:
     elif books.trace.focus(reports.AUCTION_RESULTS, reports.AUCTION_PRICES, NEW_COUPONS):
         explain_result(sitting, outcome)
         books.trace.inputs("The bids", outcome.bids.select("file", "line", *BID_KEY, "bonds", "yield", "awarded"))
+
+
+def _book_settlement(sitting: Sitting) -> None:
+    books, terms = sitting.books, sitting.terms
+    books.schedule(AUCTION_SETTLEMENT, sitting.settles, sitting.id)
+    cycle = books.moment("securities.cut_off", sitting.settles.date())
+    if terms["operation"] != "buyback" and books.now < cycle < sitting.settles:
+        books.schedule(EARLY_SETTLEMENT, cycle, sitting.id)
+    if terms["operation"] == "issue" and terms["issue_date"] and terms["issue_date"] >= terms["date"]:
+        books.save(terms["instrument"], IssueSeen())
 
 
 def _outcome(sitting: Sitting) -> Adjudication | str:
@@ -173,6 +184,15 @@ def _tell_bidders(sitting: Sitting, awards: pl.DataFrame, named: pl.DataFrame) -
     for participant, bonds, amount in awards.group_by("settles_through").agg(totals).iter_rows():
         owed = (bonds * terms["face"], terms["instrument"]) if buyback else (amount, terms["currency"])
         books.notify(participant, "auction_due", f"To settle auction {sitting.id}, have {show_amount(*owed)} {due}.")
+    named_by_bidder = sitting.bids.filter(pl.col("settles_through") != pl.col("bidder"), pl.col("sender").is_not_null())
+    for bidder, other in sorted(
+        named_by_bidder.join(awards, BID_KEY, "semi").select("bidder", "settles_through").unique().rows()
+    ):
+        text = (
+            f"In auction {sitting.id}, {other} settles for {bidder} only if it has accepted {due}; else {bidder} does."
+        )
+        for told in (bidder, other):
+            books.notify(told, "acceptance_needed", text)
     nameless = sitting.bids.filter(pl.col("holder").is_null(), account="third_party").join(named, BID_KEY, "anti")
     for bidder in nameless.join(awards, on=BID_KEY, how="semi")["bidder"].unique():
         text = (
@@ -191,9 +211,10 @@ def summarise_auctions(books: Context) -> Iterator[tuple[str, str]]:
     for row in results.sort("date", "auction_id").tail(5).iter_rows(named=True):
         annulled = settled.filter(auction_id=row["auction_id"], status="annulled").height
         news = f"{row['awarded']:,.0f} of {row['demanded']:,.0f} awarded at an average of {row['average_yield']}%"
-        news = (
-            f"void, as {row['reason']}" if row["reason"] else news + f"; awards annulled: {annulled:,}" * bool(annulled)
-        )
+        if row["reason"]:
+            news = f"void, as {row['reason']}"
+        elif annulled:
+            news += f"; awards annulled: {annulled:,}"
         yield "Auctions", f"{row['auction_id']}, {row['operation']} of {row['instrument']}: {news}"
     if coming := books.stored(reports.ANNOUNCEMENTS).join(results, on="auction_id", how="anti").height:
         yield "Auctions", f"{coming:,} announced and still to be adjudicated"

@@ -4,12 +4,14 @@ from datetime import date
 
 import polars as pl
 
-from contracts.custody import BOOK, CUSTODY, ISSUER, PLEDGED
+from contracts.accounts import BLOCKED, IN_TRUST, POSITIONS
+from contracts.accounts import OPENING_BALANCE as OPENING_BALANCE
+from contracts.calendar import DAY
+from contracts.custody import BOOK, ISSUER, PLEDGED
 from contracts.money import cents, money
 from workers.runtime.toolkit.context import Context
 
 ACCOUNT = ["participant", "holder", "instrument"]
-OPENING_BALANCE = "opening balance"
 
 
 def keeps_custody(books: Context) -> bool:
@@ -18,17 +20,26 @@ def keeps_custody(books: Context) -> bool:
 
 def custody_postings(books: Context, last: date | None = None) -> pl.DataFrame:
     """Up to the end of a day. An opening balance is what stood before the books began, so it always counts."""
-    in_time = (pl.col("at").dt.date() <= (last or date.max)) | (pl.col("memo") == OPENING_BALANCE)
-    postings = books.ledger.postings(BOOK).filter(pl.col("account").is_in([CUSTODY, PLEDGED]), in_time)
+    in_time = (pl.col("at").dt.date() <= (last or date.max)) | pl.col("memo").str.starts_with(OPENING_BALANCE)
+    postings = books.ledger.postings(BOOK).filter(pl.col("account").is_in(POSITIONS), in_time)
     return postings.rename({"asset": "instrument"})
 
 
 def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
-    """Each account's `quantity`, and how much of that is `pledged`: now, or at the end of a day."""
-    pledged = cents("amount").filter(pl.col("account") == PLEDGED).sum()
-    held = custody_postings(books, last).group_by(ACCOUNT).agg(quantity=cents("amount").sum(), pledged=pledged)
+    """Each account's `quantity`, and how much of that is `pledged` or `blocked`: now, or at the end of a day."""
+    amounts = books.ledger.balances(BOOK).rename({"balance": "amount"})
+    if last is not None:
+        later = books.ledger.postings(BOOK, last + DAY).filter(~pl.col("memo").str.starts_with(OPENING_BALANCE))
+        amounts = pl.concat([amounts, later.with_columns(-pl.col("amount")).select(amounts.columns)])
+    account, amount = pl.col("account"), cents("amount")
+    held = amounts.filter(account.is_in(POSITIONS)).rename({"asset": "instrument"}).group_by(ACCOUNT)
+    held = held.agg(
+        quantity=amount.sum(),
+        pledged=amount.filter(account.is_in([PLEDGED, IN_TRUST])).sum(),
+        blocked=amount.filter(account == BLOCKED).sum(),
+    )
     held = held.filter((pl.col("quantity") != 0) | (pl.col("pledged") != 0))
-    return held.with_columns(money("quantity"), money("pledged")).sort(ACCOUNT)
+    return held.with_columns(money("quantity"), money("pledged"), money("blocked")).sort(ACCOUNT)
 
 
 def post_with_issuer(books: Context, memo: str, legs: pl.DataFrame) -> None:

@@ -1,85 +1,93 @@
-"""Keeps custody from day to day: opening balances, settled bond trades, pledges and strips (1.6, 1.15, 1.18)."""
-
-from collections import defaultdict
-from collections.abc import Mapping
-from decimal import Decimal
-from typing import Any
+"""Keeps the register from day to day: opening balances, and the trades that settle in it (1.6, 1.18)."""
 
 import polars as pl
 
-from contracts.bonds.schedule import coupons
-from contracts.bonds.terms import with_bond_terms
-from contracts.custody import BOOK, CUSTODY, ISSUER, PLEDGED, own_holder
-from contracts.kinds.bonds import CUSTODY_ORDERS, HOLDINGS, TRADE_HOLDERS
-from contracts.kinds.trading import RESOLUTIONS, TRADES
-from contracts.money import MONEY_DTYPE, ZERO, cents, money, show_amount
-from contracts.ordering import id_order
+from contracts.accounts import ADJUSTMENTS, CUSTODY, OPENING_BALANCE, REGISTER, TRADE_SETTLED
+from contracts.amending import Restatable
+from contracts.custody import own_holder
+from contracts.kinds.auctions import AUCTIONS
+from contracts.kinds.bonds import HOLDINGS, TRADE_HOLDERS
+from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY, TRADES
+from contracts.money import cents, money
 from contracts.reports import Rows
 from contracts.reports import bonds as reports
-from contracts.reports.securities import FAILED_TRADES, WITHDRAWALS
-from workers.auction.bonds.steps.accounts import (
-    ACCOUNT,
-    OPENING_BALANCE,
-    custody_postings,
-    holdings,
-    keeps_custody,
-    post_with_issuer,
-    record_date,
-)
+from contracts.reports.securities import FAILED_TRADES
+from workers.auction.bonds.steps.accounts import ACCOUNT, custody_postings, holdings, keeps_custody, post_with_issuer
 from workers.auction.bonds.steps.listing import listed_bonds
-from workers.auction.bonds.strips import is_strip_of, strips_of
+from workers.auction.bonds.strips import is_strip_of
+from workers.runtime.restating import restatable
+from workers.runtime.toolkit.adjustments import as_far_as_allowed, raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
+from workers.runtime.toolkit.register import HELD_BY, Register, bond_states, holders_nets, settled_today, with_holders
 from workers.runtime.toolkit.registry import admit, prepare, step, view
 
-Row = Mapping[str, Any]
-Moves = dict[tuple[str, str], Decimal]  # by account and instrument
-_TRADE = "bond trade settled"
-_TRADE_KEY = ["trade_date", "trade_id"]
 _SIDES = {"buy": "buyer", "sell": "seller"}
+_RESTATED = Restatable.REGISTER
 
-OPENING = Flow("custody_opening", BOOK, "Opening custody balances", on_rows=(HOLDINGS,), rank=40)
-ORDERS = Flow("custody_orders", BOOK, "Pledges and strips", on_rows=(CUSTODY_ORDERS,))
+
+def _has_settled_gross(books: Context) -> bool:
+    if not keeps_custody(books) or not books.has_rows(RESOLUTIONS, last=books.today):
+        return False
+    return books.today in books.stored(FAILED_TRADES).filter(status="settled_gross")["resolved_at"].dt.date()
+
+
+OPENING = Flow(
+    "custody_opening", REGISTER, "Opening custody balances", on_rows=(HOLDINGS,), rank=40, restated=_RESTATED
+)
+# A settlement moves the register itself. These two follow it for what a correction has changed since.
 AFTER_CYCLE = Flow(
     "custody_after_cycle",
-    BOOK,
+    REGISTER,
     "Custody of settled bond trades",
     at="securities.cut_off",
-    wanted=lambda books: keeps_custody(books) and books.has_rows(TRADES, due=books.today),
+    wanted=lambda books: books.restating and keeps_custody(books),
     after=("securities",),
     rank=60,
+    restated=_RESTATED,
 )
 AFTER_GROSS = Flow(
     "custody_after_gross",
-    BOOK,
+    REGISTER,
     "Custody of bond trades settled gross",
     at=DAY_END,
     days="all",
-    wanted=lambda books: (
-        keeps_custody(books) and books.has_rows(RESOLUTIONS, last=books.today) and _settled_gross(books).height > 0
-    ),
+    wanted=_has_settled_gross,
     after=("securities",),
+    restated=_RESTATED,
 )
+
+
+@restatable(_RESTATED, REGISTER)
+def has_register(books: Context) -> bool:
+    return keeps_custody(books) or books.has_rows(HOLDINGS)
 
 
 @prepare(HOLDINGS)
 def check_holding(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    listed = books.instrument_versions["instrument"]
-    unlisted = ~pl.col("instrument").is_in(listed.implode()) & ~is_strip_of(listed)
+    listed = books.instrument_versions.sort("valid_from").unique("instrument", keep="last")
+    unlisted = ~pl.col("instrument").is_in(listed["instrument"].implode()) & ~is_strip_of(listed["instrument"])
     rows = refuse(rows, unlisted, "instrument", pl.format("{} is not listed among the instruments", "instrument"))
-    return rows.with_columns(holder=own_holder("participant", books.participants()))
+    life = listed.filter(pl.col("class") == "debt").select("instrument", "issue_date", "maturity")
+    rows = rows.join(life, on="instrument", how="left", maintain_order="left")
+    held, day = pl.col("quantity") > 0, pl.col("date")
+    rows = refuse(
+        rows, held & (day < pl.col("issue_date")), "date", pl.format("it is not issued until {}", "issue_date")
+    )
+    rows = refuse(rows, held & (day > pl.col("maturity")), "date", pl.format("it was redeemed on {}", "maturity"))
+    issues = books.rows(AUCTIONS).filter(operation="issue").join(life, on="instrument")
+    issued_here = issues.filter(day <= pl.col("issue_date"), day >= (books.run.start or day))["instrument"]
+    reason = "it is first issued by an auction in these books, so it has no opening balance"
+    rows = refuse(rows, held & pl.col("instrument").is_in(issued_here.implode()), "instrument", reason)
+    return rows.drop("issue_date", "maturity").with_columns(holder=own_holder("participant", books.participants()))
 
 
 @step(OPENING)
 def open_accounts(books: Context) -> None:
-    """Posts the difference from what was posted before, so that a correction reverses what it replaces."""
-    terms = listed_bonds(books).filter(pl.col("class") == "debt")
-    bonds = pl.col("instrument").is_in(terms["instrument"].implode()) | is_strip_of(terms["instrument"])
-    stated = books.rows(HOLDINGS).filter(bonds).select(*ACCOUNT, amount="quantity")
-    posted = custody_postings(books).filter(memo=OPENING_BALANCE).select(*ACCOUNT, -pl.col("amount"))
-    new = pl.concat([stated, posted]).group_by(ACCOUNT).agg(money(cents("amount").sum())).filter(pl.col("amount") != 0)
+    new = books.new_rows(HOLDINGS).select(*ACCOUNT, amount="quantity")
     post_with_issuer(books, OPENING_BALANCE, new.rename({"instrument": "asset"}).with_columns(account=pl.lit(CUSTODY)))
+    terms = listed_bonds(books).filter(pl.col("class") == "debt")
     unpayable = terms.filter(~is_strip_of(terms["instrument"])).drop_nulls("fault").join(new, "instrument", "semi")
     for code, fault in unpayable.select("instrument", "fault").iter_rows():
         books.attention("terms_missing", f"{code} is in custody but {fault}, so nothing will be paid on it.")
@@ -87,128 +95,50 @@ def open_accounts(books: Context) -> None:
 
 @admit(TRADE_HOLDERS)
 def check_trade_holder(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    """After the trade's cycle, only the venue or an operator may still name a holder."""
     first, last = rows.select(first=pl.col("trade_date").min(), last=pl.col("trade_date").max()).row(0)
-    trades = books.rows(TRADES, [*_TRADE_KEY, "buyer", "seller", "settlement_date"], first=first, last=last)
+    trades = books.rows(TRADES, [*TRADE_KEY, "buyer", "seller", "settlement_date"], first=first, last=last)
     sides = pl.concat(
-        trades.select(*_TRADE_KEY, "settlement_date", participant=who, side=pl.lit(side))
-        for side, who in _SIDES.items()
+        trades.select(*TRADE_KEY, "settlement_date", participant=who, side=pl.lit(side)) for side, who in _SIDES.items()
     )
-    rows = rows.join(sides, on=[*_TRADE_KEY, "participant", "side"], how="left", maintain_order="left")
+    rows = rows.join(sides, on=[*TRADE_KEY, "participant", "side"], how="left", maintain_order="left")
     due = pl.col("settlement_date")
     rows = refuse(rows, due.is_null(), "trade_id", pl.format("{} is not on that side of such a trade", "participant"))
-    days = rows["settlement_date"].drop_nulls().unique()
-    closed = [day for day in days if books.has_passed(books.moment("securities.cut_off", day))]
-    return refuse(rows, due.is_in(closed), "trade_id", "it is late: the trade's cycle has closed").drop(
-        "settlement_date"
-    )
-
-
-def _settled_gross(books: Context) -> pl.DataFrame:
-    return books.stored(FAILED_TRADES).filter(pl.col("resolved_at").dt.date() == books.today, status="settled_gross")
+    if books.facts.options.sender:
+        days = rows["settlement_date"].drop_nulls().unique()
+        closed = [day for day in days if books.has_passed(books.moment("securities.cut_off", day))]
+        rows = refuse(rows, due.is_in(closed), "trade_id", "it is late: the trade's cycle has closed")
+    return rows.drop("settlement_date")
 
 
 @step(AFTER_CYCLE)
 def follow_the_cycle(books: Context) -> None:
-    columns = [*_TRADE_KEY, "instrument", "buyer", "seller", "quantity"]
-    due = books.rows(TRADES, columns, due=books.today, future=True)
-    _transfer(books, due.join(books.stored(WITHDRAWALS, books.today), on=_TRADE_KEY, how="anti"))
+    _follow_settlements(books)
 
 
 @step(AFTER_GROSS)
 def follow_gross_settlements(books: Context) -> None:
-    _transfer(books, _settled_gross(books))
+    _follow_settlements(books)
 
 
-def _transfer(books: Context, settled: pl.DataFrame) -> None:
-    """Move the bonds that are in custody from each seller's holder to the buyer's, once."""
-    trades = settled.join(holdings(books), on="instrument", how="semi")
-    trades = trades.with_columns(reference=pl.format("{} {}", *_TRADE_KEY))
-    trades = trades.join(books.ledger.postings(BOOK, books.today).filter(memo=_TRADE), on="reference", how="anti")
-    if trades.is_empty():
-        return
-    named = books.rows(TRADE_HOLDERS, first=trades.select(pl.col("trade_date").min()).item())
-    face = pl.col("quantity").cast(MONEY_DTYPE)
-    legs = pl.concat(
-        trades.with_columns(participant=who, side=pl.lit(side), amount=face if side == "buy" else -face)
-        for side, who in _SIDES.items()
-    ).join(named, on=[*_TRADE_KEY, "participant", "side"], how="left")
-    legs = legs.with_columns(holder=own_holder("participant", books.participants()))
-    books.ledger.post(BOOK, _TRADE, legs.with_columns(account=pl.lit(CUSTODY), asset="instrument"))
-    sellers = holdings(books).join(legs.filter(side="sell"), on=ACCOUNT, how="semi")
-    lacking = sellers.select(*ACCOUNT, pl.col("pledged") - pl.col("quantity")).filter(pl.col("pledged") > 0)
-    for participant, holder, code, quantity in lacking.iter_rows():
-        text = f"Holder {holder} at {participant} has sold {show_amount(quantity, code)} more than it had free."
-        books.notify(participant, "custody_overdrawn", text)
-        books.attention("custody_overdrawn", text)
-
-
-@step(ORDERS)
-def carry_out_orders(books: Context) -> None:
-    orders = books.new_rows(CUSTODY_ORDERS).with_columns(holder=own_holder("participant", books.participants()))
-    orders = with_bond_terms(
-        orders.with_columns(day=books.today), "day", listed_bonds(books), "strippable", "callable_from"
-    )
-    earlier = set(
-        books.replaced_rows(CUSTODY_ORDERS)
-        .join(books.stored(reports.CUSTODY_OUTCOMES).filter(status="done"), on=["participant", "order_id"], how="semi")
-        .select("participant", "order_id")
-        .rows()
-    )
-    balances: defaultdict[tuple[str, ...], Decimal] = defaultdict(lambda: ZERO)
-    for *key, balance in books.ledger.balances(BOOK).iter_rows():
-        balances[tuple(key)] = balance
-    outcomes = []
-    for order in orders.sort("at", "participant", *id_order("order_id")).iter_rows(named=True):
-        who = (order["participant"], order["holder"])
-        done_before = (order["participant"], order["order_id"]) in earlier
-        moves = "it has been carried out; send the opposite order" if done_before else _moves(books, order)
-        reason = moves if isinstance(moves, str) else _lacking(moves, who, balances)
-        if reason:
-            books.notify(order["participant"], "order_refused", f"Order {order['order_id']} was refused: {reason}.")
-            books.attention("order_refused", f"Order {order['order_id']} of {who[0]} was refused: {reason}.")
-        elif not isinstance(moves, str):
-            _post_order(books, order, moves)
-            for (account, code), amount in moves.items():
-                balances[account, *who, code] += amount
-        outcomes.append({**order, "status": "refused" if reason else "done", "reason": reason})
-    books.publish(reports.CUSTODY_OUTCOMES, outcomes)
-
-
-def _moves(books: Context, order: Row) -> Moves | str:
-    """What the order does to its holder's accounts, or why the bond does not allow it."""
-    code, quantity = order["instrument"], order["quantity"]
-    if order["action"] in ("pledge", "release"):
-        pledged = quantity if order["action"] == "pledge" else -quantity
-        return {(CUSTODY, code): -pledged, (PLEDGED, code): pledged}
-    if order["fault"] or not order["strippable"] or order["callable_from"]:
-        return (
-            f"{code} {order['fault'] or ('is callable' if order['callable_from'] else 'is not listed as strippable')}"
-        )
-    if quantity % order["face"]:
-        return f"bonds are stripped in multiples of {order['face']:,}"
-    coming = [each for each in coupons(order, books.today) if record_date(books, each[0]) >= books.today]
-    if not coming:
-        return f"the holders of the redemption of {code} are already fixed"
-    sign = 1 if order["action"] == "strip" else -1
-    strips = {(CUSTODY, strip): sign * amount for strip, amount in strips_of(code, quantity, coming).items()}
-    return {(CUSTODY, code): -sign * quantity} | strips
-
-
-def _lacking(moves: Moves, who: tuple[str, str], balances: Mapping[tuple[str, ...], Decimal]) -> str | None:
-    for (account, code), amount in moves.items():
-        if amount < 0 and (held := balances[account, *who, code]) < -amount:
-            state = "pledged" if account == PLEDGED else "free"
-            return f"it needs {show_amount(-amount, code)}, and holder {who[1]} has {held:,} {state}"
-    return None
-
-
-def _post_order(books: Context, order: Row, moves: Moves) -> None:
-    who = {"participant": order["participant"], "holder": order["holder"]}
-    legs = [who | {"account": account, "asset": code, "amount": amount} for (account, code), amount in moves.items()]
-    if order["action"] in ("strip", "reconstitute"):
-        legs += [{"account": ISSUER, "asset": code, "amount": -amount} for (_, code), amount in moves.items()]
-    entry = pl.from_dicts(legs, infer_schema_length=None).with_columns(reference=pl.lit(order["order_id"]))
-    books.ledger.post(BOOK, order["action"], entry)
+def _follow_settlements(books: Context) -> None:
+    """Post what today's settled trades come to as they stand now, less what has been posted for them."""
+    register = Register(books)
+    columns = [*TRADE_KEY, "instrument", "buyer", "seller", "quantity"]
+    settled = settled_today(books, pl.col("instrument").is_in(register.instruments), columns)
+    posted = books.ledger.postings(REGISTER, books.today, books.today)
+    posted = posted.filter(pl.col("memo").str.starts_with(TRADE_SETTLED)).select(*HELD_BY, -pl.col("amount"))
+    changes = pl.concat([holders_nets(with_holders(books, settled)), posted]).group_by(HELD_BY)
+    changes = changes.agg(money(cents("amount").sum())).filter(pl.col("amount") != 0).sort(HELD_BY)
+    register.bring_in(changes.filter(pl.col("amount") < 0).with_columns(-pl.col("amount")))
+    legs = changes.with_columns(account=pl.lit(CUSTODY), memo=pl.lit(TRADE_SETTLED), at=books.now)
+    as_far_as_allowed(books, REGISTER, legs)
+    if books.restating:  # the settlement is final, though its seller's corrected holding did not cover it
+        overdrawn = register.balances.filter(pl.col("balance") < 0, account=CUSTODY)
+        lacking = overdrawn.select(*HELD_BY, amount=-pl.col("balance"), account="account")
+        charged = lacking.drop("holder").with_columns(-pl.col("amount"), account=pl.lit(ADJUSTMENTS))
+        books.ledger.post(REGISTER, "lacking for a correction", pl.concat([lacking, charged], how="diagonal"))
+    raise_adjustments(books, REGISTER, "securities were delivered that the register, as corrected, did not hold")
 
 
 @view(reports.CUSTODY)
@@ -221,3 +151,10 @@ def custody(books: Context) -> Rows:
             books.trace.say(f"{memo}: {amount:+,}")
         books.trace.inputs("Its postings", own.select("at", "memo", "reference", "account", "amount"))
     return holdings(books)
+
+
+@view(reports.BOND_STATES)
+def states_of_bonds(books: Context) -> Rows:
+    return bond_states(books, books.today).with_columns(
+        whole_register=pl.col("instrument").is_in(Register(books).whole)
+    )

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import polars as pl
 from pydantic import BaseModel
 
+from contracts.accounts import BLOCKED, IN_TRUST, ISSUER_STOCK, POSITIONS, STRIPPED
+from contracts.amending import Restatable
 from contracts.bonds.indexation import index_factor
 from contracts.bonds.schedule import accrued_interest, coupons, with_period
 from contracts.bonds.terms import with_bond_terms
 from contracts.calendar import DAY
-from contracts.custody import BOOK, CUSTODY, PLEDGED
+from contracts.custody import BOOK
 from contracts.kinds.bonds import BOND_CALLS
 from contracts.money import MONEY_DTYPE, plain, round_half_up, show_amount
 from contracts.reference import versions_on
@@ -76,6 +78,7 @@ PAYMENTS = Flow(
     "Payment of coupons and principal",
     at="bonds.payment_time",
     wanted=_is_pay_day,
+    restated=Restatable.REGISTER,
 )
 
 
@@ -86,13 +89,7 @@ def check_call(books: IntakeContext, calls: pl.DataFrame) -> pl.DataFrame:
     rows = refuse(rows, pl.col("callable_from").is_null(), "instrument", "its terms give the issuer no call")
     rows = refuse(rows, day < pl.col("callable_from"), "date", pl.format("it is callable from {}", "callable_from"))
     rows = refuse(rows, day >= pl.col("maturity"), "date", "it is not before maturity")
-    rows = refuse(rows, pl.col("price") > 1000, "price", "it is in percent of face")
-    days = {*rows["date"], *books.earlier["date"]}
-    passed = [
-        each for each in days if books.has_passed(books.moment("bonds.payment_time", books.calendar.following(each)))
-    ]
-    made = pl.col("line").is_in(books.earlier.filter(day.is_in(passed))["by_line"].implode())
-    return refuse(rows, day.is_in(passed) | made, "date", "the call's payment time has passed").select(calls.columns)
+    return refuse(rows, pl.col("price") > 1000, "price", "it is in percent of face").select(calls.columns)
 
 
 def _dues(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Due]:
@@ -116,7 +113,7 @@ def pay_holders(books: Context) -> None:
         dues = [due for due in _dues(bond, row, books.today) if due.share]
         holders = {day: holdings(books, record_date(books, day)) for day in {due.day for due in dues}}
         owed = [(due, held) for due in dues if (held := holders[due.day].filter(instrument=due.instrument)).height]
-        factors = [index_factor(bond, books.calendar.following(due.day), books.rates) for due, _ in owed]
+        factors = [_factor_of_the_day(books, bond, due) for due, _ in owed]
         if None in factors:
             books.attention("index_missing", f"{bond['instrument']} cannot be paid until rates give its index.")
             books.save(bond["instrument"], BondPaid(through=bond["since"], waiting=True))
@@ -125,6 +122,14 @@ def pay_holders(books: Context) -> None:
             _pay(books, bond, due, held, factor)
         _retire(books, [due.instrument for due in dues if due.event in ("redemption", "call")])
         books.save(bond["instrument"], BondPaid(through=books.today))
+
+
+def _factor_of_the_day(books: Context, bond: Row, due: Due) -> Decimal | None:
+    """An inflation-linked payment takes the index of its own day, and waits for it (1.16)."""
+    day, series = books.calendar.following(due.day), bond["index_series"]
+    if series is not None and day not in books.rates.row(series, day)["date"]:
+        return None
+    return index_factor(bond, day, books.rates)
 
 
 def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decimal) -> None:
@@ -148,17 +153,20 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
     total = show_amount(paid.select(pl.col("amount").sum()).item(), currency)
     books.notify(books.parameter("bonds.issuer"), "bond_payment", f"The {what} came to {total}; see bond_payments.")
     row = books.trace.focus(BOND_PAYMENTS)
-    if row and (row["instrument"], row["event"], row["due_date"]) == due[:3]:
+    if row and (row["instrument"], row["event"], row["due_date"]) == (due.instrument, due.event, due.day):
         books.trace.say(f"At the end of {record}, holder {row['holder']} had {row['quantity']:,} of face value.")
         index = f", times the index factor {factor}" if bond["index_series"] else ""
         books.trace.say(f"The {what} is {plain(round_half_up(due.share * 100, 8))}% of that{index}: {row['amount']:,}.")
 
 
 def _retire(books: Context, codes: list[str]) -> None:
-    balances = books.ledger.balances(BOOK).filter(
-        pl.col("asset").is_in(codes), pl.col("account").is_in([CUSTODY, PLEDGED])
-    )
+    held = pl.col("account").is_in([*POSITIONS, STRIPPED, ISSUER_STOCK])
+    balances = books.ledger.balances(BOOK).filter(pl.col("asset").is_in(codes), held)
     post_with_issuer(books, "bonds redeemed", balances.with_columns(amount=-pl.col("balance")))
+    securing = balances.filter(pl.col("account").is_in([BLOCKED, IN_TRUST]))
+    for participant, code, quantity in securing.select("participant", "asset", "balance").iter_rows():
+        text = f"{show_amount(quantity, code)} of {participant} stood as security, and has been redeemed to its holder."
+        books.attention("security_redeemed", text)
 
 
 @summary(41)

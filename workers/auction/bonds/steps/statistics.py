@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from contracts.amending import Restatable
 from contracts.bonds.pricing import yield_from_dirty_price
 from contracts.bonds.schedule import accrued_interest, with_period
 from contracts.bonds.terms import with_bond_terms
@@ -23,7 +24,16 @@ def _has_news(books: Context) -> bool:
     return books.has_rows(TRADES, day, day) and bool(pages or books.instrument_versions["coupon"].is_not_null().any())
 
 
-STATISTICS = Flow("bond_statistics", BOOK, "Daily statistics of bonds", DAY_END, "all", _has_news, rank=70)
+STATISTICS = Flow(
+    "bond_statistics",
+    BOOK,
+    "Daily statistics of bonds",
+    DAY_END,
+    "all",
+    _has_news,
+    rank=70,
+    restated=Restatable.REGISTER,
+)
 
 
 def traded(trades: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
@@ -46,6 +56,7 @@ def publish_statistics(books: Context) -> None:
     trades = books.rows(TRADES, columns, first=day, last=day).filter("debt")
     held = (
         holdings(books)
+        .join(books.instruments().filter(pl.col("class") != "debt"), on="instrument", how="anti")
         .group_by("instrument")
         .agg(pl.col("pledged").sum(), outstanding=pl.col("quantity").sum(), holders=pl.len())
     )

@@ -6,27 +6,35 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-import polars as pl
 from pydantic import BaseModel
 
+from contracts.accounts import CONTRIBUTION, GUARANTEE
+from contracts.amending import Restatable
 from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
 from contracts.money import ZERO, show_amount
 from contracts.reports.guarantee import GUARANTEE_ADJUSTMENTS
+from workers.fund.guarantee.steps.draws import contributions, repay_draws
 from workers.fund.periods import some_of
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
-from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, step, view
+from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 
-SERVICE = BOOK = "guarantee"
-CONTRIBUTION = "contribution"
+SERVICE = BOOK = GUARANTEE
 _RECEIVED = "payment received"
 
-PAYMENTS = Flow("guarantee_payments", SERVICE, "Payments into FOGABONA", on_rows=(GUARANTEE_PAYMENTS,))
-PAYMENTS_DUE = Flow("guarantee_payments_due", SERVICE, "Deadline for FOGABONA's adjustments")
-REFUNDS = Flow("guarantee_refunds", SERVICE, "Refunds from FOGABONA")
+PAYMENTS = Flow(
+    "guarantee_payments",
+    SERVICE,
+    "Payments into FOGABONA",
+    on_rows=(GUARANTEE_PAYMENTS,),
+    restated=Restatable.GUARANTEE,
+)
+PAYMENTS_DUE = Flow(
+    "guarantee_payments_due", SERVICE, "Deadline for FOGABONA's adjustments", restated=Restatable.GUARANTEE
+)
+REFUNDS = Flow("guarantee_refunds", SERVICE, "Refunds from FOGABONA", restated=Restatable.GUARANTEE)
 
 
 class GuaranteeReview(BaseModel):
@@ -57,7 +65,7 @@ def _move(books: Context, memo: str, member: str, amount: Decimal, reference: st
 
 def call_adjustments(books: Context, shares: Mapping[str, Decimal]) -> None:
     """Each member's new share, less what it will hold once the earlier reviews are settled."""
-    held = books.ledger.balances(BOOK).filter(account=CONTRIBUTION).select("participant", "balance").rows()
+    held = contributions(books).items()
     differences = defaultdict(lambda: ZERO, shares)
     for member, amount in [*held, *(pair for review in _reviews(books) for pair in review.unsettled.items())]:
         differences[member] -= amount
@@ -87,27 +95,19 @@ def _receive(books: Context, member: str, amount: Decimal, reference: str) -> No
             books.save(str(review.day), review)
 
 
-@admit(GUARANTEE_PAYMENTS)
-def check_corrected_payments(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    if books.earlier.is_empty():
-        return rows
-    taken = books.ledger.postings(BOOK).filter(memo=_RECEIVED)["reference"]
-    reason = "it has been credited; send a new row for any more, and the next review refunds any excess"
-    return refuse(rows, pl.col("payment_id").is_in(taken.implode()), "payment_id", reason)
-
-
 @step(PAYMENTS)
 def take_payments(books: Context) -> None:
     rows = books.new_rows(GUARANTEE_PAYMENTS).sort("at", "payment_id")
     for member, amount, payment_id in rows.select("participant", "amount", "payment_id").iter_rows():
-        _receive(books, member, amount, payment_id)
+        _receive(books, member, repay_draws(books, member, amount, payment_id), payment_id)
     make_refunds(books)
 
 
 @step(PAYMENTS_DUE)
 def chase_debtors(books: Context) -> None:
     review = books.recall(GuaranteeReview, books.run.subject)
-    assert review is not None
+    if review is None or books.postponed():
+        return
     for member, amount in review.debtors.items():
         if books.run.assume_funded:
             _receive(books, member, amount, f"assumed {review.day}")
@@ -121,12 +121,15 @@ def chase_debtors(books: Context) -> None:
 @step(REFUNDS)
 def make_refunds(books: Context) -> None:
     """Only after the period for payments, and only when every debtor of that review and earlier ones has paid."""
+    if books.run.flow == REFUNDS.name and books.postponed():
+        return
     for review in _reviews(books):
         if review.debtors or books.today <= review.pay_by:
             return
         if refunds := {member: -amount for member, amount in review.unsettled.items() if amount}:
             books.save(str(review.day), review.model_copy(update={"unsettled": {}}))
-        for member, amount in refunds.items():
+        for member, due in refunds.items():
+            amount = min(due, contributions(books).get(member, ZERO))  # a draw since the review may have left less
             _move(books, "refund", member, -amount, str(review.day))
             text = f"FOGABONA refunds you {show_amount(amount, books.config.currency)} for the review of {review.day}."
             books.notify(member, "guarantee_refund", text)

@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import polars as pl
 
-from contracts.kinds.guarantee import STRESS_EVENTS
+from contracts.amending import Restatable
+from contracts.kinds.guarantee import GUARANTEE_PAYMENTS, STRESS_EVENTS
 from contracts.kinds.reference import INSTRUMENTS, PRICES
 from contracts.kinds.trading import TRADES
 from contracts.money import plain, round_half_up, show_amount
@@ -32,6 +33,7 @@ from workers.fund.guarantee.value_at_risk import (
     vector_returns,
 )
 from workers.fund.periods import is_first_of_month, some_of, whole_months_before, with_home_rate
+from workers.runtime.restating import restatable
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
@@ -59,7 +61,13 @@ REVIEW = Flow(
     at="guarantee.review_time",
     wanted=_is_wanted,
     after=("securities",),
+    restated=Restatable.GUARANTEE,
 )
+
+
+@restatable(Restatable.GUARANTEE, SERVICE)
+def has_guarantee_fund(books: Context) -> bool:
+    return books.instrument_versions[GROUP].is_not_null().any() or books.has_rows(GUARANTEE_PAYMENTS)
 
 
 @prepare(STRESS_EVENTS)
@@ -76,7 +84,7 @@ def _trading(books: Context, listed: pl.DataFrame, first: date, last: date) -> t
     """Trades per instrument and day, and members' gross balances, summed a segment at a time."""
     failed = books.published(FAILED_TRADES).filter(pl.col("status") != "settled_gross")
     groups, counts, balances = listed.select("instrument", pl.col(GROUP).cast(pl.Int8)), [], []
-    columns = _TRADED + ["trade_id"] * bool(failed.height)
+    columns = [*_TRADED, "trade_id"] if failed.height else _TRADED
     for piece in books.pieces(TRADES, columns, first=first, last=last):
         trades = piece.join(failed, on=["trade_date", "trade_id"], how="anti") if failed.height else piece
         counts.append(trades.group_by("instrument", date="trade_date").agg(trades=pl.len()))

@@ -1,12 +1,17 @@
 """Claims after a forced execution: the price difference and the trade's late interest (Cap. IX, art. 9, DV 02 A)."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+import polars as pl
 from pydantic import BaseModel
 
-from contracts.cover import SECURITIES_BOOK
+from contracts.accounts import PRICE_DIFFERENCE, REVERSED
+from contracts.amending import Restatable
+from contracts.cover import SECURITIES_BOOK, difference_id
+from contracts.kinds.fund import FUND_EVENTS
 from contracts.money import ZERO, show_amount
 from contracts.reports.fund import FUND_SHARES, FUND_USES
 from contracts.reports.securities import FAILED_TRADES
@@ -18,16 +23,36 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.settling_adjustments import PAID, SET_OFF, WAIVED
 from workers.store.ledger import Account
 
 Row = Mapping[str, Any]
-DIFFERENCE_DUE = Flow("fund_difference", SERVICE, "Deadline to pay a price difference", after=("securities",))
+DIFFERENCE_DUE = Flow(
+    "fund_difference", SERVICE, "Deadline to pay a price difference", after=("securities",), restated=Restatable.FUND
+)
 
 
 class TradeClaims(BaseModel):
     """What the fund has paid for one executed trade, so that nothing is paid twice."""
 
     covered: Decimal = ZERO
+
+
+class WaitingClaim(BaseModel):
+    """Saved under its event's id while the defaulter still has time to pay (DV 02 A.1)."""
+
+    until: datetime
+
+
+def _deadline(books: Context, trade: Row) -> datetime:
+    return books.moment("fund.difference_due", books.calendar.add(trade["resolved_at"].date(), 1))
+
+
+def _paid_by_defaulter(books: Context, trade: Row) -> Decimal:
+    """What it has paid of the difference itself, or had set off or waived."""
+    postings = books.ledger.postings(SECURITIES_BOOK, first=trade["resolved_at"].date())
+    own = postings.filter(participant=trade["short_participant"], holder=difference_id(trade))
+    return sum(own.filter(pl.col("memo").str.strip_suffix(REVERSED).is_in([PAID, WAIVED, SET_OFF]))["amount"], ZERO)
 
 
 def _key(trade: Row) -> str:
@@ -43,18 +68,35 @@ class Claims:
         self._trades: dict[str, Row] = {}
 
     def add(self, event: Row) -> None:
-        currency, amount = event["currency"] or self._fund.books.config.currency, event["amount"]
+        books = self._fund.books
+        currency, amount = event["currency"] or books.config.currency, event["amount"]
         if event["trade_id"]:
             trade = self._executed(event)
+            if books.now < _deadline(books, trade):
+                self._wait(event, trade)
+                return
             currency, amount = trade["currency"], self._claimable(trade, event)
             self._trades[event["event_id"]] = trade
-        claim = Claim(event["participant"], currency, amount)
+        claim = Claim(self._fund.answering_for(event["participant"]), currency, amount)
         self._requests.append(Request(event["event_id"], event["purpose"] or "execution", claim))
 
-    def _executed(self, event: Row) -> Row:
-        trades = self._fund.books.published(FAILED_TRADES).filter(
-            trade_id=event["trade_id"], status="executed", short_participant=event["participant"]
+    def _wait(self, event: Row, trade: Row) -> None:
+        books, until = self._fund.books, _deadline(self._fund.books, trade)
+        books.save(event["event_id"], WaitingClaim(until=until))
+        books.schedule(DIFFERENCE_DUE, until, _key(trade))
+        text = (
+            f"Claim {event['event_id']} waits until {until:%H:%M on %Y-%m-%d}, when its defaulter's time to pay ends."
         )
+        self._fund.attention("claim_waits", text)
+
+    def _executed(self, event: Row) -> Row:
+        fund = self._fund
+        trades = fund.books.published(FAILED_TRADES).filter(
+            pl.col("resolved_at") <= fund.books.now, trade_id=event["trade_id"], status="executed"
+        )
+        debtor = fund.answering_for(event["participant"])
+        theirs = [failing for failing in trades["short_participant"] if fund.answering_for(failing) == debtor]
+        trades = trades.filter(pl.col("short_participant").is_in(theirs))
         trades = trades.filter(trade_date=event["trade_date"]) if event["trade_date"] else trades
         if trades.height != 1:
             found = "several trades have that id; give its trade_date"
@@ -76,7 +118,10 @@ class Claims:
                 "leaves out the trade's late interest. Claim again once the rate is in.",
             )
         paid = (books.recall(TradeClaims, _key(trade)) or TradeClaims()).covered
-        most: Decimal = trade["price_difference"] + (interest or ZERO) - paid
+        unpaid = trade["price_difference"] - _paid_by_defaulter(books, trade)
+        if trade["price_difference"] and unpaid <= 0:
+            raise NotDone(f"{trade['short_participant']} has paid the difference itself")
+        most: Decimal = unpaid + (interest or ZERO) - paid
         if most <= 0 or (event["amount"] or ZERO) > most:
             raise NotDone(f"only {show_amount(max(most, ZERO), currency)} can still be claimed for that trade")
         if (row := books.trace.focus(FUND_USES, FUND_SHARES)) and row["use_id"] == event["event_id"]:
@@ -97,18 +142,21 @@ class Claims:
         other = trade["seller"] if failing == trade["buyer"] else trade["buyer"]
         paid = (books.recall(TradeClaims, _key(trade)) or TradeClaims()).covered
         books.save(_key(trade), TradeClaims(covered=paid + covered))
-        difference = min(covered, max(trade["price_difference"] - paid, ZERO))
+        difference = min(covered, max(trade["price_difference"] - _paid_by_defaulter(books, trade) - paid, ZERO))
         for source, target in (
-            (Account(OUTSIDE, failing), Account("price_difference", failing)),
-            (Account("price_difference", other), Account(OUTSIDE, other)),
+            (Account(OUTSIDE, failing), Account(PRICE_DIFFERENCE, failing, difference_id(trade))),
+            (Account(PRICE_DIFFERENCE, other, difference_id(trade)), Account(OUTSIDE, other)),
         ):
             memo = "price difference paid by the settlement fund"
             books.ledger.transfer(SECURITIES_BOOK, memo, source, target, currency, difference, trade["trade_id"])
+        accounts = Account(OUTSIDE, failing), Account(OUTSIDE, other)
+        memo = "late interest paid by the settlement fund"
+        books.ledger.transfer(SECURITIES_BOOK, memo, *accounts, currency, covered - difference, trade["trade_id"])
         text = f"The settlement fund pays you {show_amount(covered, currency)} for trade {trade['trade_id']}."
         self._fund.notify(other, "fund_pays", text)
 
 
-@step("securities_resolution", 30)
+@step("securities_resolution", 30, restated=Restatable.FUND)
 def set_deadline_for_differences(books: Context) -> None:
     if not has_accounts(books):
         return
@@ -124,9 +172,33 @@ def set_deadline_for_differences(books: Context) -> None:
 
 @step(DIFFERENCE_DUE)
 def remind_of_difference(books: Context) -> None:
-    if books.recall(TradeClaims, books.run.subject) is None:
-        day, _, trade_id = books.run.subject.partition(" ")
-        books.attention(
-            "difference_due",
-            f"The price difference on trade {trade_id} of {day} is due. If it is unpaid, send a claim for it.",
-        )
+    """Take the claims that have waited for this deadline; for a difference that has none, ask for one."""
+    if books.postponed():
+        return
+    _take_waiting_claims(books)
+    day, _, trade_id = books.run.subject.partition(" ")
+    executed = books.published(FAILED_TRADES).filter(
+        trade_date=date.fromisoformat(day), trade_id=trade_id, status="executed"
+    )
+    for trade in executed.iter_rows(named=True):
+        is_unpaid = trade["price_difference"] > _paid_by_defaulter(books, trade)
+        if is_unpaid and books.recall(TradeClaims, books.run.subject) is None:
+            text = f"The price difference on trade {trade_id} of {day} is due. If it is unpaid, send a claim for it."
+            books.attention("difference_due", text)
+
+
+def _take_waiting_claims(books: Context) -> None:
+    due = [event_id for event_id, waiting in books.recall_all(WaitingClaim).items() if waiting.until <= books.now]
+    if not due:
+        return
+    fund, events = Treasury(books), books.rows(FUND_EVENTS).filter(pl.col("event_id").is_in(due)).sort("at", "event_id")
+    claims = Claims(fund)
+    for event in events.iter_rows(named=True):
+        books.forget(WaitingClaim, event["event_id"])
+        try:
+            claims.add(event)
+        except NotDone as reason:
+            fund.attention("fund_event_refused", f"The fund's claim {event['event_id']} was not done: {reason}.")
+    claims.cover()
+    if row := books.trace.focus(FUND_USES, FUND_SHARES):
+        books.trace.inputs("The claim", events.filter(event_id=row["use_id"]))

@@ -8,6 +8,8 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
+from contracts.accounts import ADJUSTMENTS, PAYABLE, RECEIVABLE
+from contracts.amending import Restatable
 from contracts.calendar import add_months
 from contracts.kinds.fund import FUND_EVENTS
 from contracts.money import ZERO, plain, round_half_up, show_amount
@@ -16,13 +18,11 @@ from contracts.reports.securities import SETTLED_TURNOVER
 from workers.fund.periods import has_published, is_first_of_month, whole_months_before
 from workers.fund.settlement.accounts import NotDone, cost_shares, in_currency, percent_of
 from workers.fund.settlement.contributions import daily_contributions, entrant_contribution
-from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury, has_accounts
+from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, WORLD, Movement, Treasury, has_accounts
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
-
-PAYABLE, RECEIVABLE = "payable", "receivable"
 
 
 class FundBill(BaseModel):
@@ -34,6 +34,7 @@ class FundBill(BaseModel):
     due: date
     direct: bool = False
     paid: Decimal = ZERO
+    dropped: bool = False  # when the fund was dissolved
 
     @property
     def key(self) -> str:
@@ -54,8 +55,11 @@ BILLING = Flow(
     at="fund.billing_time",
     wanted=_has_month_to_bill,
     after=("securities",),
+    restated=Restatable.FUND,
 )
-COLLECTION = Flow("fund_collection", SERVICE, "Fund contributions fall due", after=("securities",))
+COLLECTION = Flow(
+    "fund_collection", SERVICE, "Fund contributions fall due", after=("securities",), restated=Restatable.FUND
+)
 
 
 def _is_suspended(fund: Treasury) -> bool:
@@ -93,7 +97,7 @@ def accrue_contributions(fund: Treasury) -> None:
         )
 
 
-@step("securities_resolution", 20)
+@step("securities_resolution", 20, restated=Restatable.FUND)
 def contribute_on_gross_settlements(books: Context) -> None:
     accrue_contributions(Treasury(books))
 
@@ -118,8 +122,11 @@ def _issue(fund: Treasury, participant: str, currency: str, amount: Decimal, con
 @step(BILLING)
 def bill_past_month(books: Context) -> None:
     fund, (first, last) = Treasury(books), whole_months_before(books.today, 1)
+    if fund.status.dissolved:
+        return
     month = f"{first:%Y-%m}"
-    for currency in books.ledger.postings(BOOK, last=last)["asset"].unique().sort():
+    charges_a_fee = books.parameter("fund.administration_fee") > 0
+    for currency in books.ledger.postings(BOOK, last=last)["asset"].unique().sort() if charges_a_fee else ():
         held = sum(in_currency(fund.balances, currency).values(), ZERO)
         if fee := round_half_up(percent_of(held, books.parameter("fund.administration_fee")) / 12):
             fund.post(Movement.FEE, cost_shares(fee, currency, fund.balances), month)
@@ -151,7 +158,22 @@ def bill_entrant(fund: Treasury, event_id: str, participant: str) -> None:
 
 
 def _unpaid(books: Context) -> list[FundBill]:
-    return [bill for bill in books.recall_all(FundBill).values() if bill.paid < bill.amount]
+    return [bill for bill in books.recall_all(FundBill).values() if bill.paid < bill.amount and not bill.dropped]
+
+
+def drop_unpaid_contributions(fund: Treasury, reference: str) -> None:
+    """A fund that is being dissolved will take nothing more (art. 16)."""
+    books = fund.books
+    unpaid = books.ledger.balances(BILLING_BOOK).filter(pl.col("balance") > 0, account=RECEIVABLE)
+    for participant, currency, amount in unpaid.select("participant", "asset", "balance").iter_rows():
+        accounts = Account(RECEIVABLE, participant), Account(PAYABLE, participant)
+        books.ledger.transfer(BILLING_BOOK, "contribution dropped", *accounts, currency, amount, reference)
+        text = (
+            f"The settlement fund is dissolved, so {show_amount(amount, currency)} of contributions is not collected."
+        )
+        fund.notify(participant, "fund_bill_dropped", text)
+    for bill in _unpaid(books):
+        books.save(bill.key, bill.model_copy(update={"dropped": True}))
 
 
 def _pay(fund: Treasury, bill: FundBill, amount: Decimal, reference: str) -> None:
@@ -162,11 +184,24 @@ def _pay(fund: Treasury, bill: FundBill, amount: Decimal, reference: str) -> Non
     fund.books.save(bill.key, bill)
 
 
+def _was_credited(books: Context, event_id: str) -> bool:
+    """In a restatement: whether the payment had really been taken. Then what its bills no longer need is owed back."""
+    if books.present is None:
+        return False
+    return event_id in books.present.ledger.postings(BILLING_BOOK, first=books.today)["reference"]
+
+
 def take_payment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
     """Oldest bill first."""
     bills = [bill for bill in _unpaid(fund.books) if (bill.participant, bill.currency) == (participant, currency)]
-    if amount > (owed := sum((bill.amount - bill.paid for bill in bills), ZERO)):
-        raise NotDone(f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}")
+    owed = sum((bill.amount - bill.paid for bill in bills), ZERO)
+    if amount > owed:
+        if not _was_credited(fund.books, event_id):
+            raise NotDone(f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}")
+        accounts = WORLD, Account(ADJUSTMENTS, participant)
+        fund.books.ledger.transfer(
+            BOOK, "paid beyond its corrected bills", *accounts, currency, amount - owed, event_id
+        )
     for bill in bills:
         if part := min(amount, bill.amount - bill.paid):
             _pay(fund, bill, part, event_id)
@@ -176,6 +211,10 @@ def take_payment(fund: Treasury, event_id: str, participant: str, currency: str,
 @step(COLLECTION)
 def collect_bills(books: Context) -> None:
     fund, due = Treasury(books), [bill for bill in _unpaid(books) if bill.due == books.today]
+    if due and books.postponed():
+        for bill in due:
+            books.save(bill.key, bill.model_copy(update={"due": books.calendar.following(books.today)}))
+        return
     for bill in due:
         rest = bill.amount - bill.paid
         if books.run.assume_funded:
@@ -191,4 +230,5 @@ def collect_bills(books: Context) -> None:
 def bills(books: Context) -> Iterator[dict[str, Any]]:
     for bill in books.recall_all(FundBill).values():
         unpaid = "overdue" if books.now > books.moment("fund.notice_time", bill.due) else "open"
+        unpaid = "dropped" if bill.dropped else unpaid
         yield bill.model_dump() | {"date": bill.day, "status": "paid" if bill.paid == bill.amount else unpaid}

@@ -1,32 +1,36 @@
 """The fund's events and the board's decisions: checked at intake, then applied at their own time."""
 
 from collections.abc import Mapping
-from decimal import Decimal
 from typing import Any
 
 import polars as pl
-from pydantic import BaseModel
 
-from contracts.kinds import Kind
-from contracts.kinds.fund import FUND_DECISIONS, FUND_EVENTS
+from contracts.amending import Restatable
+from contracts.kinds.fund import FAILS, FUND_DECISIONS, FUND_EVENTS
 from contracts.money import plain
-from contracts.reports.fund import FUND_SHARES, FUND_USES
-from workers.fund.settlement.accounts import Amounts, NotDone, cost_shares, income_shares, negated, shared, summed
+from contracts.reports.fund import FUND_SHARES, FUND_SIZE, FUND_USES
+from contracts.reports.securities import FAILED_TRADES
+from workers.fund.settlement.accounts import NotDone, cost_shares, income_shares, shared
 from workers.fund.settlement.steps.claims import Claims
 from workers.fund.settlement.steps.contributions import bill_entrant, take_payment
-from workers.fund.settlement.steps.repayments import take_repayment, take_sale
+from workers.fund.settlement.steps.repayments import take_repayment, take_sale, write_off
 from workers.fund.settlement.steps.sizing import SIZING
 from workers.fund.settlement.steps.successions import dissolve, hand_over
-from workers.fund.settlement.steps.treasury import REVERSED, SERVICE, Movement, Treasury
-from workers.fund.settlement.steps.uses import SpentExtension
+from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury
+from workers.runtime.restating import restatable
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, prepare, step
+from workers.runtime.toolkit.registry import prepare, step
 
 Row = Mapping[str, Any]
 EVENTS = Flow(
-    "fund_events", SERVICE, "Settlement fund events", on_rows=(FUND_EVENTS, FUND_DECISIONS), after=("securities",)
+    "fund_events",
+    SERVICE,
+    "Settlement fund events",
+    on_rows=(FUND_EVENTS, FUND_DECISIONS),
+    after=("securities",),
+    restated=Restatable.FUND,
 )
 _TO_ONE = {
     "opening": Movement.OPENING,
@@ -40,21 +44,18 @@ _TO_ALL = {
     "fee": Movement.FEE,
     "expense": Movement.EXPENSE,
 }
-_PLAIN = _TO_ONE | _TO_ALL  # these only move money, so a correction can reverse them
-_PAYMENTS = {"payment": take_payment, "repayment": take_repayment, "sale": take_sale}
-_ORDER = [*_TO_ONE, "application", *_PAYMENTS, *_TO_ALL, "claim"]  # within one instant
-
-
-class AppliedEvent(BaseModel):
-    event: str
-
-
-class AppliedDecision(BaseModel):
-    decision: str
+_PAYMENTS = {"payment": take_payment, "repayment": take_repayment}
+_ORDER = [*_TO_ONE, "application", *_PAYMENTS, "sale", *_TO_ALL, "claim"]  # within one instant
 
 
 def _require(rows: pl.DataFrame, sort: str, column: str, needed: pl.Expr) -> pl.DataFrame:
     return refuse(rows, needed & pl.col(column).is_null(), column, pl.format(f"`{{}}` needs the {column}", sort))
+
+
+@restatable(Restatable.FUND, SERVICE, latest=(FAILED_TRADES,))
+def has_fund(books: Context) -> bool:
+    has_entries = any(books.snapshot.parts("ledger", book) for book in (BOOK, BILLING_BOOK))
+    return has_entries or books.has_rows(FAILS) or bool(books.snapshot.parts("report", FUND_SIZE.name))
 
 
 @prepare(FUND_EVENTS)
@@ -69,6 +70,11 @@ def check_events(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     given = (event == "application") & pl.col("amount").is_not_null()
     rows = refuse(rows, given, "amount", "an entrant's contribution is worked out from the others'; leave this empty")
     rows = refuse(rows, (event == "claim") & (pl.col("amount") == 0), "amount", "a claim must be for more than zero")
+    names_what_was_sold = pl.col("instrument").is_not_null() | pl.col("quantity").is_not_null()
+    rows = refuse(rows, names_what_was_sold & (event != "sale"), "quantity", "only a sale names securities")
+    rows = _require(
+        _require(rows, "event", "instrument", names_what_was_sold), "event", "quantity", names_what_was_sold
+    )
     reason = "the fund covers only exchange trades that CAVALI settles (arts. 9 and 10)"
     return refuse(rows, pl.col("venue") != "exchange", "venue", reason)
 
@@ -77,7 +83,9 @@ def check_events(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
 def check_decisions(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     decision, percent = pl.col("decision"), pl.col("percent")
     extension, reorganised = decision == "extension", decision.is_in(["merger", "split"])
-    rows = _require(rows, "decision", "participant", extension | reorganised | (decision == "withdrawal"))
+    rows = _require(
+        rows, "decision", "participant", extension | reorganised | decision.is_in(["withdrawal", "write_off"])
+    )
     rows = _require(rows, "decision", "successor", reorganised)
     rows = _require(rows, "decision", "percent", decision == "split")
     rows = refuse(rows, pl.col("successor") == pl.col("participant"), "successor", "it is the participant itself")
@@ -89,28 +97,6 @@ def check_decisions(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
         reason = f"the board may raise the global limit to {plain(most)}% at most (art. 10)"
         rows = refuse(rows, extension & that_day & (percent > most), "percent", reason)
     return rows
-
-
-def _refuse_corrections(rows: pl.DataFrame, kind: Kind, final: list[str]) -> pl.DataFrame:
-    column = kind.identity[0]
-    reason = "it has taken effect and others have acted on it; send a new row that makes up the difference"
-    return refuse(rows, pl.col(column).is_in(pl.Series(final, dtype=pl.String).implode()), column, reason)
-
-
-@admit(FUND_EVENTS)
-def check_corrected_events(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    if books.earlier.is_empty():
-        return rows
-    applied = books.recall_all(AppliedEvent)
-    plain_rows = set(rows.filter(pl.col("event").is_in(list(_PLAIN)))["event_id"])
-    final = [id for id, each in applied.items() if each.event not in _PLAIN or id not in plain_rows]
-    return _refuse_corrections(rows, FUND_EVENTS, final)
-
-
-@admit(FUND_DECISIONS)
-def check_corrected_decisions(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    final = [*books.recall_all(AppliedDecision), *books.recall_all(SpentExtension)]
-    return _refuse_corrections(rows, FUND_DECISIONS, final)
 
 
 @step(EVENTS)
@@ -151,33 +137,24 @@ def _apply_event(fund: Treasury, event: Row, claims: Claims) -> None:
         bill_entrant(fund, event_id, event["participant"])
     elif sort in _PAYMENTS:
         _PAYMENTS[sort](fund, event_id, event["participant"], currency, event["amount"])
+    elif sort == "sale":
+        sold = {event["instrument"]: event["quantity"]} if event["quantity"] else None
+        take_sale(fund, event_id, event["participant"], currency, event["amount"], sold)
     else:
         _move_money(fund, event, currency)
-    books.save(event_id, AppliedEvent(event=sort))
 
 
 def _move_money(fund: Treasury, event: Row, currency: str) -> None:
-    sort, event_id, amount = event["event"], event["event_id"], event["amount"]
-    earlier, undone = fund.books.recall(AppliedEvent, event_id), Amounts()
-    if earlier:
-        posted = fund.postings().filter(pl.col("memo").str.strip_suffix(REVERSED).is_in(list(_PLAIN.values())))
-        legs = posted.filter(reference=event_id).select("participant", "asset", "amount").iter_rows()
-        undone = negated(summed(((participant, code), part) for participant, code, part in legs))
-    balances = {holding: max(held, Decimal(0)) for holding, held in _after(fund, undone).items()}
+    sort, amount = event["event"], event["amount"]
     if sort in _TO_ONE:
         changes = {(event["participant"], currency): amount}
     elif sort == "cavali_contribution":
         changes = shared(amount, currency, dict.fromkeys(fund.members(), 1))
     elif sort == "income":
-        changes = income_shares(amount, currency, balances, fund.exchange())
+        changes = income_shares(amount, currency, fund.balances, fund.exchange())
     else:
-        changes = cost_shares(amount, currency, balances)
-    reversal = [(_PLAIN[earlier.event] + REVERSED, undone)] if earlier else []
-    fund.post_together([*reversal, (_PLAIN[sort], changes)], event_id)
-
-
-def _after(fund: Treasury, changes: Amounts) -> Amounts:
-    return summed([*fund.balances.items(), *changes.items()]) if changes else fund.balances
+        changes = cost_shares(amount, currency, fund.balances)
+    fund.post((_TO_ONE | _TO_ALL)[sort], changes, event["event_id"])
 
 
 def _apply_decision(fund: Treasury, rows: pl.DataFrame) -> None:
@@ -192,10 +169,10 @@ def _apply_decision(fund: Treasury, rows: pl.DataFrame) -> None:
         books.schedule(SIZING, books.now)
     elif decision == "dissolution":
         dissolve(fund, reference)
+    elif decision == "write_off":
+        write_off(fund, reference, participant)
     elif decision == "withdrawal":
         hand_over(fund, reference, participant, None)
     else:
         parts = rows.group_by("successor").agg(pl.col("percent").fill_null(100).sum()).sort("successor")
         hand_over(fund, reference, participant, dict(parts.iter_rows()))
-    for decision_id in rows["decision_id"]:
-        books.save(decision_id, AppliedDecision(decision=decision))

@@ -8,20 +8,31 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
+from contracts.amending import Restatable
 from contracts.calendar import DAY
 from contracts.kinds.fund import FUND_INVESTMENTS, FUND_ORDERS
+from contracts.lifecycles import BREACH
 from contracts.money import round_half_up
 from contracts.reports.fund import FUND_BREACHES, FUND_CLEARANCES, FUND_LIMITS
 from workers.fund.settlement.accounts import NotDone
 from workers.fund.settlement.investments import Check, Policy, Position, after, checks, objection
 from workers.fund.settlement.steps.treasury import REGULATOR, SERVICE
+from workers.runtime.restating import restatable
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.registry import step, view
 
 _SERVICE = "fund_investments"
-INVESTMENTS = Flow("fund_investments", _SERVICE, "The fund's investments", on_rows=(FUND_INVESTMENTS, FUND_ORDERS))
-CURE = Flow("fund_breach", _SERVICE, "Deadline to cure a breach of the investment limits")
+INVESTMENTS = Flow(
+    "fund_investments",
+    _SERVICE,
+    "The fund's investments",
+    on_rows=(FUND_INVESTMENTS, FUND_ORDERS),
+    restated=Restatable.INVESTMENTS,
+)
+CURE = Flow(
+    "fund_breach", _SERVICE, "Deadline to cure a breach of the investment limits", restated=Restatable.INVESTMENTS
+)
 
 
 class InvestmentBreach(BaseModel):
@@ -31,10 +42,26 @@ class InvestmentBreach(BaseModel):
     report_by: date
     cure_by: date
     cured_on: date | None = None
+    placement: str | None = None  # for a rating: its issuer and class, since a position's id may change
 
     @property
     def key(self) -> str:
         return f"{self.day} {self.limit} {self.subject}"
+
+    def is_continued_by(self, check: Check) -> bool:
+        is_the_same = self.placement == check.placement if self.placement else self.subject == check.subject
+        return self.limit == check.limit and is_the_same
+
+    def state_at(self, now: datetime) -> str:
+        state = BREACH.first
+        if now >= datetime.combine(self.cure_by, DAY_END):
+            state = BREACH.after(state, "miss")
+        return BREACH.after(state, "cure") if self.cured_on else state
+
+
+@restatable(Restatable.INVESTMENTS, _SERVICE)
+def has_investments(books: Context) -> bool:
+    return books.has_rows(FUND_INVESTMENTS)
 
 
 def _policy(books: Context, day: date) -> Policy:
@@ -69,8 +96,7 @@ def check_investments(books: Context) -> None:
             for each in found
         )
         books.publish(FUND_LIMITS, [{name: row[name] for name in FUND_LIMITS.schema} for row in figures], key=day)
-        if day == latest:
-            _run_clocks(books, day, [each for each in found if each.breached])
+        _run_clocks(books, day, [each for each in found if each.breached])
     for order in books.new_rows(FUND_ORDERS).sort("at", "order_id").iter_rows(named=True):
         try:
             refusal = _objection(books, order, latest)
@@ -95,17 +121,21 @@ def _objection(books: Context, order: Mapping[str, Any], day: date | None) -> st
 
 
 def _run_clocks(books: Context, day: date, breached: list[Check]) -> None:
-    open_ones = {
-        (each.limit, each.subject): each for each in books.recall_all(InvestmentBreach).values() if not each.cured_on
-    }
+    open_ones = [breach for breach in books.recall_all(InvestmentBreach).values() if not breach.cured_on]
     for check in breached:
-        if open_ones.pop((check.limit, check.subject), None):
+        if continued := next((breach for breach in open_ones if breach.is_continued_by(check)), None):
+            open_ones.remove(continued)
             continue
         report_by, cure_by = (
             day + DAY * books.parameter(f"fund.breach_{name}_days", day) for name in ("report", "cure")
         )
         breach = InvestmentBreach(
-            day=day, limit=check.limit, subject=check.subject, report_by=report_by, cure_by=cure_by
+            day=day,
+            limit=check.limit,
+            subject=check.subject,
+            report_by=report_by,
+            cure_by=cure_by,
+            placement=check.placement,
         )
         books.save(breach.key, breach)
         books.schedule(CURE, datetime.combine(cure_by, DAY_END), breach.key)
@@ -115,7 +145,7 @@ def _run_clocks(books: Context, day: date, breached: list[Check]) -> None:
         )
         books.notify(REGULATOR, "investment_breach", text, SERVICE)
         books.attention("investment_breach", f"{text} The regulator must have the notice by {report_by}.", SERVICE)
-    for breach in open_ones.values():
+    for breach in open_ones:
         books.save(breach.key, breach.model_copy(update={"cured_on": day}))
 
 
@@ -130,5 +160,4 @@ def chase_breach(books: Context) -> None:
 @view(FUND_BREACHES)
 def breaches(books: Context) -> Iterator[dict[str, Any]]:
     for breach in books.recall_all(InvestmentBreach).values():
-        uncured = "overdue" if books.now >= datetime.combine(breach.cure_by, DAY_END) else "open"
-        yield breach.model_dump() | {"date": breach.day, "status": "cured" if breach.cured_on else uncured}
+        yield breach.model_dump() | {"date": breach.day, "status": breach.state_at(books.now)}

@@ -1,17 +1,22 @@
 """After a use: its deadlines and notices, repayment, and the blocked securities (Cap. IX, arts. 11, 12 and DV 02)."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from pydantic import BaseModel
 
+from contracts.accounts import OWED, WRITTEN_OFF
+from contracts.amending import Restatable
 from contracts.calendar import DAY
-from contracts.cover import BLOCKED, FUND_COVER, SECURITIES_BOOK
+from contracts.cover import FUND_COVER, SECURITIES_BOOK
+from contracts.lifecycles import CLAIM, SALE_ORDER
 from contracts.money import ZERO, plain, show_amount
 from contracts.reports.fund import FUND_DEBTS, FUND_REPAYMENTS
-from workers.fund.settlement.accounts import NotDone
+from workers.fund.settlement.accounts import NotDone, passed_on, summed
 from workers.fund.settlement.repayment import Applied, FundUse, interest_owed, repay
+from workers.fund.settlement.steps.blocked import release
 from workers.fund.settlement.steps.treasury import (
     BOOK,
     EXCHANGE,
@@ -28,11 +33,17 @@ from workers.fund.settlement.waterfall import total_value
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.overdue import overdue, watch
 from workers.runtime.toolkit.registry import step, view
+from workers.runtime.toolkit.staleness import note_stale_rate
 from workers.store.ledger import Account
 
-DEADLINE = Flow("fund_deadline", SERVICE, "Deadline to repay the settlement fund", after=("securities",))
-RETRY = Flow("fund_retry", SERVICE, "Repayment that waits for an interest rate", after=("securities",))
+DEADLINE = Flow(
+    "fund_deadline", SERVICE, "Deadline to repay the settlement fund", after=("securities",), restated=Restatable.FUND
+)
+RETRY = Flow(
+    "fund_retry", SERVICE, "Repayment that waits for an interest rate", after=("securities",), restated=Restatable.FUND
+)
 
 
 class HeldPayment(BaseModel):
@@ -43,7 +54,7 @@ class HeldPayment(BaseModel):
 
 
 def _debts(fund: Treasury, participant: str, currency: str) -> list[FundUse]:
-    return [use for use in fund.uses if use.debtor == participant and use.currency == currency]
+    return [use for use in fund.uses if use.debtor == fund.answering_for(participant) and use.currency == currency]
 
 
 def take_repayment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
@@ -53,20 +64,57 @@ def take_repayment(fund: Treasury, event_id: str, participant: str, currency: st
     _receive(fund, HeldPayment(event_id=event_id, participant=participant, currency=currency, amount=amount), debts)
 
 
-def take_sale(fund: Treasury, event_id: str, participant: str, currency: str, proceeds: Decimal) -> None:
-    """The exchange has sold the securities of the oldest use for which that was asked (DV 02 B.3.3)."""
+def take_sale(
+    fund: Treasury,
+    event_id: str,
+    participant: str,
+    currency: str,
+    proceeds: Decimal,
+    sold: dict[str, int] | None = None,
+) -> None:
+    """The exchange has sold securities of the oldest use for which that was asked (DV 02 B.3.3).
+
+    `sold` says which and how many; without it they are all gone, and their proceeds may still come in parts.
+    """
     debts = _debts(fund, participant, currency)
-    use = next((each for each in debts if each.status == "sale_requested"), None)
-    if use is None:
+    on_sale = [use for use in debts if use.status in CLAIM.allowing("sell")]
+    if not on_sale:
         raise NotDone(f"no sale of securities blocked for {participant} in {currency} has been requested")
-    _unblock(fund.books, use, "blocked securities sold for the settlement fund")
-    use.status = "sold"
+    use = next((each for each in on_sale if each.blocked), on_sale[0])
+    for instrument, quantity in (sold or {}).items():
+        if quantity > use.blocked.get(instrument, 0):
+            raise NotDone(f"only {show_amount(use.blocked.get(instrument, 0), instrument)} is blocked")
+    release(fund.books, use, sold or use.blocked, "blocked securities sold for the settlement fund", to=EXCHANGE)
+    use.status = CLAIM.after(use.status, "sell_part" if use.blocked else "sell")
     payment = HeldPayment(event_id=event_id, participant=participant, currency=currency, amount=proceeds)
-    _receive(fund, payment, sorted(debts, key=lambda each: each is not use))
+    _receive(fund, payment, [use, *(each for each in debts if each is not use)])
     if not use.is_closed:
         text = f"Selling the blocked securities brought {show_amount(proceeds, currency)}. {_still_owes(fund, use)}"
         fund.notify(participant, "price_difference", text)
         fund.attention("price_difference", text)
+
+
+def write_off(fund: Treasury, reference: str, participant: str) -> None:
+    """The board gives a defaulter's debts up. The accounts that lent bear the loss."""
+    debts = [use for use in fund.uses if use.debtor == fund.answering_for(participant)]
+    if not debts:
+        raise NotDone(f"{participant} owes the fund nothing")
+    if any(use.blocked for use in debts):
+        raise NotDone("securities are still blocked for its debt; record their sale first")
+    for use in debts:
+        accounts = Account(OWED, use.participant), Account(WRITTEN_OFF)
+        fund.books.ledger.transfer(BOOK, "debt written off", *accounts, use.currency, use.principal, use.use_id)
+        fund.books.forget(FundUse, use.use_id)
+        lost = passed_on(
+            summed(((loan.lender, loan.currency), loan.outstanding) for loan in use.loans), fund.status.heirs
+        )
+        for (lender, currency), amount in lost.items():
+            if amount:
+                text = f"The fund has written off {show_amount(amount, currency)} that your account had lent."
+                fund.notify(lender, "fund_written_off", text)
+        text = f"Decision {reference} writes off {show_amount(use.principal, use.currency)} owed by {use.debtor}."
+        fund.attention("fund_written_off", text)
+    del fund.uses
 
 
 def _receive(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
@@ -95,8 +143,9 @@ def _apply(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
         books.schedule(RETRY, books.moment("fund.billing_time", books.calendar.add(books.today, 1)), payment.event_id)
     elif payment.amount:
         over = show_amount(payment.amount, payment.currency)
+        payer = Account(OUTSIDE, payment.participant)
         books.ledger.transfer(
-            BOOK, "overpayment returned", account, WORLD, payment.currency, payment.amount, payment.event_id
+            BOOK, "overpayment returned", account, payer, payment.currency, payment.amount, payment.event_id
         )
         fund.notify(payment.participant, "overpaid", f"You paid the fund {over} more than you owed. It is returned.")
         fund.attention("overpaid", f"{payment.participant} paid the fund {over} too much; return it.")
@@ -121,9 +170,12 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
     books.publish(FUND_REPAYMENTS, [row])
     released = bool(use.blocked) and not (use.principal or use.penalty)
     if released:
-        _unblock(books, use, "securities released by the settlement fund")
+        _release_to_debtor(fund, use)
+    if applied.interest:
+        resting = f"the late interest of {use.debtor}"
+        note_stale_rate(books, interest_series(books, use.currency), books.today - DAY, resting, SERVICE)
     text = f"Use {use.use_id} of the fund is repaid in full." if use.is_closed else _still_owes(fund, use)
-    fund.notify(use.debtor, "fund_repaid", text + " Your securities are available again." * released)
+    fund.notify(use.debtor, "fund_repaid", f"{text} Your securities are available again." if released else text)
     if (asked := books.trace.focus(FUND_REPAYMENTS)) and all(asked[name] == row[name] for name in FUND_REPAYMENTS.key):
         parts = (show_amount(row[name], use.currency) for name in ("to_others", "to_own", "penalty", "interest"))
         books.trace.say(
@@ -134,17 +186,19 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
         _explain_interest(books, use)
 
 
-def _unblock(books: Context, use: FundUse, memo: str) -> None:
-    accounts = Account(BLOCKED, use.participant), Account(OUTSIDE, use.participant)
-    for instrument, quantity in use.blocked.items():
-        books.ledger.transfer(SECURITIES_BOOK, memo, *accounts, instrument, quantity, use.use_id)
-    use.blocked = {}
+def _release_to_debtor(fund: Treasury, use: FundUse) -> None:
+    if use.status == "sale_requested":
+        order = SALE_ORDER.after(SALE_ORDER.first, "repay")
+        fund.notify(EXCHANGE, f"sale_{order}", f"Do not sell {_blocked(use)}: {use.debtor} has repaid the fund.")
+    release(fund.books, use, use.blocked, "securities released by the settlement fund")
 
 
 def _still_owes(fund: Treasury, use: FundUse) -> str:
     interest = interest_owed(use, fund.books.today, interest_in(fund.books, use.currency))
     total = show_amount(use.principal + use.penalty + (interest or ZERO), use.currency)
-    return f"{use.debtor} owes the fund {total}{' plus interest' * (interest is None)} for its use of {use.at.date()}."
+    if interest is None:
+        return f"{use.debtor} owes the fund {total} plus interest for its use of {use.at.date()}."
+    return f"{use.debtor} owes the fund {total} for its use of {use.at.date()}."
 
 
 def _blocked(use: FundUse) -> str:
@@ -167,16 +221,35 @@ def chase_repayment(books: Context) -> None:
         return
     owes = _still_owes(fund, use)
     if deadline == "notice":
-        for recipient in (EXCHANGE, REGULATOR):
-            fund.notify(recipient, "fund_not_repaid", f"The settlement fund has not been repaid. {owes}")
+        if use.at.date() == books.today:
+            for recipient in (EXCHANGE, REGULATOR):
+                fund.notify(recipient, "fund_not_repaid", f"The settlement fund has not been repaid. {owes}")
         return
-    use.status = "sale_requested" if use.blocked else "overdue"
+    if use.status != CLAIM.first or books.now < use.due:  # booked for a use that a correction has since changed
+        return
+    if books.postponed():
+        fund.keep(
+            use.model_copy(update={"due": datetime.combine(books.calendar.following(books.today), use.due.time())})
+        )
+        return
+    use.status = CLAIM.after(use.status, "request_sale" if use.blocked else "miss")
     fund.keep(use)
     late = f"The deadline of {use.due:%H:%M} has passed, and late interest now runs. {owes}"
     fund.notify(use.debtor, "fund_overdue", late)
-    fund.attention("fund_overdue", late + " The exchange is asked to sell its blocked securities." * bool(use.blocked))
     if use.blocked:
+        fund.attention("fund_overdue", f"{late} The exchange is asked to sell its blocked securities.")
         fund.notify(EXCHANGE, "sale_requested", f"Please order the sale of {_blocked(use)}. {owes}")
+        watch(books, SALE_ORDER, use.use_id, books.calendar.add(books.today, 1))
+    else:
+        fund.attention("fund_overdue", late)
+
+
+@overdue(SALE_ORDER, SERVICE)
+def still_unsold(books: Context, use_id: str) -> str | None:
+    use = books.recall(FundUse, use_id)
+    if use is None or use.status != "sale_requested":
+        return None
+    return f"The exchange has reported no sale of {_blocked(use)}, blocked for the debt of {use.debtor}."
 
 
 def _explain_interest(books: Context, use: FundUse) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from contracts.amending import Restatable
 from contracts.calendar import DAY, add_months
 from contracts.errors import UsageError
 from contracts.kinds.fund import FAILS, PRICE_ADJUSTMENTS
@@ -55,6 +56,7 @@ SIZING = Flow(
     at="fund.sizing_time",
     wanted=lambda books: is_first_of_month(books) and _has_fails(books, books.today),
     after=("securities", "fund"),
+    restated=Restatable.FUND,
 )
 FILING = Flow(
     "fund_filing",
@@ -63,6 +65,7 @@ FILING = Flow(
     at="fund.sizing_time",
     wanted=lambda books: _is_filing_day(books) and _has_fails(books, books.today.replace(month=1)),
     after=("securities", "fund"),
+    restated=Restatable.FUND,
 )
 
 

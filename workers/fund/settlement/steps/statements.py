@@ -22,7 +22,7 @@ def quarter_of(day: date) -> str:
 @view(FUND_MOVEMENTS)
 def movements(books: Context) -> pl.DataFrame:
     account = ["participant", "asset"]
-    postings = Treasury(books).postings().sort("seq", "entry")
+    postings = Treasury(books).postings().sort("seq", "entry", maintain_order=True)
     return postings.with_columns(
         currency="asset",
         movement="memo",
@@ -53,13 +53,14 @@ def quarters(books: Context) -> Iterator[dict[str, Any]]:
     moved = postings.group_by(
         "asset", pl.col("at").dt.truncate("1q").dt.date(), pl.col("memo").str.strip_suffix(REVERSED)
     )
-    totals = {tuple(key): amount for *key, amount in moved.agg(pl.col("amount").sum()).iter_rows()}
-    for currency in sorted({key[0] for key in totals}):
-        start, balance = min(key[1] for key in totals if key[0] == currency), ZERO
+    totals = {(code, start, memo): amount for code, start, memo, amount in moved.agg(pl.sum("amount")).iter_rows()}
+    for currency in sorted({code for code, _, _ in totals}):
+        start, balance = min(start for code, start, _ in totals if code == currency), ZERO
         while start <= books.today:
             moves = [(each.value, totals.get((currency, start, each.value), ZERO)) for each in Movement]
+            moves = [(movement, amount) for movement, amount in moves if amount]
             opening, balance = balance, balance + sum(amount for _, amount in moves)
-            lines = [("opening balance", opening), *(move for move in moves if move[1]), ("closing balance", balance)]
+            lines = [("opening balance", opening), *moves, ("closing balance", balance)]
             for line, (movement, amount) in enumerate(lines, 1):
                 named = {"quarter": quarter_of(start), "currency": currency, "line": line}
                 yield named | {"movement": movement, "amount": amount}
@@ -78,7 +79,11 @@ def summarise_fund(books: Context) -> Iterator[tuple[str, str]]:
         if used := books.published(FUND_USES).filter(pl.col("covered") > 0).height:
             text += f"; uses: {used:,}, of which {len(fund.uses):,} still to repay"
         stopped = fund.status.suspended_by_board or fund.status.at_target
-        yield "Fund", text + ("; dissolved" if fund.status.dissolved else "; contributions suspended" * stopped)
+        if fund.status.dissolved:
+            text += "; dissolved"
+        elif stopped:
+            text += "; contributions suspended"
+        yield "Fund", text
     for day, minimum, target in (
         books.published(FUND_SIZE).sort("date").tail(1).select("date", "minimum", "target").rows()
     ):

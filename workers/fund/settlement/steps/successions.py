@@ -5,10 +5,15 @@ from decimal import Decimal
 
 import polars as pl
 
-from contracts.money import ZERO
+from contracts.accounts import CAVALI, SUCCESSOR_FUND
+from contracts.lifecycles import CLAIM
+from contracts.money import ZERO, split_amount
 from contracts.reports.fund import FUND_DISSOLUTION
 from workers.fund.settlement.accounts import Amounts, NotDone, in_currency, negated, shared, summed
 from workers.fund.settlement.dissolution import Sort, own_part
+from workers.fund.settlement.repayment import split_loans
+from workers.fund.settlement.steps.contributions import drop_unpaid_contributions
+from workers.fund.settlement.steps.repayments import DEADLINE
 from workers.fund.settlement.steps.treasury import BOOK, REVERSED, WORLD, Movement, Treasury
 from workers.store.ledger import Account
 
@@ -44,32 +49,74 @@ def hand_over(fund: Treasury, reference: str, participant: str, successors: Mapp
     held: Amounts = {holding: amount for holding, amount in fund.balances.items() if holding[0] == participant}
     parts = (part for (_, currency), amount in held.items() for part in shared(amount, currency, weights).items())
     fund.post(Movement.SUCCESSION, summed([*negated(held).items(), *parts]), reference)
+    heirs = {successor: percent for successor, percent in successors.items() if successor in others}
     if kept:
+        _split_loans(fund, participant, weights)
+        _split_debts(fund, participant, heirs | {participant: _WHOLE - sum(heirs.values())})
         return
     fund.status.heirs[participant] = weights
+    if heirs:
+        fund.status.successors[participant] = largest = max(heirs, key=lambda name: heirs[name])
+        for use in fund.uses:
+            if use.debtor == participant:
+                fund.keep(use.model_copy(update={"debtor": largest}))
+        _split_debts(fund, largest, heirs, among=[use.use_id for use in fund.uses if use.participant == participant])
     fund.save_status()
-    heirs = sorted((successor for successor in successors if successor in others), key=lambda name: -successors[name])
+
+
+def _split_loans(fund: Treasury, participant: str, weights: Mapping[str, Decimal]) -> None:
+    """What its account has lent is part of the account."""
     for use in fund.uses:
-        if heirs and use.debtor == participant:
-            fund.keep(use.model_copy(update={"debtor": heirs[0]}))
+        theirs = [loan for loan in use.loans if loan.lender == participant]
+        parts = split_loans(theirs, weights)
+        loans = [loan for loan in use.loans if loan.lender != participant]
+        loans += [loan.model_copy(update={"lender": heir}) for heir, some in parts.items() for loan in some]
+        fund.keep(use.model_copy(update={"loans": loans}))
+
+
+def _split_debts(fund: Treasury, debtor: str, weights: Mapping[str, Decimal], among: list[str] | None = None) -> None:
+    """Each successor owes its part as a use of its own. Blocked securities stay with the debtor's."""
+    for use in fund.uses:
+        if use.debtor != debtor or (among is not None and use.use_id not in among):
+            continue
+        loans, penalty, interest = (
+            split_loans(use.loans, weights),
+            split_amount(use.penalty, weights),
+            split_amount(use.interest, weights),
+        )
+        for heir in weights:
+            if not loans[heir]:
+                continue
+            part = use.model_copy(update={"loans": loans[heir], "penalty": penalty[heir], "interest": interest[heir]})
+            if heir != debtor:
+                status = "overdue" if use.status != CLAIM.first else use.status
+                named = {"use_id": f"{use.use_id}/{heir}", "debtor": heir, "status": status}
+                part = part.model_copy(update=named | {"blocked": {}, "unpriced": []})
+                fund.books.schedule(DEADLINE, part.due, f"due {part.use_id}")
+            fund.keep(part)
 
 
 def dissolve(fund: Treasury, reference: str) -> None:
     books = fund.books
     if fund.uses:
         raise NotDone("some uses of the fund are unpaid; see fund_debts")
+    drop_unpaid_contributions(fund, reference)
     postings = fund.postings().with_columns(pl.col("memo").str.strip_suffix(REVERSED))
     for currency in sorted({currency for (_, currency), held in fund.balances.items() if held}):
-        moves = postings.filter(asset=currency).group_by("seq", "memo", "reference", maintain_order=True)
+        moves = (
+            postings.filter(asset=currency)
+            .sort("at", maintain_order=True)
+            .group_by("at", "memo", "reference", maintain_order=True)
+        )
         history = moves.agg(pl.col("amount").sum()).filter(~pl.col("memo").is_in([Movement.USE, Movement.REPAYMENT]))
         contributed, earned = own_part((_SORTS.get(memo, "other"), amount) for _, memo, _, amount in history.rows())
         held = in_currency(fund.balances, currency)
         total = sum(held.values(), ZERO)
         fund.post(Movement.DISSOLUTION, {(member, currency): -part for member, part in held.items()}, reference)
-        parts = {"cavali": contributed + earned, "successor_fund": total - contributed - earned}
+        parts = {CAVALI: contributed + earned, SUCCESSOR_FUND: total - contributed - earned}
         for account, amount in parts.items():
             books.ledger.transfer(BOOK, "fund handed over", WORLD, Account(account), currency, amount, reference)
-        figures = {"own_contributions": contributed, "own_return": earned, "transferred": parts["successor_fund"]}
+        figures = {"own_contributions": contributed, "own_return": earned, "transferred": parts[SUCCESSOR_FUND]}
         books.publish(FUND_DISSOLUTION, [{"at": books.now, "currency": currency, "fund": total} | figures])
     fund.status.dissolved = True
     fund.save_status()

@@ -10,6 +10,9 @@ from functools import cached_property
 import polars as pl
 from pydantic import BaseModel
 
+from contracts.accounts import CONVERSION, FUND, FUND_BILLING, INDIVIDUAL, OWED
+from contracts.accounts import REVERSED as REVERSED
+from contracts.accounts import UNAPPLIED as UNAPPLIED
 from contracts.calendar import DAY
 from contracts.money import ZERO, round_half_up
 from workers.fund.settlement.accounts import Amounts, NotDone, passed_on, summed, worth
@@ -20,15 +23,10 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.store.ledger import Account
 
-SERVICE = BOOK = "fund"
-BILLING_BOOK = "fund_billing"
-INDIVIDUAL = "individual"  # a participant's account
-OWED = "owed"  # the principal that a defaulter has yet to repay
-UNAPPLIED = "unapplied"  # a payment that waits for the rate of its interest
-CONVERSION = "conversion"  # where a balance in one currency pays a claim in another
+SERVICE = BOOK = FUND
+BILLING_BOOK = FUND_BILLING
 WORLD = Account(OUTSIDE)
 EXCHANGE, REGULATOR = "BVL", "SMV"
-REVERSED = ", reversed"
 
 
 class Movement(StrEnum):
@@ -56,6 +54,11 @@ class FundStatus(BaseModel):
     at_target: bool = False
     dissolved: bool = False
     heirs: dict[str, dict[str, Decimal]] = {}
+    successors: dict[str, str] = {}  # for each participant that has merged or split whole: who answers for it
+
+
+class FundAccounts(BaseModel):
+    holdings: list[tuple[str, str]]  # participant and currency
 
 
 def has_accounts(books: Context) -> bool:
@@ -92,12 +95,28 @@ class Treasury:
         return self.books.ledger.postings(BOOK).filter(account=account)
 
     def held(self, account: str) -> Amounts:
-        totals = self.postings(account).group_by("participant", "asset").agg(pl.col("amount").sum())
-        return summed(((participant, currency), amount) for participant, currency, amount in totals.iter_rows())
+        balances = self.books.ledger.balances(BOOK).filter(account=account).select("participant", "asset", "balance")
+        return summed(((participant, currency), balance) for participant, currency, balance in balances.iter_rows())
 
     @cached_property
     def balances(self) -> Amounts:
-        return self.held(INDIVIDUAL)
+        """Every account that has been opened, an emptied one too."""
+        opened = self.books.recall(FundAccounts, "")
+        if opened is None:  # books of format version 1, or no account yet
+            holdings = self.postings().select("participant", "asset").unique().rows()
+        else:
+            holdings = opened.holdings
+        return dict.fromkeys(sorted(holdings), ZERO) | self.held(INDIVIDUAL)
+
+    def answering_for(self, participant: str) -> str:
+        """The participant itself or, once it has merged or split whole, its successor (art. 15)."""
+        while participant in self.status.heirs:
+            heirs = list(self.status.heirs[participant])
+            successor = self.status.successors.get(participant, heirs[0] if len(heirs) == 1 else None)
+            if successor is None:
+                break
+            participant = successor
+        return participant
 
     @cached_property
     def uses(self) -> list[FundUse]:
@@ -134,7 +153,7 @@ class Treasury:
     def members(self) -> list[str]:
         """The direct participants: those listed as brokers, and any with an account or a contribution."""
         listed = self.books.participants().filter(type="broker")["participant"]
-        contributing = self.books.ledger.postings(BILLING_BOOK)["participant"].drop_nulls().unique()
+        contributing = self.books.ledger.balances(BILLING_BOOK)["participant"].drop_nulls().unique()
         everybody = {*listed, *contributing, *(participant for participant, _ in self.balances)}
         return sorted(everybody - set(self.status.heirs))
 
@@ -143,12 +162,17 @@ class Treasury:
 
     def post_together(self, moves: Sequence[tuple[str, Amounts]], reference: str, against: Account = WORLD) -> None:
         """All of them or, if they would leave an account negative, none."""
+        if self.status.dissolved:
+            raise NotDone("the fund has been dissolved")
         moves = [(memo, passed_on(changes, self.status.heirs)) for memo, changes in moves]
         net = summed(change for _, changes in moves for change in changes.items())
         after = {holding: self.balances.get(holding, ZERO) + change for holding, change in net.items()}
         if overdrawn := [holding for holding, balance in after.items() if balance < 0]:
             raise NotDone("it would overdraw the account of {} in {}".format(*overdrawn[0]))
+        opens_an_account = after.keys() - self.balances.keys()
         self.balances.update(after)
+        if opens_an_account:
+            self.books.save("", FundAccounts(holdings=sorted(self.balances)))
         for memo, changes in moves:
             for (participant, currency), change in changes.items():
                 account = Account(INDIVIDUAL, participant)

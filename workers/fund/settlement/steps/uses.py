@@ -10,6 +10,8 @@ import polars as pl
 from pydantic import BaseModel
 
 from contracts import cover
+from contracts.accounts import ADJUSTMENTS
+from contracts.amending import Restatable
 from contracts.cover import CashAmount, CashShortfalls, CoverDrawn, CoverGranted
 from contracts.kinds.fund import FUND_DECISIONS
 from contracts.money import ZERO, plain, round_half_up, show_amount
@@ -21,11 +23,13 @@ from workers.fund.settlement.limits import Allowance, Claim, Extension, Limits, 
 from workers.fund.settlement.repayment import FundUse
 from workers.fund.settlement.steps.contributions import accrue_contributions
 from workers.fund.settlement.steps.repayments import DEADLINE
-from workers.fund.settlement.steps.treasury import Movement, Treasury, has_accounts
+from workers.fund.settlement.steps.treasury import SERVICE, Movement, Treasury, has_accounts
 from workers.fund.settlement.waterfall import Loan, draw, total_value
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import deposits_today
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.staleness import note_stale_exchange
+from workers.store.ledger import Account
 
 Purpose = Literal["execution", "net_balance"]
 
@@ -84,7 +88,11 @@ def lend(fund: Treasury, requests: Sequence[Request], needs: Sequence[Decimal] |
         pair = f"{code}/{books.config.currency}"
         fund.attention("missing_rate", f"There is no {pair} rate, so the fund neither counts nor lends {code} today.")
     drawn = draw(_amounting_to(requests, decision.grants if needs is None else needs), before, exchange)
-    assert needs is None or [total_value(loans) for loans in drawn] == list(needs), "the cycle drew what was reserved"
+    if needs is not None:
+        for request, need, loans in zip(requests, needs, drawn, strict=True):
+            loans += _made_good(fund, request, need - total_value(loans))
+    for code in sorted(set(exchange) - {books.config.currency}):
+        note_stale_exchange(books, code, books.config.currency, books.today, "a use of the fund", SERVICE)
     for request, granted, loans in zip(requests, decision.grants, drawn, strict=True):
         if loans or needs is None:
             use = _open(fund, request, loans, in_cycle=needs is not None)
@@ -96,6 +104,16 @@ def lend(fund: Treasury, requests: Sequence[Request], needs: Sequence[Decimal] |
     for decision_id in decision.extensions["decision_id"]:
         books.save(decision_id, SpentExtension(at=books.now))
     return [total_value(loans) for loans in drawn]
+
+
+def _made_good(fund: Treasury, request: Request, lacking: Decimal) -> list[Loan]:
+    """A cycle's draw is final. What the fund, as corrected, did not have for it is charged to the defaulter."""
+    if not lacking:
+        return []
+    assert fund.books.restating, "the cycle drew what was reserved"
+    participant, currency = request.claim.participant, request.claim.currency
+    fund.post(Movement.USE, {(participant, currency): lacking}, request.use_id, Account(ADJUSTMENTS, participant))
+    return [Loan(lender=participant, currency=currency, drawn=lacking, value=lacking)]
 
 
 def _open(fund: Treasury, request: Request, loans: list[Loan], in_cycle: bool) -> FundUse:
@@ -147,12 +165,13 @@ def _announce(fund: Treasury, use: FundUse, requested: Decimal, extensions: pl.D
     )
     if multiples := extensions["multiple"].drop_nulls().to_list():
         text += f" The board extended your limit to {plain(max(multiples))} times your account."
-    fund.notify(use.participant, "fund_used", text + " Until then the securities are blocked." * bool(use.blocked))
+    fund.notify(use.participant, "fund_used", f"{text} Until then the securities are blocked." if use.blocked else text)
 
 
 def _shortfalls(books: Context) -> list[Request]:
     short = (books.received(CashShortfalls) or CashShortfalls()).shortfalls
-    if not short or not has_accounts(books):
+    has_drawn = bool((books.received(CoverDrawn) or CoverDrawn()).draws)
+    if not short or not (has_accounts(books) or has_drawn):
         return []
     claims = sorted(Claim(each.participant, each.currency, each.amount) for each in short)
     return [Request(f"{books.today}/{each.participant}/{each.currency}", "net_balance", each) for each in claims]
@@ -166,13 +185,13 @@ def reserve_cover(books: Context) -> None:
         books.send(CoverGranted(grants=[CashAmount(**grant._asdict()) for grant in grants if grant.amount]))
 
 
-@step(cover.SECURITIES_CYCLE, cover.CHARGE)
+@step(cover.SECURITIES_CYCLE, cover.CHARGE, restated=Restatable.FUND)
 def charge_and_contribute(books: Context) -> None:
     fund = Treasury(books)
     if requests := _shortfalls(books):
         draws = (books.received(CoverDrawn) or CoverDrawn()).draws
         drawn = {(each.participant, each.currency): each.amount for each in draws}
-        lend(fund, requests, [drawn.get(request.claim[:2], ZERO) for request in requests])
+        lend(fund, requests, [drawn.get((claim.participant, claim.currency), ZERO) for _, _, claim in requests])
     if row := books.trace.focus(FUND_USES, FUND_SHARES):
         own = {"participant": row.get("defaulter", row["participant"])}
         books.trace.inputs("Its funding", deposits_today(books, cover.SECURITIES_BOOK).filter(**own))

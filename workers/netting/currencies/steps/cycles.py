@@ -5,8 +5,10 @@ from datetime import date
 
 import polars as pl
 
+from contracts.accounts import PROCEEDS
+from contracts.amending import Restatable
 from contracts.kinds.fx import FX_TRADES
-from contracts.kinds.trading import FUNDING
+from contracts.lifecycles import CURRENCY_TRADE
 from contracts.money import show_amount
 from contracts.reports import fx as reports
 from contracts.wording import plural
@@ -16,10 +18,17 @@ from workers.netting.currencies.shortfalls import at_risk, first_at_risk, withdr
 from workers.netting.currencies.steps.day import BOOK, CYCLES, SETTLED, TRADE_KEY, Cycle, cut_off, deposits, progress_of
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
-from workers.runtime.toolkit.funding import FUNDS, OUTSIDE, book_deposits, return_unused
+from workers.runtime.toolkit.funding import (
+    FUNDS,
+    assume,
+    book_deposits,
+    has_funding_today,
+    pay_out_proceeds,
+    return_unused,
+)
+from workers.runtime.toolkit.overdue import watch
 from workers.runtime.toolkit.registry import step
 
-PROCEEDS = "proceeds"
 _NAMED = 5
 _FORESEEN_IN_FULL = 20_000  # in a larger cycle the notice counts the first round only; the report always has all
 
@@ -36,7 +45,8 @@ CLOSE = Flow(
     "Return of unused currency funding",
     at=DAY_END,
     days="all",
-    wanted=lambda books: books.has_rows(FUNDING, books.today, books.today) and not deposits(books).is_empty(),
+    wanted=lambda books: has_funding_today(books, BOOK),
+    restated=Restatable.FUNDING,
 )
 
 
@@ -50,7 +60,8 @@ def calls_of(cycle: Cycle) -> pl.DataFrame:
 
 
 def _in_words(ids: list[str], count: int) -> str:
-    return f"trade{'s' * (count > 1)} {', '.join(ids)}" + f" and {count - len(ids):,} more" * (count > len(ids))
+    named = f"trades {', '.join(ids)}" if count > 1 else f"trade {ids[0]}"
+    return f"{named} and {count - len(ids):,} more" if count > len(ids) else named
 
 
 def _trades_of_each(rows: pl.DataFrame) -> Iterator[tuple[str, str]]:
@@ -117,6 +128,7 @@ def settle(books: Context) -> None:
         books.publish(reports.FX_SHORTFALLS, left.shortfalls.with_columns(**dated), key=key)
         if cycle.is_last:
             books.publish(reports.FX_FAILED_TRADES, withdrawn.with_columns(status=pl.lit("failed")), key=day)
+            watch(books, CURRENCY_TRADE, str(day), books.calendar.add(day, 1))
         _tell_of_shortfalls(cycle, withdrawn, left.shortfalls)
         if row := books.trace.focus(reports.FX_SHORTFALLS):
             explain_shortfall(books, row, cycle.trades, withdrawn)
@@ -148,12 +160,11 @@ def pay(books: Context, memo: str, payments: pl.DataFrame, cover: pl.DataFrame) 
     """Payment against payment (art. 24): all the payments under one reference are one ledger entry."""
     book_deposits(books, BOOK)
     assumed = cover.filter("assumed").select("participant", asset="currency", amount="needs")
-    books.ledger.move(BOOK, "assumed funding", OUTSIDE, FUNDS, assumed)
+    assume(books, BOOK, assumed)
     legs = legs_of(payments, "reference")
     account = pl.when(pl.col("amount") < 0).then(pl.lit(FUNDS)).otherwise(pl.lit(PROCEEDS))
     books.ledger.post(BOOK, memo, legs.with_columns(account=account))
-    received = legs.filter(pl.col("amount") > 0).group_by("participant", "asset").agg(pl.col("amount").sum())
-    books.ledger.move(BOOK, "proceeds paid out", PROCEEDS, OUTSIDE, received)
+    pay_out_proceeds(books, BOOK)
 
 
 def _tell_of_shortfalls(cycle: Cycle, withdrawn: pl.DataFrame, shortfalls: pl.DataFrame) -> None:

@@ -7,20 +7,21 @@ from functools import cached_property
 import polars as pl
 from pydantic import BaseModel
 
+from contracts.accounts import FX
 from contracts.kinds.fx import FX_TRADES, NOMINATIONS
 from contracts.kinds.trading import FUNDING
+from contracts.kinds.trading import TRADE_KEY as TRADE_KEY
 from contracts.money import MONEY_DTYPE, cents, money
 from contracts.ordering import newest_first
 from contracts.reports.fx import FX_FAILED_TRADES
 from workers.netting.currencies.bilateral import NETTED, PURSE, needs_of
 from workers.netting.currencies.sets import NettingSets
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.funding import FUNDS
+from workers.runtime.toolkit.funding import available
 from workers.store.snapshot import stack
 
-BOOK = "fx"
+BOOK = FX
 CYCLES = (1, 2, 3)
-TRADE_KEY = ["trade_date", "trade_id"]
 SETTLED = "fx_settled"
 _SETTLED_SCHEMA: dict[str, pl.DataType] = {"trade_date": pl.Date(), "trade_id": pl.String(), "cycle": pl.Int64()}
 
@@ -94,12 +95,8 @@ class Cycle:
     @cached_property
     def funds(self) -> pl.DataFrame:
         """Participant, currency and `available`, which is empty where it is assumed to have all that it needs."""
-        books, promised = self.books, deposits(self.books).rename({"asset": "currency"})
-        taken = books.ledger.postings(BOOK, books.today, books.today).rename({"asset": "currency"})
-        taken = taken.filter(pl.col("account") == FUNDS, pl.col("memo") != "deposit")
-        moved = [promised.filter(pl.col("effective") <= books.now), taken]
-        held = pl.concat(each.select(*PURSE, "amount") for each in moved)
-        funds = held.group_by(PURSE).agg(available=money(cents("amount").sum()))
+        promised = deposits(self.books).rename({"asset": "currency"})
+        funds = available(self.books, BOOK).rename({"asset": "currency"})
         if not self.assume_funded:
             return funds
         people, currencies = (

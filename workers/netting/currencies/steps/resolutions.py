@@ -1,24 +1,30 @@
 """What becomes of a failed currency trade (DV 13, 4), and of one that is corrected after its last cycle."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import polars as pl
 
+from contracts.accounts import ADJUSTMENTS
 from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import RESOLUTIONS
+from contracts.lifecycles import CURRENCY_TRADE, NotAllowed
 from contracts.money import show_amount
 from contracts.reports.fx import FX_ADJUSTMENTS, FX_FAILED_TRADES
 from workers.netting.currencies.bilateral import legs_of, payments_of
 from workers.netting.currencies.explain import explain_trade
 from workers.netting.currencies.steps.cycles import pay
-from workers.netting.currencies.steps.day import BOOK, CYCLES, TRADE_KEY, Cycle, outcomes
+from workers.netting.currencies.steps.day import BOOK, CYCLES, TRADE_KEY, Cycle, not_among, outcomes
+from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.flows import CONFIGURATION, Flow
+from workers.runtime.toolkit.overdue import overdue
 from workers.runtime.toolkit.registry import step
 
 RESOLUTION = Flow("fx_resolution", BOOK, "Decisions on failed currency trades", on_rows=(RESOLUTIONS,))
 CORRECTION = Flow("fx_correction", BOOK, "Corrections of currency trades", on_arrival=(FX_TRADES,))
+NEW_HOLIDAY = Flow("fx_new_holiday", BOOK, "Currency trades due on a new holiday", on_arrival=(CONFIGURATION,))
 _TERMS = ("buyer", "seller", "fx_currency", "quantity", "currency", "amount")
 
 Row = Mapping[str, Any]
@@ -26,45 +32,53 @@ Row = Mapping[str, Any]
 
 @step(RESOLUTION)
 def resolve_failed(books: Context) -> None:
+    replaced = books.replaced_rows(RESOLUTIONS).filter(service=BOOK)
     decisions = books.new_rows(RESOLUTIONS).filter(service=BOOK).sort("at", "trade_id", "action")
     for decision in decisions.iter_rows(named=True):
-        if obstacle := _resolve(books, decision):
+        corrected = replaced.filter(
+            pl.col("action") != "settle_gross", at=decision["at"], trade_id=decision["trade_id"]
+        )
+        try:
+            _resolve(books, decision, corrected["action"].to_list())
+        except NotAllowed as reason:
             what = f"{decision['action']} of currency trade {decision['trade_id']}"
-            books.attention("resolution_refused", f"{what} was not done: {obstacle}.")
+            books.attention("resolution_refused", f"{what} was not done: {reason}.")
     if row := books.trace.focus(FX_FAILED_TRADES):
         explain_trade(books, row)
 
 
-def _resolve(books: Context, decision: Row) -> str | None:
-    """Returns why it could not be done, if so."""
+def _resolve(books: Context, decision: Row, undone: list[str]) -> None:
+    """`undone` holds the action of the row that this one corrects."""
     named = books.stored(FX_FAILED_TRADES).filter(trade_id=decision["trade_id"])
     named = named.filter(trade_date=decision["trade_date"]) if decision["trade_date"] else named
-    trade = named.filter(status="failed")
-    if trade.is_empty():
-        return f"it is already {named['status'][-1]}" if named.height else "no such trade has failed"
+    if named.is_empty():
+        raise NotAllowed("no such trade has failed")
+    trade = named.filter((pl.col("status") == "failed") | pl.col("resolution").is_in(undone))
     if trade.height > 1:
-        return "several failed trades have that id; give its trade_date"
-    gross = decision["action"] == "settle_gross"
-    if gross and (obstacle := _settle_gross(books, trade)):
-        return obstacle
-    failed, status = trade.row(0, named=True), "settled_gross" if gross else "annulled"
+        raise NotAllowed("several failed trades have that id; give its trade_date")
+    status = CURRENCY_TRADE.after("failed" if trade.height else named["status"][-1], decision["action"])
+    if status == "settled_gross":
+        _settle_gross(books, trade)
+        news = "has settled gross, which cures its failure"
+    else:
+        news = "is annulled, and its obligations are void"
+    failed = trade.row(0, named=True)
     _update(books, failed, {"status": status, "resolution": decision["action"], "resolved_at": books.now})
-    news = "has settled gross, which cures its failure" if gross else "is annulled, and its obligations are void"
-    for told in {failed["buyer"], failed["seller"], books.parameter("fx.venue")}:
+    for told in sorted({failed["buyer"], failed["seller"], books.parameter("fx.venue")}):
         books.notify(told, status, f"Currency trade {failed['trade_id']} of {failed['trade_date']} {news}.")
-    return None
 
 
-def _settle_gross(books: Context, trade: pl.DataFrame) -> str | None:
+def _settle_gross(books: Context, trade: pl.DataFrame) -> None:
     cycle = Cycle(books, CYCLES[-1], books.run.assume_funded)
     cycle.trades = trade
     payments = payments_of(trade.with_columns(reference=pl.format("{} {}", *TRADE_KEY)), "reference")
     cover = cycle.cover(payments)
     lacking = cover.filter(pl.col("to_pay") > 0).select("participant", "to_pay", "currency").rows()
     if lacking:
-        return " and ".join(f"{who} lacks {show_amount(amount, currency)} today" for who, amount, currency in lacking)
+        raise NotAllowed(
+            " and ".join(f"{who} lacks {show_amount(amount, code)} today" for who, amount, code in lacking)
+        )
     pay(books, "gross payment against payment", payments, cover)
-    return None
 
 
 def _update(books: Context, failed: Row, changes: Row) -> None:
@@ -93,14 +107,39 @@ def adjust_corrected(books: Context) -> None:
     )
     undone = undone.with_columns(-pl.col("amount"))
     for memo, legs in (("reversal of a settled trade", undone), ("settled trade as corrected", redone)):
-        entries = legs.with_columns(account=pl.lit("adjustments"), reference=pl.format("{} {}", *TRADE_KEY))
+        entries = legs.with_columns(account=pl.lit(ADJUSTMENTS), reference=pl.format("{} {}", *TRADE_KEY))
         books.ledger.post(BOOK, memo, entries)
-    nets = pl.concat([undone, redone]).group_by(*TRADE_KEY, "participant", "asset").agg(net=pl.col("amount").sum())
-    owed = nets.filter(pl.col("net") != 0)
-    books.publish(FX_ADJUSTMENTS, owed.with_columns(at=books.now))
-    for participant in owed["participant"].unique():
-        books.notify(participant, "adjustment", "A currency trade was corrected after it settled; see fx_adjustments.")
-    if owed.height:
-        books.attention(
-            "adjustment", "Corrections of settled currency trades leave amounts to move; see fx_adjustments."
-        )
+    reason = "a currency trade was corrected after it settled"
+    raise_adjustments(books, BOOK, reason, nets_by_trade(pl.concat([undone, redone])), FX_ADJUSTMENTS)
+
+
+@step(NEW_HOLIDAY)
+def move_off_closed_days(books: Context) -> None:
+    """A pending trade whose day has been closed joins the first feed of the next open day."""
+    for part in books.input_parts(FX_TRADES):
+        if not part.due_within(books.today, date.max):
+            continue
+        rows, due = books.snapshot.load(part, FX_TRADES.schema), pl.col("settlement_date")
+        days = rows.filter(due >= books.today)["settlement_date"].unique()
+        closed = {day: books.calendar.following(day) for day in days if not books.calendar.is_business_day(day)}
+        stranded = not_among(rows.filter(due.is_in(list(closed))), outcomes(books, books.today))
+        if stranded.is_empty():
+            continue
+        moved = stranded.with_columns(due.replace(closed), feed=pl.lit(CYCLES[0], pl.Int64))
+        rows = pl.concat([rows.join(stranded, on=["file", "line"], how="anti"), moved]).sort("file", "line")
+        span = part.span._replace(last_due=max(part.last_due or date.min, *closed.values()))
+        books.snapshot.draft.put("input", FX_TRADES.name, part.key, rows, span)
+        for day, later in sorted(closed.items()):
+            text = f"{day} is no longer a business day, so currency trades due then settle on {later}."
+            pending = stranded.filter(pl.col("superseded").is_null(), settlement_date=day)
+            for participant in sorted({*pending["buyer"], *pending["seller"]}):
+                books.notify(participant, "fx_moved", text)
+            books.attention("fx_moved", text)
+
+
+@overdue(CURRENCY_TRADE, BOOK)
+def still_undecided(books: Context, day: str) -> str | None:
+    ids = books.stored(FX_FAILED_TRADES, date.fromisoformat(day)).filter(status="failed")["trade_id"]
+    if ids.is_empty():
+        return None
+    return f"Currency trades that failed on {day} and still await a decision: {len(ids):,}, the first being {ids[0]}."

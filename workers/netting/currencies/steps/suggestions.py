@@ -41,6 +41,7 @@ def _suggestion(cycle: Cycle, participant: str, effort: Effort) -> pl.DataFrame:
     )
 
 
+@view(FX_SUGGESTIONS)
 def suggestions(books: Context, only: Collection[str] = ()) -> pl.DataFrame:
     """For those that are short and have not nominated yet, since a nomination cannot be taken back."""
     cycle = open_cycle(books)
@@ -51,6 +52,3 @@ def suggestions(books: Context, only: Collection[str] = ()) -> pl.DataFrame:
     seconds = float(books.parameter("optimiser.nomination_seconds")) / max(len(asked), 1)
     effort = Effort(seconds, float(books.parameter("optimiser.close_enough")))
     return stack((FX_SUGGESTIONS.conform(_suggestion(cycle, each, effort)) for each in asked), FX_SUGGESTIONS.schema)
-
-
-view(FX_SUGGESTIONS)(suggestions)

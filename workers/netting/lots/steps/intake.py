@@ -11,7 +11,9 @@ from contracts.kinds.collateral import COLLATERAL_REQUESTS, FORWARDS, REPOS, SEC
 from contracts.kinds.lots import ENTITLEMENTS, LOT_DECISIONS
 from contracts.kinds.reference import INSTRUMENTS
 from contracts.reference import with_versions
-from workers.netting.lots.sizes import least_lot, lot_sizes, size_on
+from contracts.reports.lots import LOT_LIST
+from workers.netting.lots.sizes import least_lot, size_on
+from workers.netting.lots.steps.foresight import foreseen_sizes
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import admit, prepare
@@ -93,7 +95,14 @@ def check_notice(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     days = [books.calendar.add(at.date(), books.parameter("lots.notice_days", at.date())) for at in rows["effective"]]
     earliest = pl.lit(pl.Series(days))
     reason = pl.format("the market must be given notice, so the earliest date is {}", earliest)
-    return refuse(rows, pl.col("effective_date") < earliest, "effective_date", reason)
+    rows = refuse(rows, pl.col("effective_date") < earliest, "effective_date", reason)
+    if books.earlier.is_empty():
+        return rows
+    in_force = books.stored(LOT_LIST).filter(pl.col("effective_date") <= books.today, source="director")
+    earlier = books.earlier.with_columns(announced_on=pl.col("effective").dt.date())
+    too_late = earlier.join(in_force, on=["instrument", "announced_on"], how="semi")["by_line"]
+    reason = pl.lit("the change that it corrects is already in force; send a new decision")
+    return refuse(rows, pl.col("line").is_in(too_late.implode()), "action", reason)
 
 
 @prepare(ENTITLEMENTS)
@@ -102,9 +111,9 @@ def check_entitlement(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     return refuse(rows, empty, "dividend", "give a dividend, a bonus or a new_nominal")
 
 
-def _in_lots(books: Context, rows: pl.DataFrame, day: pl.Expr, code: str) -> pl.Expr:
+def _in_lots(books: IntakeContext, rows: pl.DataFrame, day: pl.Expr, code: str) -> pl.Expr:
     """Whether that code, or the one that it is a fraction of, is on the list on that day."""
-    history = lot_sizes(books)
+    history = foreseen_sizes(books, rows.select(day).to_series())
     if not (history["lot_size"] > 1).any():
         return pl.lit(False)
     named = rows.select(day=day, instrument=code)
@@ -116,7 +125,7 @@ def _in_lots(books: Context, rows: pl.DataFrame, day: pl.Expr, code: str) -> pl.
 @prepare(REPOS, 10)
 def convert_repo_lots(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     """A listed share may be used if it is in the reference table (9.1), under its regular code (9.2)."""
-    history, in_lots = lot_sizes(books), pl.col("unit").eq_missing("lot")
+    history, in_lots = foreseen_sizes(books, rows["start_date"]), pl.col("unit").eq_missing("lot")
     if not (history["lot_size"] > 1).any() and not rows["unit"].is_not_null().any():
         return rows
     facts = ["fraction_of", "reference_table"]

@@ -17,6 +17,7 @@ from contracts.reports.lots import LENDABLE_HOLDINGS, LOT_LIST, LOT_REVIEWS, LOT
 from workers.netting.flows import NETTING
 from workers.netting.lots.review import findings, is_review_day, last_quotes, takes_effect
 from workers.netting.lots.sizes import listed_on, lot_sizes
+from workers.netting.lots.steps.foresight import DECISION_FLOW, REVIEW_FLOW
 from workers.netting.lots.steps.intake import LotDays, least_lot_for, note_lot_days
 from workers.runtime.toolkit.closes import closes
 from workers.runtime.toolkit.context import Context
@@ -26,6 +27,7 @@ from workers.store.draft import Booking
 
 Row = Mapping[str, Any]
 _WHOLE_LIST = ""
+_NAMED = 20
 
 
 class LotSuspensions(BaseModel):
@@ -37,8 +39,12 @@ def _is_due(books: Context) -> bool:
     return is_review_day(books.today, books.calendar, months, day) and books.recall(LotDays, "") is not None
 
 
-REVIEW = Flow("lot_review", "lots", "Review of the lot list", at=DAY_END, wanted=_is_due, after=("securities",))
-DECISION = Flow("lot_decision", "lots", "Decisions on the lot list", on_rows=(LOT_DECISIONS,))
+REVIEW = Flow(REVIEW_FLOW, "lots", "Review of the lot list", at=DAY_END, wanted=_is_due, after=("securities",))
+DECISION = Flow(DECISION_FLOW, "lots", "Decisions on the lot list", on_rows=(LOT_DECISIONS,))
+
+
+def first_few(codes: list[str]) -> str:
+    return ", ".join(codes if len(codes) <= _NAMED else [*codes[:_NAMED], "..."])
 
 
 def _suspended(books: Context) -> set[str]:
@@ -76,9 +82,7 @@ def review_list(books: Context) -> None:
     ):
         odd = found.filter(pl.col("listed") | (finding == "no_rate"), finding=finding)["instrument"]
         if len(odd):
-            books.attention(
-                f"lots_{finding}", f"These shares {text}: {', '.join(odd[:20])}{', ...' * (len(odd) > 20)}."
-            )
+            books.attention(f"lots_{finding}", f"These shares {text}: {first_few(odd.to_list())}.")
     if (row := books.trace.focus(LOT_LIST, LOT_REVIEWS)) and row.get("source") != "director":
         _explain_review(books, row["instrument"], found, quotes, effective)
 
@@ -128,7 +132,13 @@ def _republish(books: Context, effective: date, changes: pl.DataFrame, news: str
 @step(DECISION)
 def apply_decisions(books: Context) -> None:
     note_lot_days(books, pl.Series([], dtype=pl.Date))
-    for decision in books.new_rows(LOT_DECISIONS).sort("at", "action", "instrument").iter_rows(named=True):
+    decisions = books.new_rows(LOT_DECISIONS).sort("at", "action", "instrument")
+    corrected = books.replaced_rows(LOT_DECISIONS).join(
+        decisions, on=["at", "instrument"], how="semi", nulls_equal=True
+    )
+    for decision in corrected.filter(pl.col("effective") <= books.now).iter_rows(named=True):
+        _take_back(books, decision)
+    for decision in decisions.iter_rows(named=True):
         if decision["action"] in ("suspend", "resume"):
             _suspend_or_resume(books, decision["instrument"] or _WHOLE_LIST, decision["action"] == "suspend")
         elif obstacle := _include_or_remove(books, decision):
@@ -138,6 +148,22 @@ def apply_decisions(books: Context) -> None:
                 f"The market director's decision to {decision['action']} it was announced on {books.today}."
             )
             books.trace.inputs("The decision", pl.DataFrame([decision]))
+
+
+def _take_back(books: Context, decision: Row) -> None:
+    """Undo a decision that has been corrected. Intake lets that happen only while its change is not in force."""
+    code = decision["instrument"]
+    if decision["action"] in ("suspend", "resume"):
+        _suspend_or_resume(books, code or _WHOLE_LIST, decision["action"] == "resume")
+        return
+    its_change = pl.all_horizontal(
+        pl.col("source") == "director",
+        pl.col("instrument") == code,
+        pl.col("announced_on") == decision["effective"].date(),
+    )
+    for effective in books.stored(LOT_LIST).filter(its_change)["effective_date"].sort():
+        news = f"The change of {code} on the lot list for {effective} is withdrawn."
+        _republish(books, effective, books.stored(LOT_LIST, effective).filter(~its_change), news)
 
 
 def _include_or_remove(books: Context, decision: Row) -> str | None:

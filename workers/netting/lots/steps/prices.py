@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from contracts.amending import Restatable
 from contracts.calendar import DAY
 from contracts.kinds.lots import ENTITLEMENTS, OPEN_ORDERS, PRICE_LIMITS
 from contracts.money import ZERO, plain, round_half_up
@@ -15,10 +16,14 @@ from contracts.reports.lots import EX_RIGHTS_PRICES, LOT_ADJUSTMENTS, ORDERS_TO_
 from workers.netting.lots.adjustment import ex_rights_price, in_new_unit, index_corrector
 from workers.netting.lots.sizes import listed_on, lot_sizes
 from workers.netting.lots.steps.intake import LotDays
+from workers.netting.lots.steps.lot_list import first_few
+from workers.runtime.restating import restatable
 from workers.runtime.toolkit.closes import closes
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.registry import step
+
+_RESTATED = Restatable.LOT_PRICES
 
 
 def _is_eve(books: Context) -> bool:
@@ -27,9 +32,23 @@ def _is_eve(books: Context) -> bool:
 
 
 CHANGEOVER = Flow(
-    "lot_changeover", "lots", "Change of lot sizes", DAY_END, wanted=_is_eve, after=("securities",), rank=60
+    "lot_changeover",
+    "lots",
+    "Change of lot sizes",
+    DAY_END,
+    wanted=_is_eve,
+    after=("securities",),
+    rank=60,
+    restated=_RESTATED,
 )
-EX_RIGHTS = Flow("ex_rights", "lots", "Ex-rights prices", on_rows=(ENTITLEMENTS,), after=("securities",))
+EX_RIGHTS = Flow(
+    "ex_rights", "lots", "Ex-rights prices", on_rows=(ENTITLEMENTS,), after=("securities",), restated=_RESTATED
+)
+
+
+@restatable(_RESTATED, "lots")
+def has_trading_table(books: Context) -> bool:
+    return books.has_rows(ENTITLEMENTS) or bool((books.recall(LotDays, "") or LotDays()).days)
 
 
 def _last_closes(books: Context, day: date) -> dict[str, Decimal]:
@@ -69,7 +88,7 @@ def adjust_trading_table(books: Context) -> None:
     orders = books.rows(OPEN_ORDERS, first=day, last=day).filter(pl.col("instrument").is_in([*changed, *fractions]))
     books.publish(ORDERS_TO_CANCEL, orders.with_columns(effective_date=effective), key=effective)
     for participant, ids in orders.sort("order_id").group_by("participant").agg("order_id").iter_rows():
-        text = f"Lot sizes change on {effective}. Orders to cancel: {', '.join(ids[:20])}{', ...' * (len(ids) > 20)}."
+        text = f"Lot sizes change on {effective}. Orders to cancel: {first_few(ids)}."
         books.notify(participant, "orders_cancelled", text)
     if changed:
         text = (
@@ -80,7 +99,6 @@ def adjust_trading_table(books: Context) -> None:
 
 @step(EX_RIGHTS)
 def price_ex_rights(books: Context) -> None:
-    """A late or corrected row has its whole day priced again."""
     for day in books.new_rows(ENTITLEMENTS)["ex_date"].unique().sort():
         last_closes, sizes = _last_closes(books, day - DAY), listed_on(lot_sizes(books), day)
         nominals = dict(books.instruments(day - DAY).select("instrument", "nominal_value").rows())

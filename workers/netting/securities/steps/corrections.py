@@ -4,14 +4,16 @@ from datetime import date
 
 import polars as pl
 
-from contracts.cover import SECURITIES_BOOK as BOOK
-from contracts.kinds.trading import TRADES
-from contracts.reports.securities import ADJUSTMENTS, FAILED_TRADES
+from contracts.accounts import ADJUSTMENTS, REGISTER, SECURITIES, TRADE_SETTLED
+from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.lifecycles import TRADE
+from contracts.reports.securities import FAILED_TRADES
 from workers.netting.flows import NETTING
-from workers.netting.securities.multilateral import HOLDING, legs_of
-from workers.netting.securities.steps.intake import TRADE_KEY
+from workers.netting.securities.multilateral import cash_turnover, legs_of, partial_sums
+from workers.netting.securities.steps.delivery import add_turnover
 from workers.netting.securities.steps.obligations import first_open_day
-from workers.netting.securities.steps.resolutions import update_failed
+from workers.netting.securities.steps.resolutions import execution_of_corrected, update_failed
+from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import step
 
@@ -21,33 +23,50 @@ _TERMS = ("instrument", "buyer", "seller", "quantity", "currency", "amount")
 @step(NETTING, 50)
 def adjust_closed_cycles(books: Context) -> None:
     closed = pl.col("settlement_date").is_between(books.run.start or date.min, first_open_day(books), closed="left")
-    old = books.replaced_rows(TRADES).filter(closed, pl.col("status") != "cancelled")
+    old = books.replaced_rows(TRADES).filter(closed, ~TRADES.is_cancelled())
     if old.is_empty():
         return
     new = books.new_rows(TRADES).join(old, on=TRADE_KEY, how="semi")
-    unsettled = (
-        books.published(FAILED_TRADES).filter(pl.col("status") != "settled_gross").join(old, on=TRADE_KEY, how="semi")
-    )
-    for failed in unsettled.filter(status="withdrawn").iter_rows(named=True):
-        version = new.filter(trade_date=failed["trade_date"], trade_id=failed["trade_id"]).select(_TERMS)
-        annulled = {"status": "annulled", "resolved_at": books.now}
-        update_failed(books, failed, version.row(0, named=True) if version.height else annulled)
+    failed = books.published(FAILED_TRADES).join(old, on=TRADE_KEY, how="semi")
+    unsettled = failed.filter(pl.col("status") != "settled_gross")
+    _amend_failed(books, unsettled, new)
 
-    old, new = (legs_of(trades.join(unsettled, on=TRADE_KEY, how="anti"), *TRADE_KEY) for trades in (old, new))
-    old = old.with_columns(-pl.col("amount"))
-    entry = {"account": pl.lit("adjustments"), "reference": pl.format("{} {}", *TRADE_KEY)}
-    books.ledger.post(BOOK, "reversal of a settled trade", old.with_columns(**entry))
-    books.ledger.post(BOOK, "settled trade as corrected", new.with_columns(**entry))
-    owed = (
-        pl.concat([old, new]).group_by(*TRADE_KEY, *HOLDING).agg(net=pl.col("amount").sum()).filter(pl.col("net") != 0)
+    gross = failed.filter(status="settled_gross").select(*TRADE_KEY, moved_on=pl.col("resolved_at").dt.date())
+    old, new = (
+        trades.join(unsettled, on=TRADE_KEY, how="anti")
+        .join(gross, on=TRADE_KEY, how="left")
+        .with_columns(settlement_date=pl.coalesce("moved_on", "settlement_date"))
+        for trades in (old, new)
     )
-    books.publish(ADJUSTMENTS, owed.with_columns(at=books.now))
-    for participant, day, trade in owed.select("participant", *TRADE_KEY).unique().iter_rows():
-        books.notify(
-            participant, "adjustment", f"Trade {trade} of {day} was corrected after it settled; see adjustments."
-        )
-    if owed.height:
-        count = owed.select(TRADE_KEY).n_unique()
-        books.attention(
-            "adjustment", f"Corrections of {count:,} settled trades leave amounts to move; see adjustments."
-        )
+    if old.height:
+        _reverse_settled(books, old, new)
+
+
+def _amend_failed(books: Context, unsettled: pl.DataFrame, new: pl.DataFrame) -> None:
+    """A trade that has not settled takes its new terms, and an execution is worked out again on them."""
+    for failed in unsettled.iter_rows(named=True):
+        version = new.filter(trade_date=failed["trade_date"], trade_id=failed["trade_id"])
+        if version.height:
+            execution = execution_of_corrected(books, failed, version) if failed["status"] == "executed" else {}
+            update_failed(books, failed, {**version.select(_TERMS).row(0, named=True), **execution})
+        elif failed["status"] in ("withdrawn", "executed"):  # cancelled, so its execution should never have been
+            annulled = TRADE.after("withdrawn", "cancel")
+            update_failed(books, failed, {"status": annulled, "resolved_at": books.now, "price_difference": None})
+
+
+def _reverse_settled(books: Context, old: pl.DataFrame, new: pl.DataFrame) -> None:
+    """Securities that moved in the register are put right there, when it is restated."""
+    first, last = old.select(first=pl.min("settlement_date"), last=pl.max("settlement_date")).row(0)
+    in_register = books.ledger.postings(REGISTER, first, last).filter(memo=TRADE_SETTLED)
+    undone, redone = (legs_of(trades, *TRADE_KEY).join(in_register, on="asset", how="anti") for trades in (old, new))
+    undone = undone.with_columns(-pl.col("amount"))
+    entry = {"account": pl.lit(ADJUSTMENTS), "reference": pl.format("{} {}", *TRADE_KEY)}
+    books.ledger.post(SECURITIES, "reversal of a settled trade", undone.with_columns(**entry))
+    books.ledger.post(SECURITIES, "settled trade as corrected", redone.with_columns(**entry))
+    raise_adjustments(
+        books, SECURITIES, "a trade was corrected after it settled", nets_by_trade(pl.concat([undone, redone]))
+    )
+    taken_out = cash_turnover(partial_sums(old)).with_columns(
+        -pl.col("purchases", "sales", "purchase_trades", "sale_trades")
+    )
+    add_turnover(books, pl.concat([taken_out, cash_turnover(partial_sums(new))]))

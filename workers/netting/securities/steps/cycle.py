@@ -6,34 +6,45 @@ from decimal import Decimal
 import polars as pl
 
 from contracts import cover
-from contracts.cover import BLOCKED, FUND_COVER, CashAmount, CashShortfalls, CoverDrawn, CoverGranted
+from contracts.accounts import CYCLE_SETTLED, FUND_COVER, FUNDS
+from contracts.amending import Restatable
 from contracts.cover import SECURITIES_BOOK as BOOK
-from contracts.kinds.trading import FUNDING, TRADES
-from contracts.money import MONEY_DTYPE, ZERO, cents, money
+from contracts.cover import CashAmount, CashShortfalls, CoverDrawn, CoverGranted
+from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.lifecycles import TRADE
+from contracts.money import cents, money
 from contracts.ordering import newest_order
 from contracts.reports import securities as reports
-from workers.netting.securities.cover import covered_purchases, draw_in_order
+from workers.netting.securities.cover import draw_in_order, left_of
 from workers.netting.securities.explain import explain_position, explain_withdrawal
 from workers.netting.securities.multilateral import (
     HOLDING,
-    NETTED,
     cash_turnover,
     cycle_totals,
     merged,
     net_positions,
     partial_sums,
 )
-from workers.netting.securities.steps.intake import TRADE_KEY
+from workers.netting.securities.steps.blocking import block_covered
+from workers.netting.securities.steps.coupon_claims import claim_for_late_trades
+from workers.netting.securities.steps.delivery import deliver_against_payment, publish_settlements
 from workers.netting.securities.steps.obligations import has_sums_due, sums_due
 from workers.netting.securities.steps.optimal_cycle import withdraw_optimally
-from workers.netting.securities.withdrawal import UNLIMITED, Deliveries, withdraw
+from workers.netting.securities.steps.positions import TRADE_COLUMNS, positions_at_cut_off, without_immovable
+from workers.netting.securities.withdrawal import Deliveries, withdraw
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
-from workers.runtime.toolkit.funding import FUNDS, OUTSIDE, book_deposits, deposits_today, return_unused, unlimited
+from workers.runtime.toolkit.funding import (
+    book_deposits,
+    deposits_today,
+    has_funding_today,
+    pay_out_proceeds,
+    return_unused,
+)
+from workers.runtime.toolkit.overdue import watch
+from workers.runtime.toolkit.register import HELD_BY, holders_nets, immovable, with_holders
 from workers.runtime.toolkit.registry import step
-
-PROCEEDS = "proceeds"
-_TRADE_COLUMNS = ["trade_id", "trade_date", "time", *NETTED]
+from workers.runtime.toolkit.settling_adjustments import set_off_in_cycle
 
 CYCLE = Flow(
     cover.SECURITIES_CYCLE,
@@ -49,82 +60,114 @@ CLOSE = Flow(
     "Return of unused securities funding",
     at=DAY_END,
     days="all",
-    wanted=lambda books: books.has_rows(FUNDING, books.today, books.today),
+    wanted=lambda books: has_funding_today(books, BOOK),
+    restated=Restatable.FUNDING,
 )
-
-
-def positions_at_cut_off(books: Context, sums: pl.DataFrame, grants: list[CashAmount]) -> pl.DataFrame:
-    """Per holding, in hundredths: net, what is funded, the fund's grant, and the slack left if everything settles."""
-    net = (pl.col("received") - pl.col("delivered")).sum()
-    positions = sums.group_by(HOLDING).agg(net=net, is_cash=pl.col("debt").is_not_null().any()).sort(HOLDING)
-    funded = deposits_today(books, BOOK).group_by(HOLDING).agg(funded=cents("amount").sum().cast(pl.Int64))
-    schema = {"participant": pl.String(), "asset": pl.String(), "granted": MONEY_DTYPE}
-    granted = pl.DataFrame([(each.participant, each.currency, each.amount) for each in grants], schema, orient="row")
-    for other in (funded, granted.with_columns(cents("granted").cast(pl.Int64))):
-        positions = positions.join(other, on=HOLDING, how="left", maintain_order="left")
-    positions = positions.with_columns(
-        pl.col("funded", "granted").fill_null(0), assumed=unlimited(books, BOOK, positions)
-    )
-    slack = pl.col("net") + pl.col("funded") + pl.col("granted")
-    return positions.with_columns(slack=pl.when("assumed").then(UNLIMITED).otherwise(slack))
 
 
 @step(CYCLE, cover.FIND_SHORTFALLS)
 def find_shortfalls(books: Context) -> None:
-    short = positions_at_cut_off(books, sums_due(books, books.today), []).filter("is_cash", pl.col("slack") < 0)
+    sums, _ = without_immovable(books, sums_due(books, books.today))
+    short = positions_at_cut_off(books, sums, []).filter("is_cash", pl.col("slack") < 0)
     rows = short.select("participant", currency="asset", amount=money(-pl.col("slack"))).iter_rows(named=True)
     books.send(CashShortfalls(shortfalls=[CashAmount(**row) for row in rows]))
 
 
 @step(CYCLE, cover.SETTLE)
 def settle(books: Context) -> None:
-    day, sums = books.today, sums_due(books, books.today)
+    announced = sums_due(books, books.today)
+    sums, cannot_move = without_immovable(books, announced)
     grants = (books.received(CoverGranted) or CoverGranted()).grants
+    book_deposits(books, BOOK)
     positions = positions_at_cut_off(books, sums, grants)
-    trades = pl.DataFrame(schema={name: TRADES.schema[name] for name in _TRADE_COLUMNS})
+    trades = pl.DataFrame(schema={name: TRADES.schema[name] for name in TRADE_COLUMNS})
     if grants or (positions["slack"] < 0).any():  # a day on which all are funded never reads its trades again
-        trades = _trades_newest_first(books)
+        trades = _trades_newest_first(books, cannot_move, positions)
     withdrawn = _withdraw(books, trades, positions)
     settled = merged([sums], less=partial_sums(withdrawn))
-    moved = net_positions(settled)
+    _move(books, settled, positions, trades, withdrawn)
 
-    owed = moved.filter(pl.col("net") < 0).select(*HOLDING, owed=cents(-pl.col("net")).cast(pl.Int64))
-    payers = owed.join(positions, on=HOLDING, maintain_order="left").with_columns(
-        lacking=pl.col("owed") - pl.col("funded")
-    )
-    assert payers.select((pl.col("assumed") | (pl.col("lacking") <= pl.col("granted"))).all()).item(), (
-        "nobody delivers what it lacks"
-    )
-    draws = payers.filter(~pl.col("assumed"), pl.col("lacking") > 0).select(*HOLDING, amount=money("lacking"))
-    purchases = trades.filter(pl.col("buyer").is_in(draws["participant"].implode()))
-    covered = _cover(purchases.join(withdrawn, on=TRADE_KEY, how="anti", maintain_order="left"), moved, draws)
-    _post(books, moved, payers.filter("assumed").select(*HOLDING, amount=money("owed")), draws, covered)
-
-    books.send(
-        CoverDrawn(
-            draws=[CashAmount(participant=who, currency=what, amount=sum) for who, what, sum in draws.iter_rows()]
-        )
-    )
-    lost = withdrawn.group_by("currency").agg(withdrawn_trades=pl.len(), withdrawn=pl.col("amount").sum())
-    totals = (
-        cycle_totals(sums)
-        .join(lost, on="currency", how="left")
-        .with_columns(pl.col("withdrawn_trades", "withdrawn").fill_null(0))
-    )
-    books.publish(reports.CYCLES, totals.with_columns(status=pl.lit("closed")), key=day)
-    books.publish(reports.SETTLEMENTS, moved, key=day)
-    books.publish(reports.SETTLED_TURNOVER, cash_turnover(settled), key=day)
-    books.publish(reports.COVERED_TRADES, covered, key=day)
-    books.publish(reports.CASH_COVER, _cash_cover(books, payers.filter("is_cash")), key=day)
+    withdrawn = pl.concat([withdrawn, _with_reason(books, cannot_move)], how="diagonal_relaxed")
+    _publish_withdrawals(books, announced, withdrawn)
+    publish_settlements(books, cash_turnover(settled))
+    claim_for_late_trades(books, withdrawn)
     if row := books.trace.focus(reports.SETTLEMENTS):
         explain_position(books, row, withdrawn)
 
 
-def _trades_newest_first(books: Context) -> pl.DataFrame:
+def _move(
+    books: Context, settled: pl.DataFrame, positions: pl.DataFrame, trades: pl.DataFrame, withdrawn: pl.DataFrame
+) -> None:
+    """Draw the fund's cover, deliver against payment, block what the fund paid for, and pay out the rest."""
+    nets, held = net_positions(settled), _holders_nets(positions, withdrawn)
+    owed = nets.filter(pl.col("net") < 0).select(*HOLDING, owed=cents(-pl.col("net")).cast(pl.Int64))
+    payers = owed.join(positions.filter("is_cash"), on=HOLDING, maintain_order="left")
+    lacking = payers.filter(~pl.col("assumed"), pl.col("owed") > pl.col("funded"))
+    assert (lacking["owed"] - lacking["funded"] <= lacking["granted"]).all(), "nobody draws more than it was granted"
+    draws = lacking.select(*HOLDING, amount=money(pl.col("owed") - pl.col("funded")))
+    books.ledger.move(BOOK, "cover from the settlement fund", FUND_COVER, FUNDS, draws)
+    deliver_against_payment(books, CYCLE_SETTLED, nets, held, positions.filter("assumed"))
+    if draws.height:
+        purchases = trades.filter(pl.col("buyer").is_in(draws["participant"].implode()))
+        purchases = purchases.join(withdrawn, on=TRADE_KEY, how="anti", maintain_order="left")
+        received = pl.concat([held, nets.join(held, on="asset", how="anti").rename({"net": "amount"})], how="diagonal")
+        covered = block_covered(books, purchases, received.filter(pl.col("amount") > 0), draws)
+        books.publish(reports.COVERED_TRADES, covered, key=books.today)
+    set_off_in_cycle(books)
+    pay_out_proceeds(books, BOOK)
+    drawn = [CashAmount(participant=who, currency=currency, amount=amount) for who, currency, amount in draws.rows()]
+    books.send(CoverDrawn(draws=drawn))
+    books.publish(reports.CASH_COVER, _cash_cover(books, payers), key=books.today)
+
+
+def _holders_nets(positions: pl.DataFrame, withdrawn: pl.DataFrame) -> pl.DataFrame:
+    """What each holder of a registered security receives, once the withdrawn trades are out."""
+    nets = positions.drop_nulls("holder").select(*HELD_BY, amount=money("net"))
+    if nets.is_empty() or withdrawn.is_empty():
+        return nets
+    lost = holders_nets(withdrawn.drop_nulls("buyer_holder")).with_columns(-pl.col("amount"))
+    return pl.concat([nets, lost]).group_by(HELD_BY).agg(money(cents("amount").sum())).sort(HELD_BY)
+
+
+def _trades_newest_first(books: Context, left_out: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:
     """Put in order a column at a time, so that the day is never held twice."""
-    trades = books.rows(TRADES, _TRADE_COLUMNS, due=books.today, future=True)
+    trades = books.rows(TRADES, TRADE_COLUMNS, due=books.today, future=True)
+    if left_out.height:
+        trades = trades.join(left_out, on="instrument", how="anti")
+    registered = positions.drop_nulls("holder")["asset"].unique()
+    if len(registered):
+        is_registered = pl.col("instrument").is_in(registered.implode())
+        trades = pl.concat(
+            [with_holders(books, trades.filter(is_registered)), trades.filter(~is_registered)], how="diagonal"
+        )
     order = newest_order(trades)
-    return pl.DataFrame([trades.drop_in_place(name).gather(order) for name in _TRADE_COLUMNS])
+    return pl.DataFrame([trades.drop_in_place(name).gather(order) for name in trades.columns])
+
+
+def _with_reason(books: Context, cannot_move: pl.DataFrame) -> pl.DataFrame:
+    """Trades in a bond that does not exist today, as withdrawals that are put down to their sellers."""
+    states = immovable(books) if cannot_move.height else {}
+    for instrument in sorted(cannot_move["instrument"].unique()):
+        text = f"{instrument} is {states[instrument]} and cannot move, so its trades due today were withdrawn."
+        books.attention("not_deliverable", text)
+        row = books.trace.focus(reports.WITHDRAWALS, reports.FAILED_TRADES)
+        if row and row["instrument"] == instrument:
+            books.trace.say(text)
+    return cannot_move.with_columns(
+        round=1, cause=pl.lit("not_deliverable"), short_participant="seller", short_asset="instrument"
+    )
+
+
+def _publish_withdrawals(books: Context, announced: pl.DataFrame, withdrawn: pl.DataFrame) -> None:
+    lost = withdrawn.group_by("currency").agg(withdrawn_trades=pl.len(), withdrawn=pl.col("amount").sum())
+    totals = cycle_totals(announced).join(lost, on="currency", how="left")
+    totals = totals.with_columns(pl.col("withdrawn_trades", "withdrawn").fill_null(0), status=pl.lit("closed"))
+    books.publish(reports.CYCLES, totals, key=books.today)
+    books.publish(reports.WITHDRAWALS, withdrawn, key=books.today)
+    failed = withdrawn.with_columns(status=pl.lit(TRADE.after("pending", "withdraw")))
+    books.publish(reports.FAILED_TRADES, failed, key=books.today)
+    if withdrawn.height:
+        watch(books, TRADE, str(books.today), books.calendar.add(books.today, 1))
 
 
 def _withdraw(books: Context, trades: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:
@@ -135,57 +178,24 @@ def _withdraw(books: Context, trades: pl.DataFrame, positions: pl.DataFrame) -> 
     if books.config.withdrawal == "optimal":
         result = withdraw_optimally(books, trades, cycle, by_rule)
     withdrawn = trades[result.trades["index"]].hstack(result.trades.drop("index"))
-    books.publish(reports.WITHDRAWALS, withdrawn, key=books.today)
-    books.publish(reports.FAILED_TRADES, withdrawn.with_columns(status=pl.lit("withdrawn")), key=books.today)
     books.publish(reports.SHORTFALLS, result.shortfalls.with_columns(settlement_date=books.today), key=books.today)
     if result is by_rule and (row := books.trace.focus(reports.WITHDRAWALS, reports.FAILED_TRADES)):
         explain_withdrawal(books, row, withdrawn, result.shortfalls, positions)
     return withdrawn
 
 
-def _cover(settled: pl.DataFrame, moved: pl.DataFrame, draws: pl.DataFrame) -> pl.DataFrame:
-    covered = [settled.clear().with_columns(blocked=pl.lit(0, pl.Int64))]
-    receivable: dict[str, dict[str, int]] = {}
-    for participant, currency, amount in draws.iter_rows():
-        received = moved.filter(pl.col("participant") == participant, pl.col("net") > 0).select("asset", "net")
-        left = receivable.setdefault(participant, {asset: int(net) for asset, net in received.iter_rows()})
-        purchases = settled.filter(pl.col("seller") != participant, buyer=participant, currency=currency)
-        covered.append(covered_purchases(purchases, amount, left))
-    return pl.concat(covered)
-
-
-def _post(
-    books: Context, moved: pl.DataFrame, assumed: pl.DataFrame, draws: pl.DataFrame, covered: pl.DataFrame
-) -> None:
-    ledger = books.ledger
-    book_deposits(books, BOOK)
-    ledger.move(BOOK, "assumed funding", OUTSIDE, FUNDS, assumed)
-    ledger.move(BOOK, "cover from the settlement fund", FUND_COVER, FUNDS, draws)
-    account = pl.when(pl.col("net") < 0).then(pl.lit(FUNDS)).otherwise(pl.lit(PROCEEDS))
-    ledger.post(BOOK, "delivery against payment", moved.select(*HOLDING, account=account, amount="net"))
-    blocked = covered.select(participant="buyer", asset="instrument", amount=pl.col("blocked").cast(MONEY_DTYPE))
-    ledger.move(BOOK, "securities blocked for the settlement fund", PROCEEDS, BLOCKED, blocked)
-    proceeds = moved.filter(pl.col("net") > 0).select(*HOLDING, amount="net")
-    if blocked.height:
-        proceeds = (
-            pl.concat([proceeds, blocked.with_columns(-pl.col("amount"))]).group_by(HOLDING).agg(pl.col("amount").sum())
-        )
-    ledger.move(BOOK, "proceeds paid out", PROCEEDS, OUTSIDE, proceeds)
-
-
 def _cash_cover(books: Context, payers: pl.DataFrame) -> list[dict[str, object]]:
+    """Earlier settlements of the day drew on the sources in the same order."""
     offered: defaultdict[tuple[str, str], dict[str, Decimal]] = defaultdict(dict)
     deposits = deposits_today(books, BOOK).join(payers, on=HOLDING, how="semi").group_by(*HOLDING, "source")
     for participant, currency, source, amount in deposits.agg(pl.col("amount").sum()).iter_rows():
         offered[participant, currency][source] = amount
     rows: list[dict[str, object]] = []
-    for participant, currency, paid, grant, assumed in payers.select(
-        *HOLDING, money("owed"), money("granted"), "assumed"
-    ).iter_rows():
-        sources = offered[participant, currency] | {"fund": grant} | ({"cash": paid} if assumed else {})
-        drawn = draw_in_order(paid, sources)
+    figures = payers.select(*HOLDING, money("owed"), money("funded"), money("granted"), "assumed")
+    for participant, currency, paid, funded, granted, assumed in figures.iter_rows():
+        sources = {"cash": paid} if assumed else left_of(offered[participant, currency], funded)
         row = {"settlement_date": books.today, "participant": participant, "currency": currency, "paid": paid}
-        rows.append(row | {source: amount or ZERO for source, amount in drawn.items()})
+        rows.append(row | draw_in_order(paid, sources | {"fund": granted}))
     return rows
 
 

@@ -9,6 +9,8 @@ from contracts import limits
 from contracts.bonds.indexation import with_index_factor
 from contracts.bonds.schedule import accrued_interest, with_period
 from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.kinds.lots import LOT_DECISIONS
+from contracts.kinds.trading import TRADE_KEY as TRADE_KEY
 from contracts.kinds.trading import TRADES
 from contracts.money import cents, money, to_cents
 from contracts.reference import with_versions
@@ -20,15 +22,15 @@ from workers.netting.lots.sizes import (
     lot_sizes,
     may_exceed_a_lot,
     per_share,
+    size_on,
     under_regular_codes,
     uses_lots,
 )
+from workers.netting.lots.steps.foresight import foreseen_sizes
 from workers.netting.securities.terms import debt_amount_cents, is_too_large, trade_amount_cents, usual_due_date
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import admit, prepare
-
-TRADE_KEY = ["trade_date", "trade_id"]
 
 
 def with_terms(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
@@ -83,7 +85,10 @@ def convert_lots(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
     if not uses_lots(books):
         return trades
     trades = under_regular_codes(trades, books.instrument_versions, lot_sizes(books))
-    most = pl.col("lot_size").fill_null(books.parameter("lots.size")) - 1
+    size = pl.col("lot_size")
+    if books.has_rows(LOT_DECISIONS):
+        size = pl.lit(size_on(trades, "trade_date", foreseen_sizes(books, trades["trade_date"], reviews=False)))
+    most = size.fill_null(books.parameter("lots.size")) - 1
     limited = pl.col("fraction_code").is_not_null() & ~may_exceed_a_lot(trades["order_type"])
     reason = pl.format("a fraction is at most {} shares, unless its order_type is ioc or aon", most)
     trades = refuse(trades, limited & (pl.col("quantity") > most), "quantity", reason)

@@ -35,7 +35,7 @@ def notify_participants(books: Context) -> None:
     for participant, ids, count in (
         sides.group_by("participant").agg(pl.col("trade_id").head(_NAMED), pl.len()).iter_rows()
     ):
-        more = f" and {count - _NAMED:,} more" * (count > _NAMED)
+        more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
         books.notify(
             participant, "withdrawn", f"Your trades {', '.join(ids)}{more} were withdrawn from the cycle of {day}."
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import cents, from_cents, round_half_up, show_amount
 from contracts.reports.optimiser import OPTIMISED_CYCLES
 from contracts.reports.securities import FAILED_TRADES, WITHDRAWALS
@@ -18,14 +19,13 @@ from workers.netting.securities.withdrawal import Deliveries, Withdrawn
 from workers.runtime.toolkit.context import Context
 
 _DECISION = "optimal_withdrawal"
-_TRADE_KEY = ["trade_date", "trade_id"]
 
 
 def _recorded(books: Context, trades: pl.DataFrame) -> Solution:
     assert books.recorded is not None
     then = Context(books.recorded, books.now)
-    decided = pl.concat([trades.select(_TRADE_KEY).clear(), *then.recall_frames(_DECISION, books.today)])
-    found = trades.join(decided.with_columns(leaves=True), on=_TRADE_KEY, how="left", maintain_order="left")
+    decided = pl.concat([trades.select(TRADE_KEY).clear(), *then.recall_frames(_DECISION, books.today)])
+    found = trades.join(decided.with_columns(leaves=True), on=TRADE_KEY, how="left", maintain_order="left")
     bounds = then.stored(OPTIMISED_CYCLES, books.today).select(cents("bound")).to_series()
     return Solution(found["leaves"].is_not_null().to_numpy(), next(iter(bounds), None))
 
@@ -37,7 +37,7 @@ def withdraw_optimally(books: Context, trades: pl.DataFrame, cycle: Deliveries, 
     leaving, bound = _recorded(books, trades) if books.recorded else optimise(cycle, values, ruled, effort)
     is_better = nobody_is_short(cycle, leaving) and values[leaving].sum() < values[ruled].sum()
     leaving = leaving if is_better else ruled
-    books.save_frame(_DECISION, books.today, trades.filter(leaving).select(_TRADE_KEY))
+    books.save_frame(_DECISION, books.today, trades.filter(leaving).select(TRADE_KEY))
     whole, lost = int(values.sum()), int(values[leaving].sum())
     figures = {
         "settlement_date": books.today,
@@ -69,7 +69,7 @@ def _explain(
     trace.reading("The optimiser's decision is stored. It is checked again here, in exact arithmetic, and not solved.")
     if "trade_id" not in row:
         return
-    trade = trades.with_row_index().filter(**{name: row[name] for name in _TRADE_KEY})["index"].item()
+    trade = trades.with_row_index().filter(**{name: row[name] for name in TRADE_KEY})["index"].item()
     slack = cycle.slack_without(np.flatnonzero(decided.leaving))
     for leg in (2 * trade, 2 * trade + 1):
         if (lacking := int(cycle.amount[leg] - slack[cycle.payer[leg]])) > 0:

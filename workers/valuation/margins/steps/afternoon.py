@@ -1,11 +1,15 @@
-"""The trust's afternoon: pledges and releases, meeting and debiting calls, and returns of cash (Sección 8 and 9)."""
+"""The trust's afternoon: pledges and releases, meeting and debiting calls, and returns of cash (Sección 9)."""
 
 from collections import defaultdict
+from datetime import date
 
 import polars as pl
 
+from contracts.accounts import CHARGES, RETURNING
+from contracts.amending import Restatable
 from contracts.calendar import DAY
-from contracts.kinds.collateral import CORPORATE_ACTIONS
+from contracts.kinds.trading import FUNDING
+from contracts.lifecycles import CALL
 from contracts.money import currencies, money, show_amount, to_cents
 from contracts.reports.collateral import COLLATERAL, COLLATERAL_MOVEMENTS
 from workers.runtime.toolkit.context import Context
@@ -14,16 +18,11 @@ from workers.runtime.toolkit.funding import HOLDING, OUTSIDE, book_deposits, ret
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 from workers.valuation.contract_spans import any_live
-from workers.valuation.margins.margin_call import TOO_LARGE
 from workers.valuation.margins.meeting import cash_payments, units_for, worth
-from workers.valuation.margins.positions import POSITION, live_contracts, opening_pledges
-from workers.valuation.margins.proceeds import INCOME, proceeds
+from workers.valuation.margins.positions import POSITION, live_contracts, live_positions, opening_pledges
 from workers.valuation.margins.steps.admission import Admission
 from workers.valuation.margins.steps.intake import MarginFunded
-from workers.valuation.margins.steps.trust import BOOK, CHARGES, RETURNING, Trust, pledge_lines, trust_state
-from workers.valuation.prices.steps.pricing import with_listing
-
-ISSUER = "issuer"
+from workers.valuation.margins.steps.trust import BOOK, Trust, pledge_lines, trust_state
 
 
 def _has_business(books: Context) -> bool:
@@ -31,7 +30,14 @@ def _has_business(books: Context) -> bool:
     return bool(state.call_days or state.returns or state.holds_contracts) or any_live(books, books.today, books.today)
 
 
-AFTERNOON = Flow("margin_cut_off", "margins", "Margin cut-off", at="margins.closes", wanted=_has_business)
+AFTERNOON = Flow(
+    "margin_cut_off",
+    "margins",
+    "Margin cut-off",
+    at="margins.closes",
+    wanted=_has_business,
+    restated=Restatable.COLLATERAL,
+)
 CLOSE = Flow(
     "margin_close",
     "margins",
@@ -39,8 +45,18 @@ CLOSE = Flow(
     at=DAY_END,
     days="all",
     wanted=lambda books: books.recall(MarginFunded, books.today.isoformat()) is not None,
+    restated=Restatable.COLLATERAL,
 )
-ACTIONS = Flow("corporate_actions", "margins", "Corporate actions on collateral", on_rows=(CORPORATE_ACTIONS,))
+DEPOSITS = Flow(
+    "margin_deposits",
+    "margins",
+    "Posting of margin funding",
+    on_rows=(FUNDING,),
+    only=pl.col("service") == BOOK,
+    hourly=True,
+    rank=10,
+    restated=Restatable.COLLATERAL,
+)
 
 
 @step(AFTERNOON)
@@ -57,13 +73,15 @@ def settle_trust(books: Context) -> None:
 
 
 def _release_ended(books: Context, trust: Trust, live: pl.DataFrame) -> None:
-    """RLT collateral is never released unasked, and a call on a pool outlives any one contract."""
-    on_contract = pl.col("product") != "rlt"
-    if (pledges := trust.pledges.filter(on_contract)).height:
-        trust.give_out(pledges.join(live, on=POSITION, how="anti"), "returned at maturity")
-    if (calls := trust.open_calls.filter(on_contract)).height:
-        ended = calls.join(live, on=POSITION, how="anti").with_columns(status=pl.lit("lapsed"))
-        trust.calls = trust.calls.update(ended.select("date", *POSITION, "status"), on=["date", *POSITION])
+    """RLT collateral is never released unasked. A call ends with its contract, or on a pool with the pool's last."""
+    pledges = trust.pledges.filter(pl.col("product") != "rlt")
+    if pledges.height:
+        ended = pledges.join(live, on=POSITION, how="anti")
+        trust.give_out(ended.filter(~pl.col("opening")), "returned at maturity")
+        trust.record(ended.filter("opening").with_columns(amount=money(-pl.col("held"))), "returned at maturity")
+        trust.forget_retired(ended)
+    if trust.open_calls.height:
+        trust.move_calls(trust.open_calls.join(live_positions(live), on=POSITION, how="anti"), "lapse")
 
 
 def _meet_in_cash(books: Context, trust: Trust) -> None:
@@ -86,8 +104,11 @@ def _meet_in_securities(books: Context, trust: Trust, live: pl.DataFrame) -> Non
     if calls.is_empty():
         return
     left: defaultdict[str, dict[str, int]] = defaultdict(dict)
-    for participant, asset, available in funded.iter_rows():
-        left[participant][asset] = to_cents(available)
+    free = trust.funds(funded).rename({"available": "free"})
+    for participant, asset, put_up, most in (
+        funded.join(free, on=HOLDING).select(*HOLDING, "available", "free").sort(HOLDING).rows()
+    ):
+        left[participant][asset] = min(to_cents(put_up), most)
     terms = live.select(*POSITION, "instrument", "compliance", "margin")
     calls = calls.join(terms, on=POSITION, how="left").sort(POSITION)
     admission, lines = Admission(books, pl.concat([funded["asset"], calls["instrument"]])), []
@@ -106,8 +127,8 @@ def _meet_in_securities(books: Context, trust: Trust, live: pl.DataFrame) -> Non
 
 
 def _note_unpaid(books: Context, trust: Trust) -> None:
-    late = pl.col("status").is_in(["open", "unpaid"]) & (pl.col("debit_on") <= books.today)
-    trust.calls = trust.calls.with_columns(status=pl.when(late).then(pl.lit("unpaid")).otherwise("status"))
+    late = pl.col("status").is_in(CALL.allowing("miss")) & (pl.col("debit_on") <= books.today)
+    trust.move_calls(trust.calls.filter(late), "miss")
     owed = trust.calls.filter(late).group_by("participant", "currency").agg(money(pl.sum("open")))
     for participant, currency, amount in sorted(owed.rows()):
         text = f"{show_amount(amount, currency)} of margin calls could not be debited, for lack of margin funding."
@@ -131,40 +152,15 @@ def _return_cash(books: Context, trust: Trust) -> None:
         trust.state.returns.remove(due)
 
 
+@step(DEPOSITS)
+def post_margin_deposits(books: Context) -> None:
+    if books.today >= (books.run.start or date.min):
+        book_deposits(books, BOOK)
+
+
 @step(CLOSE)
 def return_unused_margin_funding(books: Context) -> None:
     return_unused(books, BOOK)
-
-
-@step(ACTIONS)
-def apply_corporate_actions(books: Context) -> None:
-    """Income goes first, since it is paid on the holding before any of it is retired."""
-    actions = with_listing(books, books.new_rows(CORPORATE_ACTIONS), books.today)
-    trust = Trust(books)
-    for action in actions.sort("date", ~pl.col("event").is_in(INCOME), "instrument", "event").iter_rows(named=True):
-        asset, event = action["instrument"], action["event"]
-        contracts = live_contracts(books, action["date"] - DAY, books.today, pl.col("instrument") == asset)
-        held = pl.concat([opening_pledges(contracts).with_columns(opening=True), trust.pledges], how="diagonal")
-        held = held.filter(asset=asset).group_by(*POSITION, *HOLDING, "opening").sum().filter(pl.col("held") > 0)
-        paid = proceeds(held, action["class"] == "debt", action["cash"], action["retired"], action["ratio"])
-        if paid.select(pl.max_horizontal("cash", "delivered").ge(TOO_LARGE).any()).item():
-            books.attention(
-                "corporate_action", f"The {event} of {asset} is past the limit of an amount, and was not applied."
-            )
-            continue
-        cash = paid.with_columns(asset=pl.lit(action["currency"]), held="cash", opening=False)
-        trust.give_out(paid.with_columns(held="retired"), f"{event} of {asset}: retired", ISSUER)
-        trust.move(cash, f"{event} of {asset}: cash received", ISSUER)
-        if event in INCOME and not books.parameter("margins.income_stays"):
-            trust.give_out(cash, f"{event} of {asset}: passed on to its owner")
-        if action["new_instrument"]:
-            new = paid.with_columns(asset=pl.lit(action["new_instrument"]), held="delivered", opening=False)
-            trust.move(new, f"{event} of {asset}: securities received", ISSUER)
-        if event not in INCOME:
-            for participant in sorted(paid["participant"].unique()):
-                text = f"The proceeds of the {event} of {asset} stay in trust. To withdraw them, deposit securities."
-                books.notify(participant, "proceeds_in_trust", text)
-    trust.save()
 
 
 @view(COLLATERAL)

@@ -5,14 +5,16 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from contracts.amending import Restatable
 from contracts.calendar import DAY
 from contracts.collateral import MARGIN_CALLS_FLOW
-from contracts.money import cents, money, show_amount
+from contracts.money import cents, currencies, money, show_amount
 from contracts.reports import collateral as reports
 from contracts.wording import plural
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step, summary
+from workers.runtime.toolkit.staleness import note_stale_exchange, stale_before
 from workers.valuation.contract_spans import any_live
 from workers.valuation.margins.explain import explain_position
 from workers.valuation.margins.margin_call import call, headroom
@@ -31,8 +33,9 @@ MARGIN_CALLS = Flow(
     at="margins.call_time",
     wanted=lambda books: any_live(books, books.today - DAY, books.today + DAY) or trust_state(books).holds_pools,
     after=("valuation", "bursatility"),
+    restated=Restatable.COLLATERAL,
 )
-NOTICES = Flow("margin_notices", "margins", "Notices of margin calls")
+NOTICES = Flow("margin_notices", "margins", "Notices of margin calls", restated=Restatable.COLLATERAL)
 
 
 def _to_test(books: Context) -> pl.DataFrame:
@@ -64,6 +67,7 @@ def call_margins(books: Context) -> None:
     trust.calls = pl.concat([trust.calls, made.select(trust.calls.columns)])
     _publish(books, tests.with_columns(date=day), found)
     _list_unvalued(books, found)
+    _note_stale(books, marks, found)
     if books.trace.report:
         explain_position(books, marks, found, tests)
     trust.save()
@@ -106,9 +110,34 @@ def _list_unvalued(books: Context, found: Assessment) -> None:
     books.publish(reports.UNVALUED, rows.with_columns(date=books.today), key=books.today)
     reasons = rows.unique([*POSITION, "reason"]).group_by("reason").agg(pl.len(), pl.min("contract")).sort("reason")
     for reason, count, first in reasons.head(_MOST_REASONS).iter_rows():
-        books.attention("unvalued", f"Unvalued: {first}{f' and {count - 1:,} more' * (count > 1)}, as {reason}.")
+        which = f"{first} and {count - 1:,} more" if count > 1 else first
+        books.attention("unvalued", f"Unvalued: {which}, as {reason}.")
     if reasons.height > _MOST_REASONS:
         books.attention("unvalued", f"Unvalued: more, for {reasons.height - _MOST_REASONS:,} other reasons.")
+
+
+def _note_stale(books: Context, marks: Marks, found: Assessment) -> None:
+    """Carrying a price is only a contingency (Sección 2 b), so a position that rests on an old one is named."""
+    frames = (found.positions, found.exposures, found.lines)
+    held = pl.concat(frame.select("contract", "asset", "currency").drop_nulls("asset") for frame in frames)
+    resting = held.group_by("asset", "currency").agg(pl.min("contract")).sort("asset", "currency")
+    priced = marks.valuations.select(asset="instrument", priced_on=pl.col("date") - pl.duration(days="age"))
+    stale = priced.filter(pl.col("priced_on") < stale_before(books, marks.price_day))
+    for asset, contract, priced_on in (
+        resting.unique("asset", maintain_order=True)
+        .join(stale, on="asset", maintain_order="left")["asset", "contract", "priced_on"]
+        .rows()
+    ):
+        books.attention("stale_price", f"The newest price of {asset} is of {priced_on}, and {contract} rests on it.")
+    pairs: dict[tuple[str, str], str] = {}
+    for asset, currency, contract in resting.iter_rows():
+        pairs.setdefault((marks.quotes[asset].currency if asset in marks.quotes else asset, currency), contract)
+    home = books.config.currency
+    for (own, currency), contract in pairs.items():
+        if own != currency and own in currencies():
+            is_direct = books.rates.exchange(own, currency, marks.price_day) is not None
+            for one, other in [(own, currency)] if is_direct else [(own, home), (home, currency)]:
+                note_stale_exchange(books, one, other, marks.price_day, contract)
 
 
 def _require_substitutions(books: Context, pledges: pl.DataFrame, price_day: date) -> pl.DataFrame:
@@ -148,13 +177,11 @@ def collateral_summary(books: Context) -> Iterator[tuple[str, str]]:
     if valued := list(books.snapshot.parts("report", reports.VALUATIONS.name)):
         rules = books.stored(reports.VALUATIONS, valued[-1])["rule"]
         carried = (rules == "carried").sum()
-        yield (
-            "Valuation",
-            f"{valued[-1]}: {plural(len(rules), 'instrument')}" + f", {carried:,} at a carried price" * bool(carried),
-        )
+        text = f"{valued[-1]}: {plural(len(rules), 'instrument')}"
+        yield "Valuation", f"{text}, {carried:,} at a carried price" if carried else text
     if tested := list(books.snapshot.parts("report", reports.MARGIN_TOTALS.name)):
         totals = books.stored(reports.MARGIN_TOTALS, tested[-1])
         called = totals.filter(pl.col("calls") > 0).group_by("currency").agg(money(cents("called").sum()))
         amounts = " and ".join(show_amount(amount, currency) for currency, amount in sorted(called.rows()))
         counts = f"{plural(sum(totals['positions']), 'position')} tested, {totals['calls'].sum():,} called"
-        yield "Margins", f"{tested[-1]}: {counts}" + f", for {amounts}" * bool(amounts)
+        yield "Margins", f"{tested[-1]}: {counts}, for {amounts}" if amounts else f"{tested[-1]}: {counts}"

@@ -6,6 +6,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from contracts import limits
+from contracts.amending import CANCELLED, Restatable
 from contracts.collateral import CollateralInUse
 from contracts.kinds import Kind
 from contracts.kinds.collateral import (
@@ -22,6 +23,8 @@ from contracts.kinds.reference import INSTRUMENTS, PRICES
 from contracts.kinds.trading import FUNDING
 from contracts.money import cents, currencies
 from contracts.reference import with_versions
+from workers.runtime.restating import restatable
+from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import Check, admit, prepare
 from workers.valuation.contract_spans import ContractSpan
@@ -79,6 +82,7 @@ def _listed(books: IntakeContext, rows: pl.DataFrame, column: str) -> pl.Expr:
 @prepare(FORWARDS)
 @prepare(SECURITIES_LOANS)
 def check_contract(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.with_columns(pl.when(status=CANCELLED).then("status"))  # any other is stored as empty
     days = (pl.col("end_date") - pl.col("start_date")).dt.total_days()
     rows = refuse(rows, days <= 0, "end_date", "it is not after the start date")
     rows = refuse(rows, days > _LONGEST_TERM_DAYS, "end_date", "it is more than 50 years after the start date")
@@ -163,12 +167,14 @@ def check_action(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-@admit(COLLATERAL_REQUESTS, 10)
-@admit(RLT_DEFAULTS, 10)
-@admit(CORPORATE_ACTIONS, 10)
-def refuse_to_repeat(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    """A correction would move the collateral a second time."""
-    opens = pl.lit(books.facts.opens, pl.Datetime("us"))
-    done = books.earlier.filter(pl.col("effective") <= opens)["by_line"]
-    reason = "the row that it corrects has already moved collateral, and stands"
-    return refuse(rows, pl.col("line").is_in(done.implode()), rows.columns[3], reason)
+@prepare(RLT_DEFAULTS)
+def check_default(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.with_columns(pl.when(pl.col("product") != "rlt").then("product"))  # an RLT is stored as empty
+    unnamed = pl.col("product").is_not_null() & pl.col("contract").is_null()
+    rows = refuse(rows, unnamed, "contract", "a default on a repo, a forward or a loan names it")
+    return refuse(rows, pl.col("participant") == pl.col("beneficiary"), "beneficiary", "it is the defaulter itself")
+
+
+@restatable(Restatable.COLLATERAL, "margins")
+def has_guarantee_system(books: Context) -> bool:
+    return bool(books.parameter("valuation.always")) or books.recall(CollateralInUse, "") is not None

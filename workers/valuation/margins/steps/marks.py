@@ -74,7 +74,7 @@ class Marks:
             "margin_group",
             (pl.col("maturity") - books.today).dt.total_days(),
         )
-        self.quotes = {row[0]: Quote(*row) for row in facts.iter_rows()}
+        self.quotes = {quote.instrument: quote for quote in (Quote(*row) for row in facts.iter_rows())}
         self.exchange, self.currency_risk = cache(self._exchange), cache(self._currency_risk)
 
     def _exchange(self, source: str, target: str) -> Fraction | None:
@@ -128,7 +128,9 @@ class Marks:
         return Mark(price if own == currency else price * rate, level)
 
     def price(self, quote: Quote, at_base: bool) -> Fraction:
-        return adjusted_price(quote.base_price, quote.full_haircut, quote.haircut_days * (not at_base), self._full_days)
+        return adjusted_price(
+            quote.base_price, quote.full_haircut, 0 if at_base else quote.haircut_days, self._full_days
+        )
 
     def valued(self, lines: pl.DataFrame) -> pl.DataFrame:
         """To lines with asset, `held` (hundredths) and currency, add value, cover, tolerance, guarantee and problem."""
@@ -150,5 +152,8 @@ class Marks:
         )
         if (too_large := found["value"] >= TOO_LARGE).any():
             past = pl.when(too_large).then(pl.lit("its value is past the limit of an amount"))
-            found = found.with_columns(pl.col("value", "cover") * ~too_large, problem=past.otherwise("problem"))
+            found = found.with_columns(
+                pl.when(too_large).then(0).otherwise(pl.col("value", "cover")).name.keep(),
+                problem=past.otherwise("problem"),
+            )
         return found.with_columns(tolerance=tolerance_on(pl.col("value"), pl.col("level_margin"))).drop("level_margin")

@@ -1,4 +1,4 @@
-"""Deposits, withdrawals and substitutions on request, and realisation on an operator's order: Sección 9 to 11."""
+"""Deposits, withdrawals and substitutions on request: Sección 9 to 11."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -6,30 +6,32 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
+from contracts.accounts import RETURNING
+from contracts.amending import Restatable
 from contracts.collateral import REQUESTS_FLOW
-from contracts.kinds.collateral import COLLATERAL_REQUESTS, RLT_DEFAULTS
+from contracts.kinds.collateral import COLLATERAL_REQUESTS
 from contracts.money import currencies, from_cents, show_amount, to_cents
 from contracts.ordering import id_order
-from contracts.reports.collateral import REQUEST_OUTCOMES, RLT_REALISATIONS, RLT_SUBSTITUTIONS
+from contracts.reports.collateral import REQUEST_OUTCOMES, RLT_SUBSTITUTIONS
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.registry import step
-from workers.store.ledger import Account
 from workers.valuation.margins.margin_call import percent_of
-from workers.valuation.margins.meeting import realise, spread, worth
-from workers.valuation.margins.positions import POSITION, live_contracts, pool_of
+from workers.valuation.margins.meeting import spread, worth
+from workers.valuation.margins.positions import live_contracts, pool_of
 from workers.valuation.margins.steps.admission import Admission, Position
 from workers.valuation.margins.steps.assessment import assess, barred_from_rlt
-from workers.valuation.margins.steps.marks import Marks
-from workers.valuation.margins.steps.trust import BOOK, RETURNING, CashReturn, Trust, pledge_lines
+from workers.valuation.margins.steps.corporate_actions import proceeds_of_pledge
+from workers.valuation.margins.steps.trust import CashReturn, Trust, pledge_lines
 
-REALISED = "realised"
 Request = dict[str, Any]
 
-REQUESTS = Flow(REQUESTS_FLOW, "margins", "Collateral requests", on_rows=(COLLATERAL_REQUESTS,))
-SUBSTITUTION = Flow("collateral_substitution", "margins", "Substitution of RLT collateral")
-DEFAULTS = Flow("rlt_defaults", "margins", "Realisation of RLT collateral", on_rows=(RLT_DEFAULTS,), rank=40)
+REQUESTS = Flow(
+    REQUESTS_FLOW, "margins", "Collateral requests", on_rows=(COLLATERAL_REQUESTS,), restated=Restatable.COLLATERAL
+)
+SUBSTITUTION = Flow(
+    "collateral_substitution", "margins", "Substitution of RLT collateral", restated=Restatable.COLLATERAL
+)
 
 
 class Refused(Exception):
@@ -79,8 +81,9 @@ class Counter:
         if request["action"] == "deposit":
             self._check_deposit(position, asset, amount)
             return "done", self._deposit(position, asset, amount)
-        if amount > (held := self._trust.held(*(position[name] for name in (*POSITION, "participant"))).get(asset, 0)):
-            pledged = "; the opening pledge is part of the contract" * (asset == position.get("instrument"))
+        held = self._trust.held(position["product"], position["contract"], position["participant"]).get(asset, 0)
+        if amount > held:
+            pledged = "; the opening pledge is part of the contract" if asset == position.get("instrument") else ""
             raise Refused(f"you have contributed {show_amount(from_cents(held), asset)} to it{pledged}")
         if request["action"] == "withdraw":
             self._check_release(position, self._lines(position, {asset: -amount}))
@@ -120,10 +123,9 @@ class Counter:
         paid = pl.Series(spread(cover if credited is None else credited, calls["open"].to_list()), dtype=pl.Int64)
         self._trust.take_in(self._lines(position, {asset: amount}), "deposited on request")
         self._trust.credit(calls.with_columns(paid=paid), "in_cash" if cash else "in_securities")
-        shown = [show_amount(from_cents(int(each)), position["currency"]) for each in (cover, paid.sum())]
-        return f"{show_amount(from_cents(amount), asset)} deposited, covering {shown[0]}" + (
-            f", of which {shown[1]} meets calls" if paid.sum() else ""
-        )
+        covering, meeting = (show_amount(from_cents(int(each)), position["currency"]) for each in (cover, paid.sum()))
+        done = f"{show_amount(from_cents(amount), asset)} deposited, covering {covering}"
+        return f"{done}, of which {meeting} meets calls" if paid.sum() else done
 
     def _check_release(self, position: Position, change: pl.DataFrame) -> None:
         """Sección 10: only what exceeds the total guarantee, and any extra guarantee of the contract, may leave."""
@@ -132,6 +134,7 @@ class Counter:
             raise Refused("a margin call on it is still open")
         this = (pl.col("product") == position["product"]) & (pl.col("contract") == position["contract"])
         pledges = pl.concat([self._trust.pledges.filter(this), change]).group_by(pl.exclude("held")).sum()
+        self._check_proceeds(position, pledges)
         contracts = self._contracts.filter(this)
         if position["product"] == "rlt":
             party = pl.any_horizontal(pl.col("participant", "counterparty") == position["participant"])
@@ -145,7 +148,20 @@ class Counter:
         excess, agreed = found.positions.filter(this).select(pl.sum("excess"), extra.sum()).row(0)
         if excess < agreed:
             short = show_amount(from_cents(agreed - excess), position["currency"])
-            raise Refused(f"it would leave the guarantee{', with the agreed extra,' * bool(agreed)} {short} short")
+            if agreed:
+                raise Refused(f"it would leave the guarantee, with the agreed extra, {short} short")
+            raise Refused(f"it would leave the guarantee {short} short")
+
+    def _check_proceeds(self, position: Position, left: pl.DataFrame) -> None:
+        """Sección 8: cash paid for part of the opening pledge stays until securities have taken that part's place."""
+        retired = -int(left.filter("opening")["held"].sum())
+        if retired <= 0:
+            return
+        added, is_cash = left.filter(~pl.col("opening")), pl.col("asset").is_in(sorted(currencies()))
+        is_replaced = added.filter(~is_cash)["held"].sum() >= retired
+        if not is_replaced and added.filter(is_cash)["held"].sum() < proceeds_of_pledge(self._books, position):
+            missing = show_amount(from_cents(retired), position["instrument"])
+            raise Refused(f"that cash stands for {missing} of the opening pledge; deposit securities for it first")
 
     def _withdraw(self, request: Request, position: Position, asset: str, amount: int) -> str:
         books, lines, shown = self._books, self._lines(position, {asset: amount}), show_amount(request["amount"], asset)
@@ -201,38 +217,8 @@ def serve_requests(books: Context) -> None:
 
 @step(SUBSTITUTION)
 def substitute_after_notice(books: Context) -> None:
-    if noticed := books.recall(NoticedSubstitutions, books.run.subject):
+    noticed = books.recall(NoticedSubstitutions, books.run.subject)
+    if noticed and not books.postponed():
         key = pl.DataFrame(noticed.requests, ["participant", "request_id"], orient="row")
         Counter(books, books.rows(COLLATERAL_REQUESTS).join(key, on=key.columns, how="semi")).serve(noticed=True)
         books.forget(NoticedSubstitutions, books.run.subject)
-
-
-@step(DEFAULTS)
-def realise_collateral(books: Context) -> None:
-    """The beneficiary receives the collateral itself, at its adjusted price, up to what it is owed."""
-    trust, marks = Trust(books), Marks(books)
-    for order in books.new_rows(RLT_DEFAULTS).sort(*id_order("default_id")).iter_rows(named=True):
-        participant, currency, debt = order["participant"], order["currency"], to_cents(order["amount"])
-        pool = {"product": "rlt", "contract": pool_of(participant, currency), "participant": participant}
-        held = trust.held(**pool)
-        taken = realise(debt, currency, held, {asset: marks.mark(asset, currency).unit for asset in held})
-        memo = f"realised for default {order['default_id']}"
-        trust.give_out(
-            pledge_lines(pool | {"asset": asset, "held": amount} for asset, amount, _ in taken), memo, REALISED
-        )
-        rows, source, target = [], Account(REALISED, participant), Account(OUTSIDE, order["beneficiary"])
-        for asset, amount, value in taken:
-            books.ledger.transfer(BOOK, memo, source, target, asset, from_cents(amount), order["default_id"])
-            rows.append(order | {"asset": asset, "amount": from_cents(amount), "value": from_cents(value)})
-        if (left := debt - sum(value for *_, value in taken)) > 0:
-            rows.append(order | {"asset": None, "amount": None, "value": from_cents(left)})
-        books.publish(RLT_REALISATIONS, rows)
-        text = f"RLT collateral was realised against a debt of {show_amount(order['amount'], currency)}"
-        text += f", of which {show_amount(from_cents(left), currency)} is left uncovered." if left > 0 else "."
-        books.attention("rlt_default", f"{participant}: {text}")
-        for party in (participant, order["beneficiary"]):
-            books.notify(party, "rlt_default", text)
-        if (row := books.trace.focus(RLT_REALISATIONS)) and row["default_id"] == order["default_id"]:
-            books.trace.say(f"{text} Securities count at their adjusted price of {marks.price_day}.")
-            books.trace.reading("Cash is taken first, then the largest holdings, in whole units.")
-    trust.save()

@@ -81,7 +81,7 @@ def _fixing(books: Context, day: date, today: pl.DataFrame | None = None) -> Fix
 def percents_in_force(books: Context, day: date) -> tuple[Decimal, Decimal] | None:
     """Compliance and margin, for the morning after that day."""
     fixing = _fixing(books, day)
-    return fixing[:2] if fixing else None
+    return (fixing.compliance_in_force, fixing.margin_in_force) if fixing else None
 
 
 def publish_rlt(books: Context, grading: Grading) -> None:

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from contracts.amending import Restatable
 from contracts.collateral import CollateralInUse
 from contracts.kinds.collateral import PLACEMENTS, RATINGS
 from contracts.kinds.reference import PRICES
@@ -11,8 +12,7 @@ from contracts.kinds.trading import TRADES
 from contracts.reports.collateral import VALUATIONS
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.intake_context import IntakeContext
-from workers.runtime.toolkit.registry import admit, step
+from workers.runtime.toolkit.registry import step
 from workers.valuation.contract_spans import any_live
 from workers.valuation.prices.base_price import SESSION
 from workers.valuation.prices.explain import explain_price
@@ -28,9 +28,18 @@ def has_work(books: Context) -> bool:
 
 
 VALUATION = Flow(
-    "valuation", "valuation", "Valuation", at="valuation.cut_off", wanted=has_work, after=("bursatility",), rank=45
+    "valuation",
+    "valuation",
+    "Valuation",
+    at="valuation.cut_off",
+    wanted=has_work,
+    after=("bursatility",),
+    rank=45,
+    restated=Restatable.COLLATERAL,
 )
-REVALUATION = Flow("revaluation", "valuation", "Valuation after corrected prices", rank=45)
+REVALUATION = Flow(
+    "revaluation", "valuation", "Valuation after corrected prices", rank=45, restated=Restatable.COLLATERAL
+)
 
 
 @step(VALUATION, 10)
@@ -57,17 +66,7 @@ def _note_late_vendors(books: Context) -> None:
         )
 
 
-@admit(PRICES, 60)
-def revalue_if_corrected(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    """A late price waits, but a wrong one must not reach the morning's calls."""
-    valued = list(books.snapshot.parts("report", VALUATIONS.name))
-    if valued and (books.earlier["date"] == date.fromisoformat(valued[-1])).any():
-        books.schedule(REVALUATION, books.now, valued[-1])
-    return rows
-
-
 @step(REVALUATION)
 def value_again(books: Context) -> None:
-    day = date.fromisoformat(books.run.subject)
-    _publish(books, day)
-    books.attention("revalued", f"Prices of {day} were corrected and the day valued again. Calls already made stand.")
+    """Only books of format version 1 book this run; a correction now restates the day."""
+    _publish(books, date.fromisoformat(books.run.subject))

@@ -22,7 +22,10 @@ def with_grades(books: Context, ratings: pl.DataFrame, day: date) -> pl.DataFram
     facts = ratings.join(listed, on="instrument", how="left", maintain_order="left").select(
         "agency", "rating", "term", "class", short=is_short.fill_null(False)
     )
-    found = {row: scales.grade(row[0], row[1], scales_to_try(*row[2:])) for row in facts.unique().iter_rows()}
+    found = {}
+    for row in facts.unique().iter_rows():
+        agency, symbol, term, instrument_class, short = row
+        found[row] = scales.grade(agency, symbol, scales_to_try(term, instrument_class, short))
     return ratings.with_columns(grade=pl.Series([found[row] for row in facts.iter_rows()], dtype=pl.String))
 
 

@@ -1,0 +1,107 @@
+"""The chart of accounts (plan de cuentas): every account of the ledger, with its owner, meaning and bound."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import polars as pl
+
+# The books. The register keeps the name `auction`, as it shares a book with the auctions' cash.
+SECURITIES, FX, REGISTER, MARGIN = "securities", "fx", "auction", "margin"
+FUND, FUND_BILLING, GUARANTEE = "fund", "fund_billing", "guarantee"
+DAY_BOOKS = (SECURITIES, FX, REGISTER, MARGIN)  # those that take funding
+_EVERY_BOOK = (*DAY_BOOKS, FUND, GUARANTEE)
+
+
+class Bound(Enum):
+    NOT_BELOW_ZERO = "never below zero"
+    NOT_ABOVE_ZERO = "never above zero"
+    NONE = "none"
+
+
+class Declared(NamedTuple):
+    name: str
+    books: tuple[str, ...]
+    owner: str
+    bound: Bound
+    meaning: str
+
+
+CHART: list[Declared] = []
+
+
+def _held(name: str, books: tuple[str, ...], owner: str, meaning: str, bound: Bound = Bound.NOT_BELOW_ZERO) -> str:
+    CHART.append(Declared(name, books, owner, bound, meaning))
+    return name
+
+
+def _unbounded(name: str, books: tuple[str, ...], owner: str, meaning: str) -> str:
+    return _held(name, books, owner, meaning, Bound.NONE)
+
+
+OUTSIDE = _unbounded("outside", _EVERY_BOOK, "the outside world", "Where deposits come from and payments go.")
+FUNDS = _held("funds", DAY_BOOKS, "a participant", "The day's funding that has not been used.")
+PROCEEDS = _held("proceeds", (SECURITIES, FX, REGISTER), "a participant", "Received, and not yet paid out.")
+BLOCKED = _held("blocked", (SECURITIES, REGISTER), "a participant", "Securities held against a debt to the fund.")
+FUND_COVER = _held(
+    "fund_cover", (SECURITIES,), "a participant", "Cash that the fund put into a cycle for it.", Bound.NOT_ABOVE_ZERO
+)
+THROUGH_REGISTER = _unbounded(
+    "register", (SECURITIES, MARGIN), "a participant", "What it has received or delivered in the register."
+)
+PRICE_DIFFERENCE = _unbounded(
+    "price_difference", (SECURITIES,), "a participant", "What it is owed, or owes, after a forced execution."
+)
+ADJUSTMENTS = _unbounded("adjustments", _EVERY_BOOK, "a participant", "What it is owed, or owes, after a correction.")
+WRITTEN_OFF = _unbounded("written_off", _EVERY_BOOK, "the house", "Debts that were waived or written off.")
+IN_TRANSIT = _unbounded("in_transit", _EVERY_BOOK, "the house", "An adjustment that another book's cycle has settled.")
+
+CUSTODY = _held("custody", (REGISTER,), "a holder", "Free securities.")
+PLEDGED = _held("pledged", (REGISTER,), "a holder", "Securities pledged by its own order.")
+IN_TRUST = _held("in_trust", (REGISTER,), "a holder", "Securities that the guarantee trust holds.")
+STRIPPED = _held("stripped", (REGISTER,), "the holders of the strips", "Bonds that stand behind strips.")
+ISSUER_STOCK = _held("issuer_stock", (REGISTER,), "the issuer", "Bonds bought back, of an issue that the books saw.")
+ISSUER = _unbounded("issuer", (REGISTER, MARGIN), "the issuer", "The other side of what it issues, redeems and pays.")
+POSITIONS = (CUSTODY, PLEDGED, BLOCKED, IN_TRUST)  # together, what a holder owns
+
+TRUST = _held("trust", (MARGIN,), "a participant", "Collateral, by contract or pool; opening pledges have no holder.")
+RETURNING = _held("cash_to_return", (MARGIN,), "a participant", "Cash withdrawn from the trust, until it is paid.")
+CHARGES = _held("charges", (MARGIN,), "the house", "Charges for returns of cash.")
+REALISED = _held("realised", (MARGIN,), "a defaulter", "Collateral on its way to the party that is owed.")
+
+INDIVIDUAL = _held("individual", (FUND,), "a participant", "Its account in the settlement fund (cuenta individual).")
+OWED = _held("owed", (FUND, GUARANTEE), "a fund", "The principal that a defaulter has yet to repay.")
+UNAPPLIED = _held("unapplied", (FUND,), "a participant", "A repayment that waits for the rate of its interest.")
+CONVERSION = _unbounded("conversion", (FUND,), "the fund", "Where a balance in one currency pays a claim in another.")
+CAVALI = _held("cavali", (FUND,), "the depository", "What went back to it when the fund was dissolved.")
+SUCCESSOR_FUND = _held("successor_fund", (FUND,), "the fund's successor", "The rest of a dissolved fund.")
+RECEIVABLE = _unbounded("receivable", (FUND_BILLING,), "the fund", "Unpaid contributions; negative if overpaid.")
+PAYABLE = _unbounded("payable", (FUND_BILLING,), "a participant", "The other side of its unpaid contributions.")
+CONTRIBUTION = _held("contribution", (GUARANTEE,), "a member", "What it holds in FOGABONA.")
+
+# Memos that other code goes by.
+DEPOSIT, ASSUMED, RETURNED = "deposit", "assumed funding", "unused funding returned"
+CYCLE_SETTLED, GROSS_SETTLED = "delivery against payment", "gross delivery against payment"
+OPENING_BALANCE, TRADE_SETTLED = "opening balance", "bond trade settled"
+PLEDGED_AT_OPENING, RELEASED_AT_END = "pledged as contracts open", "released as contracts end"
+REVERSED = ", reversed"  # ends the memo of a posting that undoes another
+
+
+def accounts_with(book: str, bound: Bound) -> list[str]:
+    return [account.name for account in CHART if book in account.books and account.bound is bound]
+
+
+def direction_of_bound(book: str) -> pl.Expr:
+    """1 for an account that may not fall below zero, -1 for one that may not rise above it, else 0."""
+    account = pl.col("account")
+    floored = pl.when(account.is_in(accounts_with(book, Bound.NOT_BELOW_ZERO))).then(1)
+    return floored.when(account.is_in(accounts_with(book, Bound.NOT_ABOVE_ZERO))).then(-1).otherwise(0)
+
+
+def is_payment() -> pl.Expr:
+    """Whether a posting sends something out to a participant, which no correction can call back.
+
+    The others on `outside` only record what a row said had come in, or take that record back.
+    """
+    only_a_record = pl.col("memo").is_in([DEPOSIT, RELEASED_AT_END]) | pl.col("memo").str.ends_with(REVERSED)
+    goes_out = (pl.col("account") == OUTSIDE) & (pl.col("amount") > 0) & pl.col("participant").is_not_null()
+    return goes_out & ~only_a_record

@@ -1,0 +1,33 @@
+"""Lets go of the securities that are blocked for a use of the fund (Cap. IX, DV 02 B.3)."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from contracts.accounts import BLOCKED, CUSTODY, OUTSIDE, REGISTER, SECURITIES
+from workers.fund.settlement.repayment import FundUse
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.register import own_holders
+from workers.store.ledger import Account
+
+
+def release(books: Context, use: FundUse, quantities: Mapping[str, int], memo: str, to: str | None = None) -> None:
+    """Registered securities become free: their holder's, or those of the participant `to`. Others leave the books.
+
+    Bonds that have been redeemed meanwhile are no longer there to release.
+    """
+    for instrument, quantity in dict(quantities).items():
+        left = Decimal(quantity)
+        for book in (REGISTER, SECURITIES):
+            held = books.ledger.balances(book).filter(account=BLOCKED, participant=use.participant, asset=instrument)
+            for holder, balance in held.select("holder", "balance").iter_rows():
+                if book == SECURITIES:
+                    target = Account(OUTSIDE, use.participant)
+                elif to:
+                    target = Account(CUSTODY, to, own_holders(books, [to])[to])
+                else:
+                    target = Account(CUSTODY, use.participant, holder)
+                part, source = min(left, balance), Account(BLOCKED, use.participant, holder)
+                books.ledger.transfer(book, memo, source, target, instrument, part, use.use_id)
+                left -= part
+        use.blocked[instrument] -= quantity
+    use.blocked = {instrument: quantity for instrument, quantity in use.blocked.items() if quantity}

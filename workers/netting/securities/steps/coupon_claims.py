@@ -1,0 +1,47 @@
+"""A buyer that paid accrued interest, and missed the coupon because its trade settled late, claims it of the seller."""
+
+from fractions import Fraction
+
+import polars as pl
+
+from contracts.accounts import ADJUSTMENTS, SECURITIES
+from contracts.bonds.indexation import index_factor
+from contracts.bonds.schedule import coupons
+from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.money import round_half_up
+from contracts.reports.bonds import NEW_COUPONS
+from contracts.reports.securities import LATE_TRADES
+from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
+from workers.runtime.toolkit.context import Context
+
+
+def claim_for_late_trades(books: Context, withdrawn: pl.DataFrame) -> None:
+    """For the trades that missed their own cycle and have settled in today's."""
+    if books.instrument_versions["maturity"].is_null().all():
+        return
+    late = books.stored(LATE_TRADES).filter(settlement_date=books.today).join(withdrawn, on=TRADE_KEY, how="anti")
+    if late.height:
+        pieces = books.pieces(TRADES, due=books.today, future=True)
+        claim_missed_coupons(books, pl.concat(piece.join(late, on=TRADE_KEY, how="semi") for piece in pieces))
+
+
+def claim_missed_coupons(books: Context, trades: pl.DataFrame) -> None:
+    """`trades` have settled today. Each should have made its buyer a holder of record on its `due_date`."""
+    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    legs = []
+    for trade in (
+        with_bond_terms(trades.filter("debt"), "trade_date", terms).filter(pl.col("fault").is_null()).to_dicts()
+    ):
+        for day, share in coupons(trade, trade["due_date"]):
+            record_date = books.calendar.add(day, -books.parameter("bonds.record_days", day))
+            if trade["due_date"] <= record_date < books.today:
+                factor = index_factor(trade, books.calendar.following(day), books.rates) or 1
+                coupon = round_half_up(share * trade["quantity"] * Fraction(factor))
+                leg = {name: trade[name] for name in TRADE_KEY} | {"asset": trade["currency"]}
+                legs.append(leg | {"participant": trade["buyer"], "amount": coupon})
+                legs.append(leg | {"participant": trade["seller"], "amount": -coupon})
+    if legs:
+        claims = pl.DataFrame(legs).with_columns(account=pl.lit(ADJUSTMENTS), reference=pl.format("{} {}", *TRADE_KEY))
+        books.ledger.post(SECURITIES, "coupon missed by a late settlement", claims)
+        raise_adjustments(books, SECURITIES, "the buyer missed a coupon by settling late", nets_by_trade(claims))

@@ -1,0 +1,91 @@
+"""A bond's trades and awards settled on the terms and index then known. If those change, the difference is owed."""
+
+import polars as pl
+
+from contracts.accounts import ADJUSTMENTS, ISSUER, REGISTER, SECURITIES
+from contracts.amending import Restatable
+from contracts.bonds.indexation import indexed_cents, with_index_factor
+from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.custody import BID_KEY
+from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.money import money
+from contracts.reports.auctions import AUCTION_AWARDS, AUCTION_RESULTS, AWARD_SETTLEMENTS
+from contracts.reports.bonds import NEW_COUPONS
+from workers.netting.securities.multilateral import legs_of
+from workers.netting.securities.steps.intake import restated
+from workers.runtime.restating import restatable
+from workers.runtime.toolkit.adjustments import raise_adjustments
+from workers.runtime.toolkit.context import Context, Restated
+from workers.runtime.toolkit.flows import DAY_END, Flow
+from workers.runtime.toolkit.register import settled_today
+from workers.runtime.toolkit.registry import step
+
+_REASON = "a bond's terms or index changed after it had settled"
+
+
+def _may_have_changed(books: Context) -> bool:
+    """In a restatement; or at the end of a day on which there was one, since that did not reach the day's end."""
+    done = books.recall(Restated, Restatable.AMOUNTS)
+    return books.restating or (done is not None and done.until.date() == books.today)
+
+
+TRUE_UP = Flow(
+    "settled_amounts",
+    "securities",
+    "Amounts of settled bonds",
+    DAY_END,
+    wanted=_may_have_changed,
+    restated=Restatable.AMOUNTS,
+)
+
+
+@restatable(Restatable.AMOUNTS, "securities")
+def has_settled_bonds(books: Context) -> bool:
+    has_settled = any(books.snapshot.parts("ledger", book) for book in (SECURITIES, REGISTER))
+    return has_settled and (books.instrument_versions["class"] == "debt").any()
+
+
+@step(TRUE_UP)
+def true_up_amounts(books: Context) -> None:
+    _true_up_trades(books)
+    _true_up_awards(books)
+
+
+def _true_up_trades(books: Context) -> None:
+    bonds = books.instrument_versions.filter(pl.col("class") == "debt")["instrument"]
+    paid = settled_today(books, pl.col("debt") | pl.col("instrument").is_in(bonds.implode()), list(TRADES.schema))
+    if paid.is_empty():
+        return
+    right = restated(books, paid)
+    undone, redone = (
+        legs_of(trades, *TRADE_KEY).join(trades, left_on="asset", right_on="currency", how="semi")
+        for trades in (paid, right)
+    )
+    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
+    nets = legs.group_by(*TRADE_KEY, "participant", "asset").agg(pl.sum("amount"))
+    entries = nets.with_columns(account=pl.lit(ADJUSTMENTS), reference=pl.format("{} {}", *TRADE_KEY))
+    books.ledger.post(SECURITIES, "amount of a settled bond trade worked out again", entries)
+    raise_adjustments(books, SECURITIES, _REASON)
+
+
+def _true_up_awards(books: Context) -> None:
+    paid = books.stored(AWARD_SETTLEMENTS).filter(settlement_date=books.today, status="settled")
+    if paid.is_empty():
+        return
+    paid = paid.join(books.stored(AUCTION_AWARDS).select(*BID_KEY, "price"), on=BID_KEY)
+    paid = paid.join(
+        books.stored(AUCTION_RESULTS).select("auction_id", "date", "operation", "instrument"), on="auction_id"
+    )
+    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    indexed = with_index_factor(with_bond_terms(paid, "date", terms), books.rates).drop_nulls("index_factor")
+    more = money(indexed_cents(pl.col("price").to_physical() * pl.col("bonds"), 100)) - pl.col("amount")
+    legs = indexed.select(
+        participant="settles_through",
+        asset="currency",
+        reference=pl.format("{} {} {}", *BID_KEY),
+        amount=pl.when(operation="buyback").then(more).otherwise(-more),
+    )
+    issuer = legs.drop("participant").with_columns(-pl.col("amount"), account=pl.lit(ISSUER))
+    entries = pl.concat([legs.with_columns(account=pl.lit(ADJUSTMENTS)), issuer], how="diagonal")
+    books.ledger.post(REGISTER, "amount of a settled award worked out again", entries)
+    raise_adjustments(books, REGISTER, _REASON)

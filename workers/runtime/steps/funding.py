@@ -1,0 +1,60 @@
+"""Posts funding as it takes effect, and owes back what comes after its day has closed."""
+
+from datetime import date
+
+import polars as pl
+
+from contracts.accounts import ADJUSTMENTS, DEPOSIT, FX, MARGIN, OUTSIDE, REGISTER, SECURITIES
+from contracts.amending import Restatable
+from contracts.kinds.trading import FUNDING
+from workers.runtime.restating import restatable
+from workers.runtime.toolkit.adjustments import raise_adjustments
+from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.funding import HOLDING, book_deposits, deposits_today
+from workers.runtime.toolkit.registry import step
+
+_CYCLE_BOOKS = (SECURITIES, FX, REGISTER)
+_MISSED_ITS_DAY = pl.coalesce("counts_from", "effective").dt.date() > pl.col("at").dt.date()
+
+# A step that spends funding first posts all that is in effect, so these need not run for every row.
+DEPOSITS = Flow(
+    "deposits",
+    "funding",
+    "Posting of deposits",
+    on_rows=(FUNDING,),
+    only=pl.col("service") != MARGIN,
+    hourly=True,
+    rank=10,
+    restated=Restatable.FUNDING,
+)
+LATE_DEPOSITS = Flow(
+    "late_deposits", "funding", "Deposits that missed their day", on_rows=(FUNDING,), only=_MISSED_ITS_DAY
+)
+
+
+@restatable(Restatable.FUNDING, "funding")
+def has_cycles(books: Context) -> bool:
+    return any(books.snapshot.parts("ledger", book) for book in _CYCLE_BOOKS)
+
+
+@step(DEPOSITS)
+def post_deposits(books: Context) -> None:
+    if books.today < (books.run.start or date.min):
+        return
+    for book in _CYCLE_BOOKS:
+        if deposits_today(books, book).height:
+            book_deposits(books, book)
+
+
+@step(LATE_DEPOSITS)
+def owe_back_late_deposits(books: Context) -> None:
+    """Funding serves only the day that it is dated, so this money is its owner's still."""
+    in_these_books = pl.col("at").dt.date() >= (books.run.start or date.min)
+    replaced = books.replaced_rows(FUNDING).with_columns(-pl.col("amount"))
+    late = pl.concat([books.new_rows(FUNDING), replaced]).filter(_MISSED_ITS_DAY, in_these_books)
+    for book in sorted(late["service"].unique()):
+        amounts = late.filter(service=book).group_by(HOLDING).agg(pl.sum("amount"))
+        books.ledger.move(book, f"late {DEPOSIT}", OUTSIDE, ADJUSTMENTS, amounts.filter(pl.col("amount") > 0))
+        books.ledger.move(book, DEPOSIT, OUTSIDE, ADJUSTMENTS, amounts.filter(pl.col("amount") < 0))
+        raise_adjustments(books, book, "funding came after its day had closed")
