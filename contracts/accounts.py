@@ -83,6 +83,7 @@ DEPOSIT, ASSUMED, RETURNED = "deposit", "assumed funding", "unused funding retur
 CYCLE_SETTLED, GROSS_SETTLED = "delivery against payment", "gross delivery against payment"
 OPENING_BALANCE, TRADE_SETTLED = "opening balance", "bond trade settled"
 PLEDGED_AT_OPENING, RELEASED_AT_END = "pledged as contracts open", "released as contracts end"
+REDEEMED, UPGRADED = "bonds redeemed", "brought forward by the upgrade"
 REVERSED = ", reversed"  # ends the memo of a posting that undoes another
 
 

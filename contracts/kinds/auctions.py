@@ -183,7 +183,7 @@ BAR_LIFTS = Kind(
 
 SETTLEMENT_ACCEPTANCES = Kind(
     "settlement_acceptances",
-    "A participant agrees to settle a bidder's awards. Without it, a bidder that names another in its own bid pays itself.",
+    "A participant agrees to settle a bidder's awards. Without that, a bidder that named it pays itself.",
     (
         AT,
         replace(PARTICIPANT, about="Who will settle."),

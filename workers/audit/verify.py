@@ -1,20 +1,25 @@
-"""Checks that the books hold: the hash chain, the ledger and, on request, every result against its inputs."""
+"""Checks that the books hold: the hash chain, the ledger, the business and, on request, a replay of every result."""
 
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import polars as pl
 import zstandard
-from polars.testing import assert_frame_equal
 from sqlalchemy import select as core_select
 from sqlmodel import col, select
 
+from contracts.accounts import direction_of_bound
 from contracts.messages import FileFacts, IntakeFacts
+from contracts.money import cents, from_cents
 from contracts.reports.general import BALANCES
-from workers.audit.rerun import facts_of, rerun
+from workers.audit.business import findings
+from workers.audit.replay import Difference as Difference
+from workers.audit.replay import Records as Records
+from workers.audit.replay import check_replay, is_of_todays_rule, named
+from workers.audit.rerun import facts_of
 from workers.runtime.engine.clock import books_now
+from workers.store.balances import describe
 from workers.store.catalogue import PART_COLUMNS
 from workers.store.database import Database
 from workers.store.draft import Part
@@ -24,11 +29,7 @@ from workers.store.ledger import ACCOUNT, PAGE, unbalanced_entries
 from workers.store.snapshot import RECORD, Snapshot
 from workers.store.tables import Blob, File, Journal
 
-Records = list[tuple[str, str, str | None]]
-
-
-class Difference(Exception):
-    """The first thing that does not hold."""
+Totals = defaultdict[tuple[str | None, ...], int]  # hundredths, by book and account
 
 
 @dataclass
@@ -39,6 +40,8 @@ class Verified:
     postings: int = 0
     replayed: int = 0
     head: str = ""  # keep it elsewhere: it vouches for everything before it
+    inherited: list[str] = field(default_factory=list)  # breaches in entries of the first release, which knew no bounds
+    earlier_rules: list[str] = field(default_factory=list)  # how today's code differs on entries of an earlier revision
 
 
 def verify(
@@ -46,30 +49,61 @@ def verify(
 ) -> Verified:
     database.forget()  # drop the cached catalogue and segments, which are what we are checking
     snapshot, found, checked = Snapshot(database), Verified(), set[str]()
-    totals: defaultdict[tuple[str | None, ...], int] = defaultdict(int)
+    totals: Totals = defaultdict(int)
+    last_inherited = 0
     for entry, parts, records in _entries(snapshot):
-        where = f"journal entry {entry.seq} ({entry.job})"
+        where, facts = f"journal entry {entry.seq} ({entry.job})", facts_of(entry)
+        is_inherited = facts is not None and facts.revision == 0
+        last_inherited = entry.seq if is_inherited else last_inherited
         if entry.seq != found.entries + 1:
             raise Difference(f"journal entry {found.entries + 1} is missing")
         if entry_hash(found.head, entry, parts, records) != entry.hash:
             raise Difference(f"{where} does not match its hash: it, or the list of what it wrote, has been altered")
-        for part in parts:
+        for part in sorted(parts):
             if part.digest not in checked:
                 _check_content(database, part, where)
                 checked.add(part.digest)
             if part.shelf == "ledger":
-                found.postings += _add_page(snapshot, part, totals, where)
-        if isinstance(facts := facts_of(entry), IntakeFacts):
+                found.postings += part.rows
+                for breach in _add_page(snapshot, part, totals, where):
+                    if not is_inherited:
+                        raise Difference(breach)
+                    found.inherited.append(breach)
+        if isinstance(facts, IntakeFacts):
             for file in facts.files:
                 _check_file(database, file, where)
             found.files += len(facts.files)
         if replay and facts:
-            _check_replay(database, entry, parts, records, where)
-            found.replayed += 1
+            _replay(database, entry, parts, records, found)
         found.entries, found.segments, found.head = entry.seq, found.segments + len(parts), entry.hash
         progress(entry.seq, snapshot.seq)
     _check_balances(snapshot, totals)
+    found.inherited += _check_business(snapshot, last_inherited)
     return found
+
+
+def _replay(database: Database, entry: Journal, parts: list[Part], records: Records, found: Verified) -> None:
+    """An entry is held to today's code only if it was made under today's revision of its step."""
+    facts, where = facts_of(entry), f"journal entry {entry.seq} ({entry.job})"
+    try:
+        check_replay(database, entry, parts, records, where)
+    except Exception as difference:
+        if facts is None or is_of_todays_rule(facts):
+            raise
+        is_named = isinstance(difference, Difference)
+        found.earlier_rules.append(str(difference) if is_named else f"replaying {where} is refused: {difference}")
+    found.replayed += 1
+
+
+def _check_business(snapshot: Snapshot, last_inherited: int) -> list[str]:
+    """Returns the findings that were already so after the first release's last entry. Any other does not hold."""
+    database = snapshot.database
+    now = findings(books_now(database, snapshot))
+    inherited = findings(books_now(database, Snapshot(database, last_inherited))) if now and last_inherited else []
+    for finding in now:
+        if finding not in inherited:
+            raise Difference(finding)
+    return now
 
 
 def _entries(snapshot: Snapshot) -> Iterator[tuple[Journal, list[Part], Records]]:
@@ -90,15 +124,11 @@ def _entries(snapshot: Snapshot) -> Iterator[tuple[Journal, list[Part], Records]
     return ((entry, parts[entry.seq], records[entry.seq]) for entry in entries if entry.seq <= snapshot.seq)
 
 
-def _named(part: Part) -> str:
-    return f"the {part.shelf} segment {part.name} {part.key}"
-
-
 def _check_content(database: Database, part: Part, where: str) -> None:
     with database.read() as session:
         data = session.exec(select(Blob.data).where(Blob.digest == part.digest)).first()
     if not isinstance(data, bytes) or hashlib.sha256(data).hexdigest() != part.digest:
-        raise Difference(f"{_named(part)}, written by {where}, is {'missing' if data is None else 'altered'}")
+        raise Difference(f"{named(part)}, written by {where}, is {'missing' if data is None else 'altered'}")
 
 
 def _check_file(database: Database, facts: FileFacts, where: str) -> None:
@@ -110,55 +140,27 @@ def _check_file(database: Database, facts: FileFacts, where: str) -> None:
         raise Difference(f"the stored copy of {facts.name}, taken in by {where}, is altered")
 
 
-def _add_page(snapshot: Snapshot, part: Part, totals: defaultdict[tuple[str | None, ...], int], where: str) -> int:
-    page = snapshot.load(part, PAGE)
+def _add_page(snapshot: Snapshot, part: Part, totals: Totals, where: str) -> list[str]:
+    """Add its postings to the totals, entry by entry. Returns each bound that an entry breaks."""
+    page, book, broken = snapshot.load(part, PAGE), part.name, []
     for entry, asset, amount in unbalanced_entries(page).head(1).iter_rows():
         raise Difference(f"ledger entry {entry} of {where} is out of balance by {amount} {asset}")
-    for *account, hundredths in page.select(*ACCOUNT, pl.col("amount").to_physical()).iter_rows():
-        totals[part.name, *account] += hundredths
-    return page.height
+    moves = page.group_by("entry", *ACCOUNT).agg(cents("amount").sum()).sort("entry", *ACCOUNT)
+    for entry, *account, hundredths, direction in moves.with_columns(
+        direction_of_bound(book).alias("direction")
+    ).rows():
+        totals[book, *account] += hundredths
+        balance = totals[book, *account]
+        if hundredths * direction < 0 and balance * direction < 0:
+            left = describe(dict(zip(ACCOUNT, account, strict=True)) | {"balance": from_cents(balance)})
+            broken.append(f"ledger entry {entry} of {where} breaks a bound: it leaves {left}")
+    return broken
 
 
-def _check_balances(snapshot: Snapshot, totals: dict[tuple[str | None, ...], int]) -> None:
+def _check_balances(snapshot: Snapshot, totals: Totals) -> None:
     """The balances that are reported, against the postings added up one by one."""
     rows = books_now(snapshot.database, snapshot).published(BALANCES)
-    reported = {
-        tuple(row[:-1]): row[-1] for row in rows.select("book", *ACCOUNT, pl.col("balance").to_physical()).rows()
-    }
+    reported = {tuple(account): balance for *account, balance in rows.select("book", *ACCOUNT, cents("balance")).rows()}
     for account in {*reported, *totals}:
         if reported.get(account, 0) != totals.get(account, 0):
             raise Difference(f"the balance of {' '.join(filter(None, account))} is not the sum of its entries")
-
-
-def _check_replay(database: Database, entry: Journal, parts: list[Part], records: Records, where: str) -> None:
-    books = rerun(database, entry)
-    assert books is not None
-    stored, again = {part[1:4]: part for part in parts}, books.snapshot.draft.parts
-    for key in sorted({*stored, *again}):
-        if key not in stored or key not in again:
-            raise Difference(
-                f"replaying {where}: only the {'books have' if key in stored else 'replay has'} {' '.join(key)}"
-            )
-        if stored[key].digest != again[key].digest:
-            _compare(
-                books.snapshot.load(stored[key]), books.snapshot.load(again[key]), f"{where}: {_named(stored[key])}"
-            )
-    kept, made = {(type, key): value for type, key, value in records}, books.snapshot.draft.records
-    for name in sorted({*kept, *made}):
-        if kept.get(name) != made.get(name):
-            raise Difference(f"replaying {where}: {' '.join(name)} is stored as {kept.get(name)}, not {made.get(name)}")
-
-
-def _compare(stored: pl.DataFrame, again: pl.DataFrame, what: str) -> None:
-    """Equal but for row order, a statistic's last bits, and columns that were declared since."""
-    again = again.select(name for name in stored.columns if name in again.columns)
-    exact = [name for name, dtype in stored.schema.items() if not dtype.is_float() and not dtype.is_nested()]
-    if stored.schema == again.schema and exact:
-        stored, again = stored.sort(exact), again.sort(exact)
-        if (odd := stored.join(again, on=exact, how="anti", nulls_equal=True)).height:
-            row = ", ".join(f"{name} {value}" for name, value in odd.row(0, named=True).items() if value is not None)
-            raise Difference(f"replaying {what} does not give its row: {row}")
-    try:
-        assert_frame_equal(stored, again, rel_tol=1e-9, abs_tol=1e-12)
-    except AssertionError as error:
-        raise Difference(f"replaying {what} gives other rows: {str(error).splitlines()[0]}") from None

@@ -9,7 +9,7 @@ from contracts.accounts import ADJUSTMENTS, ASSUMED, OUTSIDE, REVERSED, is_payme
 from contracts.money import cents, money
 from workers.runtime.restating.history import History
 from workers.runtime.restating.rerun import Rerun
-from workers.runtime.toolkit.adjustments import RAISED, as_far_as_allowed
+from workers.runtime.toolkit.adjustments import RAISED, as_far_as_allowed, with_difference_ids
 from workers.runtime.toolkit.context import Context
 from workers.store.balances import ACCOUNT, PAGE
 from workers.store.draft import Part
@@ -60,7 +60,8 @@ def _as_posted(books: Context, history: History) -> pl.DataFrame:
             frames += [books.snapshot.load(part) for part in entry.parts if part.is_of("state", DIFFERENCES)]
         else:
             frames += _pages(books.snapshot, entry.parts)
-    return _summed(stack(frames, _SCHEMA).filter(pl.col("memo") != RAISED), _POSTING)
+    posted = stack(frames, _SCHEMA).filter(pl.col("memo") != RAISED)
+    return _summed(with_difference_ids(books, posted), _POSTING)
 
 
 def _has_moved() -> pl.Expr:

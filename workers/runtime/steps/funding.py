@@ -4,30 +4,33 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, DEPOSIT, FX, MARGIN, OUTSIDE, REGISTER, SECURITIES
+from contracts.accounts import ADJUSTMENTS, DEPOSIT, FX, OUTSIDE, REGISTER, SECURITIES
 from contracts.amending import Restatable
 from contracts.kinds.trading import FUNDING
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import HOLDING, book_deposits, deposits_today
+from workers.runtime.toolkit.funding import HOLDING, book_deposits
 from workers.runtime.toolkit.registry import step
 
 _CYCLE_BOOKS = (SECURITIES, FX, REGISTER)
 _MISSED_ITS_DAY = pl.coalesce("counts_from", "effective").dt.date() > pl.col("at").dt.date()
 
 # A step that spends funding first posts all that is in effect, so these need not run for every row.
-DEPOSITS = Flow(
-    "deposits",
-    "funding",
-    "Posting of deposits",
-    on_rows=(FUNDING,),
-    only=pl.col("service") != MARGIN,
-    hourly=True,
-    rank=10,
-    restated=Restatable.FUNDING,
-)
+DEPOSITS = {
+    book: Flow(
+        f"{book}_deposits",
+        book,
+        "Posting of deposits",
+        on_rows=(FUNDING,),
+        only=pl.col("service") == book,
+        hourly=True,
+        rank=10,
+        restated=Restatable.FUNDING,
+    )
+    for book in _CYCLE_BOOKS
+}
 LATE_DEPOSITS = Flow(
     "late_deposits", "funding", "Deposits that missed their day", on_rows=(FUNDING,), only=_MISSED_ITS_DAY
 )
@@ -38,13 +41,12 @@ def has_cycles(books: Context) -> bool:
     return any(books.snapshot.parts("ledger", book) for book in _CYCLE_BOOKS)
 
 
-@step(DEPOSITS)
+@step(DEPOSITS[SECURITIES])
+@step(DEPOSITS[FX])
+@step(DEPOSITS[REGISTER])
 def post_deposits(books: Context) -> None:
-    if books.today < (books.run.start or date.min):
-        return
-    for book in _CYCLE_BOOKS:
-        if deposits_today(books, book).height:
-            book_deposits(books, book)
+    if books.flow and books.today >= (books.run.start or date.min):
+        book_deposits(books, books.flow.service)
 
 
 @step(LATE_DEPOSITS)

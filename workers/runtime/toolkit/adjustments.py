@@ -12,6 +12,7 @@ from typing import Any
 import polars as pl
 
 from contracts.accounts import ADJUSTMENTS, PRICE_DIFFERENCE
+from contracts.cover import difference_id
 from contracts.kinds.trading import TRADE_KEY
 from contracts.lifecycles import ADJUSTMENT
 from contracts.money import cents, money, show_amount
@@ -138,7 +139,7 @@ class _Raising:
             if debt.account == ADJUSTMENTS:
                 self._open.setdefault((debt.debtor, debt.creditor, debt.asset), []).append(debt)
         books.flush()
-        self._count = books.stored(OPEN_ADJUSTMENTS, first=books.today).height
+        self._count = books.stored(OPEN_ADJUSTMENTS, first=books.today).filter(book=book).height
         self.new: list[Debt] = []
 
     def add(self, debt: Debt) -> None:
@@ -149,7 +150,7 @@ class _Raising:
             debt.amount -= offset
         if debt.amount:
             self._count += 1
-            self.new.append(replace(debt, book=self._book, id=f"{self._books.today:%Y%m%d}-{self._count}"))
+            self.new.append(replace(debt, book=self._book, id=f"{self._book}-{self._books.today:%Y%m%d}-{self._count}"))
             self._post(self.new[-1])
 
     def _post(self, debt: Debt) -> None:
@@ -173,3 +174,16 @@ class _Raising:
         if self.new:
             text = f"New adjustments to settle: {len(self.new):,}, as {self._reason}. See open_adjustments."
             books.attention("adjustment", text)
+
+
+def with_difference_ids(books: Context, postings: pl.DataFrame) -> pl.DataFrame:
+    """Books of format version 1 posted price differences with no holder. This gives them their id."""
+    lacks_id = (pl.col("account") == PRICE_DIFFERENCE) & pl.col("holder").is_null()
+    if postings.filter(lacks_id).is_empty():
+        return postings
+    executed = books.stored(securities.FAILED_TRADES).filter(pl.col("price_difference") > 0).to_dicts()
+    ids = {
+        f"{trade[side]} {trade['trade_id']}": difference_id(trade) for trade in executed for side in ("buyer", "seller")
+    }
+    id = pl.format("{} {}", "participant", "reference").replace_strict(ids, default=None, return_dtype=pl.String)
+    return postings.with_columns(holder=pl.when(lacks_id).then(id).otherwise("holder"))

@@ -137,8 +137,8 @@ class Register:
         `funded` has the participants' `available` funding. `assumed` is cleared where the register has the last word.
         """
         is_free = pl.col("account") == CUSTODY
-        held = self.balances.filter(pl.col("account").is_in(POSITIONS)).group_by(HELD_BY)
-        held = held.agg(free=cents("balance").filter(is_free).sum(), tied=cents("balance").filter(~is_free).sum())
+        positions = self.balances.filter(pl.col("account").is_in(POSITIONS)).group_by(HELD_BY)
+        held = positions.agg(free=cents("balance").filter(is_free).sum(), tied=cents("balance").filter(~is_free).sum())
         own = with_own_holder(self._books, funded)
         for other in (held, own.select(*HELD_BY, put_up=cents("available"))):
             accounts = accounts.join(other, on=HELD_BY, how="left", maintain_order="left")

@@ -32,8 +32,8 @@ def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
         later = books.ledger.postings(BOOK, last + DAY).filter(~pl.col("memo").str.starts_with(OPENING_BALANCE))
         amounts = pl.concat([amounts, later.with_columns(-pl.col("amount")).select(amounts.columns)])
     account, amount = pl.col("account"), cents("amount")
-    held = amounts.filter(account.is_in(POSITIONS)).rename({"asset": "instrument"}).group_by(ACCOUNT)
-    held = held.agg(
+    accounts = amounts.filter(account.is_in(POSITIONS)).rename({"asset": "instrument"}).group_by(ACCOUNT)
+    held = accounts.agg(
         quantity=amount.sum(),
         pledged=amount.filter(account.is_in([PLEDGED, IN_TRUST])).sum(),
         blocked=amount.filter(account == BLOCKED).sum(),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import polars as pl
 from pydantic import BaseModel
 
-from contracts.accounts import BLOCKED, IN_TRUST, ISSUER_STOCK, POSITIONS, STRIPPED
+from contracts.accounts import BLOCKED, IN_TRUST, ISSUER_STOCK, POSITIONS, REDEEMED, STRIPPED
 from contracts.amending import Restatable
 from contracts.bonds.indexation import index_factor
 from contracts.bonds.schedule import accrued_interest, coupons, with_period
@@ -162,7 +162,7 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
 def _retire(books: Context, codes: list[str]) -> None:
     held = pl.col("account").is_in([*POSITIONS, STRIPPED, ISSUER_STOCK])
     balances = books.ledger.balances(BOOK).filter(pl.col("asset").is_in(codes), held)
-    post_with_issuer(books, "bonds redeemed", balances.with_columns(amount=-pl.col("balance")))
+    post_with_issuer(books, REDEEMED, balances.with_columns(amount=-pl.col("balance")))
     securing = balances.filter(pl.col("account").is_in([BLOCKED, IN_TRUST]))
     for participant, code, quantity in securing.select("participant", "asset", "balance").iter_rows():
         text = f"{show_amount(quantity, code)} of {participant} stood as security, and has been redeemed to its holder."

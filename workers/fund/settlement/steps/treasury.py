@@ -102,10 +102,8 @@ class Treasury:
     def balances(self) -> Amounts:
         """Every account that has been opened, an emptied one too."""
         opened = self.books.recall(FundAccounts, "")
-        if opened is None:  # books of format version 1, or no account yet
-            holdings = self.postings().select("participant", "asset").unique().rows()
-        else:
-            holdings = opened.holdings
+        # Books of format version 1 keep no such list.
+        holdings = opened.holdings if opened else self.postings().select("participant", "asset").unique().rows()
         return dict.fromkeys(sorted(holdings), ZERO) | self.held(INDIVIDUAL)
 
     def answering_for(self, participant: str) -> str:

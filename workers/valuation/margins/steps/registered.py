@@ -19,8 +19,8 @@ def mirror_trust(books: Context, register: Register) -> pl.DataFrame:
     movable = pl.col("asset").is_in(sorted(set(register.instruments) - immovable(books).keys()))
     wanted = books.ledger.balances(MARGIN).filter(movable, account=TRUST).select(*HOLDING, "balance")
     held = register.balances.filter(movable, account=IN_TRUST)
-    change = pl.concat([wanted, held.select(*HOLDING, -pl.col("balance"))]).group_by(HOLDING)
-    change = change.agg(amount=money(cents("balance").sum())).sort(HOLDING)
+    change = pl.concat([wanted, held.select(*HOLDING, -pl.col("balance"))])
+    change = change.group_by(HOLDING).agg(amount=money(cents("balance").sum())).sort(HOLDING)
     for participant, asset, amount in change.filter(pl.col("amount") < 0).iter_rows():
         hand_over(books, participant, participant, asset, -amount, "released by the guarantee trust")
     more = with_own_holder(books, change.filter(pl.col("amount") > 0))
