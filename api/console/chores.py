@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import polars as pl
@@ -12,6 +12,7 @@ from contracts.reports import Report
 from contracts.reports.auctions import ANNOUNCEMENTS
 from contracts.reports.banking import BANK_BREAKS
 from contracts.reports.collateral import COLLATERAL_CALLS
+from contracts.reports.corrections import OPEN_ADJUSTMENTS
 from contracts.reports.fund import FUND_BILLS, FUND_BREACHES, FUND_DEBTS
 from contracts.reports.fx import FX_CALLS, FX_FAILED_TRADES
 from contracts.reports.guarantee import GUARANTEE_ADJUSTMENTS
@@ -118,6 +119,15 @@ def _guarantee_adjustment(books: Context, row: Row) -> Line:
     )
 
 
+def _adjustment(books: Context, row: Row) -> Line:
+    owed, adjustment = show_amount(row["amount"], row["asset"]), row["adjustment_id"]
+    text = f"The house owes {owed} under adjustment {adjustment}."
+    if row["debtor"]:
+        text = f"{row['debtor']} owes {owed} under adjustment {adjustment}."
+    form = {"order_id": f"{adjustment}-{books.now:%Y%m%d-%H%M%S}", "adjustment_id": adjustment, "amount": row["amount"]}
+    return Line(row["at"].date() + timedelta(books.parameter("corrections.adjustment_days")), text, form)
+
+
 def _investment_breach(books: Context, row: Row) -> Line:
     return Line(row["cure_by"], f"The fund's investments pass a limit: {row['limit']}, {row['subject']}.", {})
 
@@ -153,7 +163,7 @@ CHORES = (
     Chore(FX_CALLS, _is_short_of_currency, _currency_call, "Fund it", "funding", "to_pay"),
     Chore(FAILED_TRADES, _in_state("withdrawn"), _failed_trade("securities"), "Resolve", "resolutions"),
     Chore(FX_FAILED_TRADES, _in_state("failed"), _failed_trade("fx"), "Resolve", "resolutions"),
-    Chore(COLLATERAL_CALLS, _in_state("open"), _margin_call, "Deposit collateral", "collateral_requests"),
+    Chore(COLLATERAL_CALLS, _in_state("open", "unpaid"), _margin_call, "Deposit collateral", "collateral_requests"),
     Chore(FUND_DEBTS, lambda books: pl.col("total") > 0, _fund_debt, "Record repayment", "fund_events"),
     Chore(FUND_BILLS, _in_state("open", "overdue"), _fund_bill, "Record payment", "fund_events"),
     Chore(
@@ -163,6 +173,7 @@ CHORES = (
         "Record payment",
         "guarantee_payments",
     ),
+    Chore(OPEN_ADJUSTMENTS, _in_state("open"), _adjustment, "Settle it", "adjustment_orders"),
     Chore(FUND_BREACHES, _in_state("open", "overdue"), _investment_breach),
     Chore(BANK_BREAKS, lambda books: pl.col("date").is_not_null(), _bank_break),
     Chore(

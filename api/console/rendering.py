@@ -41,7 +41,8 @@ _SERVICE_ORDER = (
     "margins",
 )
 _LOOKED_UP = (Type.ID, Type.PARTICIPANT, Type.INSTRUMENT)
-_UNEXPLAINED = ("general", "intake", "registers")  # their rows are records, and no result of a rule
+# Services and reports whose rows are records, and no result of a rule.
+_UNEXPLAINED = {"intake", "registers", "notices", "attention", "ledger", "balances", "restatements", "bids"}
 
 
 @dataclass
@@ -68,7 +69,7 @@ def grid_of(report: Report, rows: pl.DataFrame) -> Grid:
         text.columns,
         [[show(cell) for show, cell in zip(showers, row, strict=True)] for row in text.iter_rows()],
         [column.type in NUMERIC for column in report.columns],
-        None if report.service in _UNEXPLAINED else explanation_links(report, rows),
+        None if {report.service, report.name} & _UNEXPLAINED else explanation_links(report, rows),
         tuple(column.name for column in report.columns if column.type in _LOOKED_UP),
     )
 

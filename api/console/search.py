@@ -25,6 +25,7 @@ _REGISTERS = {
     "instruments": ("instrument", "isin"),
     "bids": ("bid_id",),
     "contracts": ("contract",),
+    "contract_states": ("contract",),
     "files": ("file",),
 }
 _MOST_FILES = 20

@@ -21,6 +21,7 @@ from contracts.columns import Type
 from contracts.kinds import Kind, all_kinds
 from contracts.parameters import shown
 from contracts.reports import Report, all_reports
+from contracts.reports.bonds import CUSTODY
 from contracts.reports.general import NOTICES
 from workers.audit.explain import Explanation
 from workers.ingest.doors.receiving import Denied
@@ -68,11 +69,19 @@ class Disclosure:
 
     def rows(self, report: Report, rows: pl.DataFrame) -> pl.DataFrame:
         rows = self.caller.visible(report, rows)
+        if self.caller.role == "issuer" and report is CUSTODY:
+            return rows.filter(self._is_a_bond())
         if report.public or not self._others:
             return rows
         if report is NOTICES and self.caller.participant not in self._members:
             return rows  # the venue, the exchange and the regulator are there to be told who has failed
         return self.own(report, rows)
+
+    def _is_a_bond(self) -> pl.Expr:
+        """The register also holds shares, which are not the issuer's to see. A strip's code extends its bond's."""
+        bonds = self.books.instruments().filter(pl.col("class") == "debt")["instrument"].implode()
+        instrument = pl.col("instrument")
+        return instrument.is_in(bonds) | instrument.str.replace(r"-[^-]*$", "").is_in(bonds)
 
     def own(self, report: Report, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows that are known to be the caller's, such as those about a file that it has just sent."""

@@ -119,7 +119,7 @@ def test_one_box_finds_each_sort_of_thing_with_its_history(site):
         page = site(role).get("/console/search", params={"q": typed}).text
         return {title.strip() for title in re.findall(r"<h3>([^<]+)", page)}
 
-    assert {"Withdrawals", "Failed trades", "Notices"} <= found("op-7")
+    assert {"Trade states", "Withdrawals", "Failed trades", "Notices"} <= found("op-7")
     assert {"Participants", "Obligations", "Bids", "Contracts"} <= found(" sab01 ")
     assert {"Instruments", "Auction results"} <= found("old")
     assert {"Bids", "Auction awards"} <= found("P-3") and "Contracts" in found("r-9")

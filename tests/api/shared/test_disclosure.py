@@ -127,3 +127,10 @@ def test_until_the_cut_off_a_bid_is_seen_by_its_bidder_alone(site):
     site.desk.run(until=f"{DAY}T12:01")
     assert [row["status"] for row in site("issuer").get("/reports/bids").json()["rows"]] == ["opened", "opened"]
     assert site.desk.run(until=DAY).report("bids", "status", "awarded") == [("awarded", "777"), ("awarded", "223")]
+
+
+def test_the_issuer_sees_who_holds_bonds_and_not_who_holds_shares(site):
+    holdings = f"date,participant,instrument,quantity\n{DAY},A,OLD,5000\n{DAY},A,ROCAC1,77"
+    site.desk.run(instruments=auctions()["instruments"], holdings=holdings, start=DAY)
+    assert len(site("operator").get("/reports/custody").json()["rows"]) == 2
+    assert [row["instrument"] for row in site("issuer").get("/reports/custody").json()["rows"]] == ["OLD"]

@@ -150,3 +150,13 @@ def test_a_row_that_is_dated_ahead_has_no_outcome_yet(failed):
     later = sent(failed, "operator", "/files?name=resolutions.csv", content=ANNULMENT.replace("T15", "T18"))
     approved(failed, later["file_id"], "second")
     assert failed("operator").get(f"/files/{later['file_id']}").json()["outcome"] == "scheduled"
+
+
+def test_the_approver_sees_the_adjustment_that_a_correction_would_leave_and_then_it_is_on_the_work_list(site):
+    live(site, trades=trades(trade(1)), funding=funding("A,PEN,1000", "B,X,100"), until="2025-03-17T09:00")
+    number = sent(site, "operator", "/files?name=funding.csv&correct=true", content=funding("A,PEN,600"))["file_id"]
+    seen = site("second").get(f"/approvals/{number}").json()
+    assert seen["note"] is None and "You owe PEN 400.00 under adjustment" in str(seen["results"])
+    approved(site, number, "second")
+    page = site("operator").get("/console").text
+    assert "A owes PEN 400.00 under adjustment" in page and "/console/send/adjustment_orders?" in page
