@@ -7,9 +7,11 @@ from itertools import groupby
 from pathlib import Path
 
 from contracts.access import ROLES, STAFF, Caller
+from contracts.accounts import CHART
 from contracts.columns import Column
 from contracts.feeds import FeedMessage, FeedReceipt
 from contracts.kinds import all_kinds
+from contracts.lifecycles import LIFECYCLES, Lifecycle
 from contracts.parameters import Parameter, all_parameters, shown
 from contracts.reports import Report, all_reports
 
@@ -34,6 +36,7 @@ def _meaning(column: Column) -> str:
 def _kinds() -> Iterator[str]:
     yield "# Input kinds"
     yield "Optional columns are in brackets. An operator may send any kind. [Input](input.md) says how files are read."
+    yield "[Corrections](corrections.md) says what it is to restate, and how adjustments are settled."
     for kind in all_kinds().values():
         yield f"## {kind.name}" + "".join(f" ({alias})" for alias in kind.aliases[:1])
         senders = [role for role in _OUTSIDERS if Caller("", role, kinds=(kind.name,)).may_send(kind)]
@@ -43,6 +46,8 @@ def _kinds() -> Iterator[str]:
         if kind.needs_approval:
             facts.append("In live mode it needs a second operator.")
         yield " ".join(facts)
+        amending = kind.amending
+        yield f"- Correction: {amending.correction}\n- Cancellation: {amending.cancellation}\n- Late: {amending.late}"
         rows = (
             (
                 f"`{each.name}`" if each.required else f"[`{each.name}`]",
@@ -100,8 +105,38 @@ def _parameters() -> Iterator[str]:
         yield _table(("Parameter", "Value", "Meaning", "Article"), rows)
 
 
+def _accounts() -> Iterator[str]:
+    yield "# Chart of accounts (plan de cuentas)"
+    yield "A balance is kept by book, account, participant, holder and asset. [The ledger](ledger.md) holds each bound."
+    rows = ((f"`{each.name}`", ", ".join(each.books), each.owner, each.bound.value, each.meaning) for each in CHART)
+    yield _table(("Account", "Books", "Owner", "Bound", "Meaning"), rows)
+
+
+def _diagram(lifecycle: Lifecycle) -> str:
+    lines = [f"[*] --> {lifecycle.first}"]
+    for state, moves in lifecycle.moves.items():
+        lines += [f"{state} --> {after}: {move}" for move, after in moves.items()]
+    lines += [f"{end} --> [*]" for end in lifecycle.ends]
+    return "```mermaid\nstateDiagram-v2\n" + "\n".join(f"    {line}" for line in lines) + "\n```"
+
+
+def _lifecycles() -> Iterator[str]:
+    yield "# States and moves"
+    yield "A row that asks for a move that is not drawn here is refused, with the state that forbids it."
+    for lifecycle in LIFECYCLES.values():
+        yield f"## {lifecycle.title}"
+        yield f"Shown in `{lifecycle.report}`. When `attention` raises one: {lifecycle.overdue}"
+        yield _diagram(lifecycle)
+
+
 def pages() -> dict[str, str]:
-    written = {"kinds.md": _kinds(), "reports.md": _reports(), "parameters.md": _parameters()}
+    written = {
+        "kinds.md": _kinds(),
+        "reports.md": _reports(),
+        "parameters.md": _parameters(),
+        "accounts.md": _accounts(),
+        "lifecycles.md": _lifecycles(),
+    }
     schemas = {
         "schemas/feed-message.json": FeedMessage.model_json_schema(),
         "schemas/feed-receipt.json": FeedReceipt.model_json_schema(),

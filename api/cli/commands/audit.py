@@ -74,7 +74,7 @@ def verify(
         Path | None, typer.Option(metavar="FILE", help="The key that must have signed the checkpoints.")
     ] = None,
 ) -> None:
-    """Check the ledger and the hash chain. Exits 0 if all holds, else 1 with the first difference."""
+    """Check the hash chain, the ledger and the business. Exits 0 if all holds, else 1 with the first difference."""
     from api.cli.terminal import progress_bar, show_lines
     from workers.audit import checkpoints
     from workers.audit import verify as audit
@@ -97,9 +97,13 @@ def verify(
             f"whole, over {found.entries:,} journal entries, {found.files:,} files and {found.segments:,} segments",
         ),
         ("Ledger", f"every entry balances, and the balances equal their {found.postings:,} postings"),
+        ("Business", "bounds, deliveries against payments, trade states, the register and the reports were checked"),
+        *(("Inherited breach", breach) for breach in found.inherited),
     ]
     if replay:
-        lines.append(("Replay", f"{found.replayed:,} files and steps give the stored results again"))
+        same = found.replayed - len(found.earlier_rules)
+        lines.append(("Replay", f"{same:,} files and steps give the stored results again"))
+        lines += [("Made under an earlier rule", difference) for difference in found.earlier_rules]
     if kept:
         signed = "signed with that key" if public_key else "who signed is checked only with --public-key"
         newest = max(each.entries for each in kept.values())

@@ -48,16 +48,25 @@ def forge_chain(books, old, new):
 
 
 @pytest.mark.parametrize(
-    ("shelf", "name", "column"),
-    [("ledger", "securities", "amount"), ("input", "trades", "quantity"), ("report", "settlements", "net")],
+    ("shelf", "name", "column", "without_replay"),
+    [
+        ("ledger", "securities", "amount", "breaks a bound|the cycle moved|balance of"),
+        ("input", "trades", "quantity", "the cycle moved"),
+        ("report", "settlements", "net", "settlements gives"),
+        ("report", "obligations", "net", None),
+    ],
 )
-def test_an_altered_amount_segment_or_report_row_is_found_even_under_a_forged_chain(books, shelf, name, column):
+def test_an_altered_segment_is_found_even_under_a_forged_chain(books, shelf, name, column, without_replay):
     head = audit.verify(books.database).head
     digests = alter(books, shelf, name, column)
     with pytest.raises(audit.Difference, match=f"the {shelf} segment {name} .* is altered"):
         audit.verify(books.database)
     forge_chain(books, *digests)
-    assert audit.verify(books.database).head != head
+    if without_replay:
+        with pytest.raises(audit.Difference, match=without_replay):
+            audit.verify(books.database)
+    else:
+        assert audit.verify(books.database).head != head
     with pytest.raises(audit.Difference, match=f"replaying .* {name} .* does not give its row"):
         audit.verify(books.database, replay=True)
 

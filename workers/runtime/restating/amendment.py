@@ -137,12 +137,12 @@ def _then_and_now(books: Context, history: History, rerun: Rerun, report: Report
 
 
 def _add_payments(books: Context, history: History, rerun: Rerun, reposted: Reposted) -> None:
-    """A coupon that the restatement itself has paid is listed under today."""
+    """A coupon that the restatement itself has paid is listed under the business day on which the bank can pay it."""
     then, now = _then_and_now(books, history, rerun, BOND_PAYMENTS)
     if now.height and reposted.paid_now.height:
         new = now.join(then, on=[name for name in BOND_PAYMENTS.key if name != "date"], how="anti")
         paid = new.join(reposted.paid_now, on=["participant", "holder", "amount"], how="semi")
-        books.publish(BOND_PAYMENTS, paid.with_columns(date=books.today))
+        books.publish(BOND_PAYMENTS, paid.with_columns(date=books.calendar.following(books.today)))
 
 
 def _add_movements(books: Context, history: History, rerun: Rerun) -> None:

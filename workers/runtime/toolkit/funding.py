@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, ASSUMED, DEPOSIT, PROCEEDS, RETURNED
+from contracts.accounts import ADJUSTMENTS, ASSUMED, DEPOSIT, PROCEEDS, RETURNED, REVERSED
 from contracts.accounts import FUNDS as FUNDS
 from contracts.accounts import OUTSIDE as OUTSIDE
 from contracts.kinds.trading import FUNDING
@@ -23,7 +23,8 @@ def _unposted(books: Context, service: str) -> pl.DataFrame:
     """Participant, asset, value time `at` and amount: today's rows in effect, less what has been posted for them."""
     stated = deposits_today(books, service).select(*HOLDING, "amount", at=pl.coalesce("counts_from", "effective"))
     posted = books.ledger.postings(service, books.today, books.today).filter(account=FUNDS)
-    posted = posted.filter(pl.col("memo").str.starts_with(DEPOSIT)).select(*HOLDING, -pl.col("amount"), "at")
+    posted = posted.filter(pl.col("memo").is_in([DEPOSIT, DEPOSIT + REVERSED]))
+    posted = posted.select(*HOLDING, -pl.col("amount"), "at")
     return _totals(pl.concat([stated, posted]), "at")
 
 

@@ -208,11 +208,11 @@ def test_awards_settle_gross_into_their_final_holders_accounts(desk):
     assert "it lacked PEN" in desk.explain("award_settlements", "B")["steps"][0]
 
 
-def test_a_buyback_takes_free_bonds_from_custody_then_from_funding(desk):
+def test_a_buyback_takes_only_free_bonds_from_the_register(desk):
     desk.run(
-        holdings=f"date,participant,instrument,quantity\n{DAY},A,OLD,8000\n{DAY},B,OLD,10000",
+        holdings=f"date,participant,instrument,quantity\n{DAY},A,OLD,10000\n{DAY},B,OLD,10000",
         custody_orders=f"order_id,at,participant,action,instrument,quantity\n1,{DAY}T09:00,B,pledge,OLD,1000",
-        funding="at,participant,asset,amount,service\n2025-09-02T10:00,A,OLD,2000,auction",
+        funding="at,participant,asset,amount,service\n2025-09-02T10:00,B,OLD,2000,auction",
         bids=bids("A,10,6", "B,10,6"),
         **auctions({"operation": "buyback"}),
     )

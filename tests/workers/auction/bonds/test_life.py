@@ -83,7 +83,7 @@ def test_a_coupon_goes_to_the_holders_of_the_business_day_before_and_is_paid_on_
     assert "bond trade settled: -4,000.00" in desk.explain("custody", "H1")["steps"]
 
 
-def test_a_withdrawn_trade_moves_no_bonds_until_it_settles_gross(desk):
+def test_a_withdrawn_trade_moves_no_bonds_and_cannot_settle_gross_with_bonds_that_its_seller_lacks(desk):
     desk.run(
         until="2025-03-12",
         instruments=INSTRUMENTS,
@@ -92,15 +92,15 @@ def test_a_withdrawn_trade_moves_no_bonds_until_it_settles_gross(desk):
     )
     assert custody(desk) == {("A", "BOND"): "3000.00"}
     desk.run(until="2025-03-17", assume_funded=True, resolutions="at,trade_id,action\n2025-03-13T10:00,1,settle_gross")
-    assert custody(desk) == {("A", "BOND"): "-1000.00", ("B", "BOND"): "4000.00"}
-    assert "1,000 BOND more than it had free" in desk.report("attention", subject="custody_overdrawn")[0]["text"]
-    assert [row[4] for row in paid(desk)] == ["-30.00", "120.00"]
+    assert custody(desk) == {("A", "BOND"): "3000.00"}
+    assert desk.report("failed_trades", "status") == [("withdrawn",)]
+    assert [row[4] for row in paid(desk)] == ["90.00"]
 
 
-def test_a_corrected_opening_balance_is_posted_as_a_difference(desk):
+def test_a_corrected_opening_balance_is_reversed_and_posted_again(desk):
     desk.run(instruments=INSTRUMENTS, holdings=holdings("A,H1,BOND,10000", "A,H1,BARE,5", "A,H1,NONE,5"))
     desk.run(options={"correct": True}, holdings=holdings("A,H1,BOND,9000"))
-    assert desk.report("ledger", "amount", account="custody", asset="BOND") == [("10000",), ("-1000",)]
+    assert desk.report("ledger", "amount", account="custody", asset="BOND") == [("10000",), ("-10000",), ("9000",)]
     assert "BARE is in custody but has no maturity" in desk.report("attention")[0]["text"]
     assert desk.report("rejections", "line") == [("4",)]
 
@@ -161,7 +161,7 @@ def test_daily_statistics_give_the_weighted_yield_and_what_is_pledged(desk):
     (row,) = desk.report("bond_statistics", "trades", "traded", "average_yield", "outstanding", "pledged")
     assert row == ("2", "4000.00", f"{(3 * low + high) / 4:.4f}", "10000.00", "6000.00")
     desk.run(options={"correct": True}, custody_orders=f"{ORDERS}0,2025-03-10T10:00,A,H1,pledge,BOND,1000")
-    assert desk.report("custody", "pledged") == [("6000.00",)]
+    assert desk.report("custody", "pledged", instrument="BOND") == [("5000.00",)]
 
 
 def test_the_calculator(cuadre):

@@ -205,12 +205,12 @@ L,2025-03-07T09:00,fine,A,1,,
     assert "dissolved" in attention(desk, "fund_event_refused")
 
 
-def test_a_correction_reverses_plain_money_but_not_a_claim_that_was_paid(desk):
+def test_a_correction_reverses_money_in_and_a_claim_and_posts_them_again(desk):
     desk.run(fund_events=OPENINGS + "C,2025-03-04T10:00,claim,A,50,,\n")
     corrected = HEADER + "O2,2025-03-03T08:00,opening,B,30,,\nC,2025-03-04T10:00,claim,A,60,,\n"
     desk.run(fund_events=corrected, options={"correct": True})
-    assert balances(desk) == {"A": 50, "B": 30, "C": 600}
-    assert desk.report("rejections", "line", "column") == [("3", "event_id")]
+    assert balances(desk) == {"A": 40, "B": 30, "C": 600}
+    assert desk.report("rejections") == []
     assert desk.report("fund_movements", "amount", participant="B") == [("300.00",), ("-300.00",), ("30.00",)]
 
 

@@ -5,28 +5,25 @@ from datetime import date
 import polars as pl
 from sqlmodel import col, select
 
+from contracts.accounts import RETURNED, is_payment
 from contracts.kinds.trading import FUNDING
 from contracts.money import currencies
 from workers.ingest.banking.payment_ids import payment_ids
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.funding import HOLDING, OUTSIDE
+from workers.runtime.toolkit.funding import HOLDING
 from workers.store.ledger import PAGE
 from workers.store.snapshot import stack
 from workers.store.tables import Journal
 
-_NO_PAYMENT = "deposit"  # the reversal of a funding row that was corrected: that money never came
-_RETURNED = "unused funding returned"
-
 
 def payouts(books: Context, day: date | None) -> pl.DataFrame:
     """Seq, at, memo, participant, currency, amount, and a `reference` that is the same whenever it is asked for."""
-    paid = (pl.col("account") == OUTSIDE) & (pl.col("amount") > 0) & pl.col("asset").is_in(sorted(currencies()))
+    paid = is_payment() & pl.col("asset").is_in(sorted(currencies()))
     pages = (
         books.ledger.postings(book, day, day).filter(paid).with_columns(service=pl.lit(book))
         for book in books.snapshot.names("ledger")
     )
     rows = stack(pages, PAGE | {"service": pl.String()})
-    rows = rows.filter(pl.col("memo") != _NO_PAYMENT, pl.col("participant").is_not_null())
     key = ["seq", "entry", "at", "memo", "service", *HOLDING]
     sums = rows.group_by(key).agg(pl.sum("amount"), about=pl.min("reference")).sort(key)
     sums = sums.with_columns(reference=payment_ids(sums, _last_numbered_entry(books))).drop("about")
@@ -48,5 +45,5 @@ def _without_credit_lines(payments: pl.DataFrame, funding: pl.DataFrame) -> pl.D
     offered = funding.with_columns(date=pl.col("at").dt.date()).group_by(key).agg(**by_source)
     rows = payments.with_columns(date=pl.col("at").dt.date()).join(offered, on=key, how="left", maintain_order="left")
     undrawn = pl.min_horizontal((pl.col("amount") - pl.col("deposit")).clip(0), "credit_line")
-    cash = pl.col("amount") - pl.when(pl.col("memo") == _RETURNED).then(undrawn).fill_null(0)
+    cash = pl.col("amount") - pl.when(pl.col("memo") == RETURNED).then(undrawn).fill_null(0)
     return rows.with_columns(amount=cash).filter(pl.col("amount") > 0).select(payments.columns)
