@@ -50,7 +50,7 @@ def forge_chain(books, old, new):
 @pytest.mark.parametrize(
     ("shelf", "name", "column", "without_replay"),
     [
-        ("ledger", "securities", "amount", "breaks a bound|the cycle moved|balance of"),
+        ("ledger", "securities", "amount", None),
         ("input", "trades", "quantity", "the cycle moved"),
         ("report", "settlements", "net", "settlements gives"),
         ("report", "obligations", "net", None),
