@@ -3,6 +3,7 @@
 Nothing is ever overwritten, so any past snapshot can be read again. Replay, explanations and drills rest on that.
 """
 
+import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
@@ -129,10 +130,21 @@ class Snapshot:
         for run in _runs_of(parts):
             if len(run) == 1:
                 yield self.load(run[0], schema, columns)
-            elif len(run) > _ONE_BY_ONE_PARTS or self._count_undecoded(run) > _ONE_BY_ONE_UNDECODED:
+            elif len(run) > _ONE_BY_ONE_PARTS:
+                yield _numbered(self._many_together(run, schema, columns), run)
+            elif self._count_undecoded(run) > _ONE_BY_ONE_UNDECODED:
                 yield _numbered(decode(self._blobs(run), schema, columns), run)
             else:
                 yield pl.concat([self.load(part, schema, columns) for part in run], rechunk=False)
+
+    def _many_together(self, run: list[Part], schema: Schema, columns: Sequence[str] | None) -> pl.DataFrame:
+        """A long history is read again and again, and all but its last run of segments stays the same."""
+        key = hashlib.sha256(repr([[part.digest for part in run], schema, columns]).encode()).hexdigest()
+        frame = self.database.recent.get(key)
+        if frame is None:
+            frame = decode(self._blobs(run), schema, columns)
+            self.database.recent.keep(key, frame)
+        return frame
 
     def records(self, type: str) -> dict[str, str]:
         self.reads.record_types.add(type)
