@@ -36,6 +36,7 @@ Config = Annotated[Path | None, typer.Option(help="Settings; by default the cuad
 KindName = Annotated[str | None, typer.Option("--kind", help="The kind of files that no feed covers.")]
 Correct = Annotated[bool, typer.Option("--correct", help="Let these rows replace earlier ones with their identity.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Refuse a whole file if any row of it is bad.")]
+Workers = Annotated[int, typer.Option(min=1, max=64, help="How many share the reading and netting of large files.")]
 DecimalMark = Annotated[
     Literal[".", ","] | None, typer.Option("--decimal", help="The decimal mark, if a file is ambiguous.")
 ]

@@ -25,7 +25,7 @@ def worker(database_url: str, redis_url: str, queues: Sequence[str]) -> None:
         if "clock" in queues:
             held.enter_context(sole_driver(database, shared=True))
             start_beat(database, broker)
-        work(database, broker, queues, events=True)
+        work(database, broker, queues, events=True, reads=False)
 
 
 def reader(database_url: str, redis_url: str) -> None:

@@ -12,7 +12,7 @@ from contracts.errors import UsageError
 from contracts.reports import Report
 from contracts.reports.general import LEDGER
 from workers.runtime.engine.clock import books_now
-from workers.runtime.steps.general_reports import ledger
+from workers.runtime.steps.general_reports import ledger_between
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import VIEWS
 from workers.store.database import Database
@@ -32,7 +32,7 @@ def books_as_of(database: Database, moment: datetime | None) -> Context:
 def read_report(books: Context, report: Report, first: date | None = None, last: date | None = None) -> pl.DataFrame:
     """With days, segments that have no row on them are not read. `filtered` drops the other rows outside them."""
     if report is LEDGER:
-        rows = ledger(books, first, last)
+        rows = ledger_between(books, first, last)
     elif report.name in VIEWS or not (first or last):
         rows = books.published(report)
     else:

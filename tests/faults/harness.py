@@ -14,7 +14,7 @@ from contracts.messages import QUEUES, RunStep, TakeFile
 from tests.support.command import Command
 from tests.support.servers import group_is_empty
 from workers.audit.verify import verify
-from workers.runtime.engine.broker import Broker
+from workers.runtime.engine.broker import LEASE_SECONDS, Broker
 from workers.runtime.engine.clock import Target, read_clock
 from workers.runtime.engine.domains import load_domains
 from workers.runtime.engine.driver import OUTAGES
@@ -35,6 +35,7 @@ FAULTS = (
     "drop_connections",
     "stray_messages",
     "second_clock",
+    "pause_worker",
 )
 FAULTS_PER_RUN = 4
 
@@ -62,6 +63,7 @@ class Day:
 class Trial:
     def __init__(self, day, folder, seed, postgres=None):
         self.day, self.chance, self.postgres = day, random.Random(seed), postgres
+        self.workers = 1 + seed // 4 % 2
         folder.mkdir(parents=True, exist_ok=True)
         self.valkey, self.over = Valkey(), threading.Event()
         self.valkey.wait_until_ready()
@@ -106,7 +108,7 @@ class Trial:
 
     def start(self):
         self.process = self.cuadre.start(
-            "run", *self.day.arguments, "--home", self.cuadre.home, "--out", self.cuadre.out
+            "run", *self.day.arguments, "--workers", self.workers, "--home", self.cuadre.home, "--out", self.cuadre.out
         )
 
     def head(self):
@@ -127,6 +129,14 @@ class Trial:
         with contextlib.suppress(psutil.Error):
             for child in psutil.Process(self.process.pid).children():
                 child.kill()
+
+    def pause_worker(self):
+        """Past its lease. It wakes with a draft of work that another may have done since."""
+        with contextlib.suppress(psutil.Error):
+            worker = self.chance.choice(psutil.Process(self.process.pid).children())
+            worker.suspend()
+            time.sleep(LEASE_SECONDS + 1)
+            worker.resume()
 
     def kill_command(self):
         self.process.kill()

@@ -10,7 +10,7 @@ from tests.support.rows import nets, trade, trades
 from tests.support.servers import eventually, started
 
 
-@pytest.mark.parametrize(("market", "seed"), [("PE", 0), ("CR", 1)])
+@pytest.mark.parametrize(("market", "seed"), [("PE", 0), ("CR", 5)])
 def test_faults_change_no_report_on_sqlite(tmp_path, market, seed):
     assert Trial(Day(tmp_path / "calm", market), tmp_path / "trial", seed).run()
 

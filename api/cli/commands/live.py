@@ -36,7 +36,7 @@ def up(
     demo: Annotated[bool, typer.Option("--demo", help="Play a generated day at speed, on books of its own.")] = False,
     market: Annotated[Literal["PE", "CR"], typer.Option(help="The market of --demo.")] = "PE",
     speed: Annotated[int, typer.Option(min=1, max=3600, help="Market seconds to a second, with --demo.")] = 120,
-    workers: Annotated[int, typer.Option(min=1, max=64, help="How many share the reading and netting of a day.")] = 1,
+    workers: options.Workers = 1,
 ) -> None:
     """Live mode on one machine: workers, clock, drop folder, HTTP, console and Flower."""
     from api.cli.rehearsal import Rehearsal

@@ -28,6 +28,7 @@ def run(
     correct: options.Correct = False,
     strict: options.Strict = False,
     decimal: options.DecimalMark = None,
+    workers: options.Workers = 1,
 ) -> None:
     """Take in files, drive the business clock, and write the reports.
 
@@ -36,7 +37,7 @@ def run(
     if not paths and not home and not until:
         raise UsageError("name some files or folders; `cuadre demo` runs an example")
     start = parse_day(first_day, "--from") if first_day else None
-    with Crew() as crew:
+    with Crew(workers) as crew:
         from api.cli.batch import Batch, run_batch
         from api.cli.closing import close_run
         from api.cli.terminal import show_lines

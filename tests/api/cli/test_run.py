@@ -115,3 +115,12 @@ def test_the_same_seed_generates_the_same_market(cuadre):
     a, b, c = ({path.name: path.read_bytes() for path in (cuadre.folder / name).iterdir()} for name in "abc")
     assert a == b != c
     assert a["trades.csv"].count(b"\n") == 302
+
+
+def test_two_workers_share_the_reading_of_a_large_file(cuadre):
+    rows = pl.select(trade_id=pl.int_range(150_000), trade_date=pl.lit("2025-03-12"), instrument=pl.lit("X"))
+    rows = rows.with_columns(buyer=pl.lit("A"), seller=pl.lit("B"), quantity=1, price=2, remark=pl.lit("x" * 200))
+    cuadre.run("--workers", 2, "--assume-funded", "--until", "end", trades=rows.write_csv().encode())
+    assert nets(cuadre, "settlements")["A", "X"] == "150000"
+    assert cuadre.report("files", "accepted", "repeated") == [("150000", "0")]
+    cuadre("verify", "--replay", "--home", cuadre.home)

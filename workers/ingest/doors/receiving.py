@@ -171,7 +171,7 @@ def receipt_of(database: Database, file: File) -> dict[str, Any]:
         attempt = session.get(Attempt, f"file/{file.id}") if file.status == "parked" else None
         answering = sender_of(session, file) if file.status == "held" else None
     at: datetime = file.arrives or file.received
-    receipt = {
+    receipt: dict[str, Any] = {
         "file_id": file.id,
         "name": file.name,
         "sha256": file.digest,

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import redis
 from celery import Celery
@@ -27,6 +27,11 @@ def _connparams_of_open_channel(channel: Any, asynchronous: bool = False) -> Any
 
 
 Channel._connparams = _connparams_of_open_channel  # type: ignore[attr-defined]
+
+
+class SharedLease(NamedTuple):
+    is_first: bool  # nobody else was at work on the job
+    claim: Callable[[int], bool]  # whether this worker gets the piece at that position
 
 
 class Broker:
@@ -77,10 +82,11 @@ class Broker:
                 self.client.delete(key, f"{self.prefix}sent:{job}")
 
     @contextlib.contextmanager
-    def shared_lease(self, job: str) -> Iterator[Callable[[int], bool]]:
-        """Work on a job beside others. It gives the means to claim a piece; the claims lapse with the last worker."""
+    def shared_lease(self, job: str) -> Iterator[SharedLease]:
+        """Work on a job beside others. Their claims on its pieces lapse with the last of them."""
         key, claims = f"{self.prefix}lease:{job}", f"{self.prefix}claims:{job}"
-        if self.client.set(key, 1, nx=True, ex=LEASE_SECONDS):
+        is_first = bool(self.client.set(key, 1, nx=True, ex=LEASE_SECONDS))
+        if is_first:
             self.client.delete(claims)
 
         def claim(position: int) -> bool:
@@ -89,7 +95,7 @@ class Broker:
             return bool(is_new)
 
         with self._renewing(key):
-            yield claim
+            yield SharedLease(is_first, claim)
 
     @contextlib.contextmanager
     def _renewing(self, key: str) -> Iterator[None]:

@@ -19,8 +19,8 @@ from sqlmodel import Session, col, delete, select, update
 from workers.store.database import Database
 from workers.store.tables import Driver
 
-LEASE_SECONDS = 6.0
-_BEATS_A_LEASE = 12
+LEASE_SECONDS = 5.0
+_BEATS_A_LEASE = 10
 log = logging.getLogger("cuadre")
 
 

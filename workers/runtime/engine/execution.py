@@ -192,11 +192,11 @@ def commit_drafted(session: Session, claimed: Claim, drafted: Drafted) -> bool:
 
 
 def _goes_back_in_line(session: Session, facts: IntakeFacts, books: Context) -> bool:
-    """A file with rows of a kind that its header did not show takes a new turn, for which every lane waits."""
+    """A file with rows for a lane that its header did not show takes a new turn, for which every lane waits."""
     this_file = FILE.c.id == facts.file_id
     shown = session.connection().execute(select(FILE.c.kinds).where(this_file)).scalar()
     found = {part.name for part in books.snapshot.draft.parts.values() if part.shelf == "input"}
-    if shown is None or found <= set(shown.split(",")):
+    if shown is None or not found or lanes_reading(found) <= lanes_reading(shown.split(",")):
         return False
     session.execute(update(FILE).where(this_file).values(kinds=None, facts=None))
     return True
@@ -204,11 +204,12 @@ def _goes_back_in_line(session: Session, facts: IntakeFacts, books: Context) -> 
 
 def _mark_taken(session: Session, facts: IntakeFacts) -> None:
     """Bulk files may go in ahead of their lane's clock. It follows, so that their netting is not timed earlier."""
-    first = session.connection().execute(select(FILE.c.kinds, FILE.c.reading).where(FILE.c.id == facts.file_id)).one()
     taken = FILE.c.id.in_([file.file_id for file in facts.files])
+    files = session.connection().execute(select(FILE.c.kinds, FILE.c.arrives, FILE.c.reading).where(taken)).all()
     session.execute(update(FILE).where(taken).values(status="taken", facts=None, reading=None))
-    if first.reading is not None:
+    if any(file.reading is not None for file in files):
         drop_pieces(session, facts.file_id)
-    last = facts.files[-1].opens
-    if last and first.kinds in all_kinds() and all_kinds()[first.kinds].bulk:
-        LaneClocks(session).move(lanes_reading([first.kinds]), Target(last, closed=False))
+    bulk = [file for file in files if file.arrives and file.kinds in all_kinds() and all_kinds()[file.kinds].bulk]
+    if bulk:
+        last_arrival = max(file.arrives for file in bulk)
+        LaneClocks(session).move(lanes_reading([bulk[0].kinds]), Target(last_arrival, closed=False))

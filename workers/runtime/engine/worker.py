@@ -66,10 +66,12 @@ class Hand:
             file = session.get(File, job.file_id)
         if file is None or file.status != "pending" or not awaits_reading(file):
             return False
-        with self._broker.shared_lease(job.job) as claim_piece:
-            if job.helpers < file.size // _BYTES_A_READER:
+        with self._broker.shared_lease(job.job) as lease:
+            if job.helpers == 0 and not lease.is_first:  # a second copy of the first message
+                return False
+            if job.helpers + 1 < file.size / _BYTES_A_READER:
                 publish(self._broker, ReadFile(file_id=job.file_id, helpers=job.helpers + 1), READING)
-            read_file(self._database, job, claim_piece, partial(self._broker.set_progress, f"file/{job.file_id}"))
+            read_file(self._database, job, lease.claim, partial(self._broker.set_progress, f"file/{job.file_id}"))
         return True
 
 
@@ -113,8 +115,13 @@ def consume(broker: Broker, queues: Sequence[str], events: bool = False) -> None
     ).start()
 
 
-def work(database: Database, broker: Broker, queues: Sequence[str], events: bool = False) -> None:
-    """Take in files and run steps until stopped. With `events`, Flower and the health checks hear of it."""
+def work(database: Database, broker: Broker, queues: Sequence[str], events: bool = False, reads: bool = True) -> None:
+    """Take in files and run steps until stopped. With `events`, Flower and the health checks hear of it.
+
+    An ingest worker reads large files too, unless `reads` says that another process does.
+    """
+    if reads and "ingest" in queues:
+        queues = [*queues, READING]
     register_tasks(database, broker, queues)
     if events:
         threading.Thread(target=broker.announce, args=(queues, socket.gethostname()), daemon=True).start()
@@ -122,5 +129,5 @@ def work(database: Database, broker: Broker, queues: Sequence[str], events: bool
 
 
 def serve(database_url: str, redis_url: str, queues: Sequence[str]) -> None:
-    """The worker of `cuadre run`, which has no cut-off to keep and so reads large files itself."""
-    work(*connect(database_url, redis_url), [*queues, READING] if "ingest" in queues else queues)
+    """A worker of `cuadre run`."""
+    work(*connect(database_url, redis_url), queues)

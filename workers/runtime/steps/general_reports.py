@@ -11,7 +11,11 @@ from workers.store.snapshot import stack
 
 
 @view(LEDGER)
-def ledger(books: Context, first: date | None = None, last: date | None = None) -> pl.DataFrame:
+def ledger(books: Context) -> pl.DataFrame:
+    return ledger_between(books, None, None)
+
+
+def ledger_between(books: Context, first: date | None, last: date | None) -> pl.DataFrame:
     names = books.snapshot.names("ledger")
     pages = (books.ledger.postings(book, first, last).with_columns(book=pl.lit(book)) for book in names)
     return stack(map(LEDGER.conform, pages), LEDGER.schema)
