@@ -1,6 +1,7 @@
 """The chart of accounts (plan de cuentas): every account of the ledger, with its owner, meaning and bound."""
 
 from enum import Enum
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
@@ -91,6 +92,7 @@ def accounts_with(book: str, bound: Bound) -> list[str]:
     return [account.name for account in CHART if book in account.books and account.bound is bound]
 
 
+@cache
 def direction_of_bound(book: str) -> pl.Expr:
     """1 for an account that may not fall below zero, -1 for one that may not rise above it, else 0."""
     account = pl.col("account")

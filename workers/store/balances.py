@@ -1,6 +1,6 @@
 """Balances from postings. They are carried forward every few pages, so their cost does not grow with the books' age."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -28,20 +28,22 @@ _CARRIED_AFTER_PAGES = 12
 
 def balances_of(postings: pl.DataFrame) -> pl.DataFrame:
     totals = postings.lazy().group_by(ACCOUNT).agg(balance=cents("amount").sum()).filter(pl.col("balance") != 0)
-    return totals.with_columns(money("balance")).sort(ACCOUNT).collect()
+    return totals.with_columns(money("balance")).sort(ACCOUNT).collect(engine="in-memory")
 
 
 def _since_carried(snapshot: Snapshot, book: str) -> tuple[Part | None, list[Part]]:
     carried = snapshot.parts("state", f"{CARRIED}/{book}").get("")
-    since = carried.seq if carried else 0
-    return carried, [page for page in snapshot.parts("ledger", book).values() if page.seq >= since]
+    return carried, snapshot.parts_since("ledger", book, carried.seq if carried else 0)
 
 
-def _added_up(snapshot: Snapshot, carried: Part | None, pages: Iterable[Part]) -> pl.DataFrame:
-    frames = list(snapshot.frames(pages, PAGE, _SUMMED))
-    if carried:
-        frames.append(snapshot.load(carried).rename({"balance": "amount"}))
-    return balances_of(stack(frames, PAGE, _SUMMED))
+def _added_up(snapshot: Snapshot, carried: Part | None, pages: list[Part]) -> pl.DataFrame:
+    def add_up() -> pl.DataFrame:
+        frames = list(snapshot.frames(pages, PAGE, _SUMMED))
+        if carried:
+            frames.append(snapshot.load(carried).rename({"balance": "amount"}))
+        return balances_of(stack(frames, PAGE, _SUMMED))
+
+    return snapshot.derived(CARRIED, [carried, *pages] if carried else pages, add_up)
 
 
 def carried_balances(snapshot: Snapshot, book: str) -> pl.DataFrame:
@@ -56,6 +58,10 @@ def carry_forward(snapshot: Snapshot, book: str, now: datetime) -> None:
         snapshot.draft.put("state", f"{CARRIED}/{book}", "", _added_up(snapshot, carried, earlier), Span(now, now))
 
 
+def moves_towards_a_bound(book: str, postings: pl.DataFrame) -> bool:
+    return postings.select((cents("amount") * direction_of_bound(book) < 0).any()).item() is True
+
+
 def breaches(book: str, before: pl.DataFrame, postings: pl.DataFrame) -> pl.DataFrame:
     """Each `entry` that moves an account past its bound, or further past it, with the `balance` that it leaves."""
     bounded = postings.lazy().with_columns(direction=direction_of_bound(book)).filter(pl.col("direction") != 0)
@@ -64,7 +70,8 @@ def breaches(book: str, before: pl.DataFrame, postings: pl.DataFrame) -> pl.Data
     moves = moves.with_columns(balance=cents("balance").fill_null(0) + pl.col("amount").cum_sum().over(ACCOUNT))
     is_the_wrong_way = pl.col("amount") * pl.col("direction") < 0
     is_past_bound = pl.col("balance") * pl.col("direction") < 0
-    return moves.filter(is_the_wrong_way, is_past_bound).select("entry", *ACCOUNT, money("balance")).collect()
+    broken = moves.filter(is_the_wrong_way, is_past_bound).select("entry", *ACCOUNT, money("balance"))
+    return broken.collect(engine="in-memory")
 
 
 def describe(breach: Mapping[str, Any]) -> str:

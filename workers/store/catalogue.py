@@ -4,8 +4,9 @@ It reads each name once and then only what is newer, so a step's cost does not g
 """
 
 import threading
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -39,6 +40,15 @@ class Version(NamedTuple):
     value: str | None
 
 
+def overlaid(standing: dict[str, Part], versions: Iterable[Part]) -> dict[str, Part]:
+    """A copy with those newer versions in it, still in key order."""
+    newer = dict(sorted({part.key: part for part in versions}.items()))
+    last_key = next(reversed(standing), "")
+    stays_in_order = all(key > last_key or key in standing for key in newer)
+    merged = standing | newer
+    return merged if stays_in_order else dict(sorted(merged.items()))
+
+
 class _Segments:
     """Every version of one name's segments, oldest first."""
 
@@ -46,6 +56,7 @@ class _Segments:
         self.versions = versions
         self._standing: dict[str, Part] = {}  # replaced and never changed, since snapshots hold on to it
         self._counted = 0  # the versions that `_standing` takes in
+        self._reach: list[date] = []  # for each version, the last day on which it or any before it is dated
 
     def count_through(self, seq: int) -> int:
         return bisect_right(self.versions, seq, key=attrgetter("seq"))
@@ -55,12 +66,15 @@ class _Segments:
         if count < self._counted:
             return dict(sorted({part.key: part for part in self.versions[:count]}.items()))
         if count > self._counted:
-            newer = dict(sorted({part.key: part for part in self.versions[self._counted : count]}.items()))
-            last_key = next(reversed(self._standing), "")
-            stays_in_order = all(key > last_key or key in self._standing for key in newer)
-            merged = self._standing | newer
-            self._standing, self._counted = merged if stays_in_order else dict(sorted(merged.items())), count
+            self._standing, self._counted = overlaid(self._standing, self.versions[self._counted : count]), count
         return self._standing
+
+    def reaching(self, day: date, seq: int) -> list[Part]:
+        """The versions from the first that may be dated on or after the day."""
+        for part in self.versions[len(self._reach) :]:
+            last_day = part.last_at.date() if part.first_at and part.last_at else date.max
+            self._reach.append(max(last_day, self._reach[-1]) if self._reach else last_day)
+        return self.versions[bisect_left(self._reach, day) : self.count_through(seq)]
 
 
 class Catalogue:
@@ -73,16 +87,21 @@ class Catalogue:
         self._records: dict[str, dict[str, Version]] = {}  # per type, the newest version of the keys asked for
         self._whole_types: dict[str, int] = {}  # the types with all their keys there, and the entry that last wrote one
 
-    def versions(self, shelf: str, name: str, seq: int) -> list[Part]:
-        """Every version up to the entry, oldest first."""
+    def versions(self, shelf: str, name: str, seq: int, since: int = 0) -> list[Part]:
+        """Every version from the entry `since` up to the entry `seq`, oldest first."""
         with self._lock:
             segments = self._segments_of(shelf, name, seq)
-            return segments.versions[: segments.count_through(seq)]
+            return segments.versions[segments.count_through(since - 1) : segments.count_through(seq)]
 
     def standing(self, shelf: str, name: str, seq: int) -> dict[str, Part]:
         """The standing version of each key, in key order. It is shared, and must not be changed."""
         with self._lock:
             return self._segments_of(shelf, name, seq).standing(seq)
+
+    def reaching(self, shelf: str, name: str, day: date, seq: int) -> list[Part]:
+        """Versions up to the entry, among which are all that are dated on or after the day."""
+        with self._lock:
+            return self._segments_of(shelf, name, seq).reaching(day, seq)
 
     def record(self, type: str, key: str, seq: int) -> Version:
         """The standing version; one with seq 0 and no value if there has been none."""

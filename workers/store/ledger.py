@@ -13,7 +13,14 @@ import polars as pl
 from contracts.money import MONEY_DTYPE, to_cents
 from workers.store.balances import ACCOUNT as ACCOUNT
 from workers.store.balances import PAGE as PAGE
-from workers.store.balances import balances_of, breaches, carried_balances, carry_forward, describe
+from workers.store.balances import (
+    balances_of,
+    breaches,
+    carried_balances,
+    carry_forward,
+    describe,
+    moves_towards_a_bound,
+)
 from workers.store.draft import Span
 from workers.store.segments import conformed
 from workers.store.snapshot import Snapshot, stack
@@ -96,11 +103,15 @@ class Ledger:
     def postings(self, book: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         """The book's postings whose value time is on those days, this step's included."""
         self.flush()
-        pages = [part for part in self._snapshot.parts("ledger", book).values() if part.dated_within(first, last)]
-        postings = stack(self._snapshot.frames(pages, PAGE), PAGE)
+        pages = self._snapshot.dated_parts("ledger", book, first, last)
         if first is None and last is None:
-            return postings
-        return postings.filter(pl.col("at").dt.date().is_between(first or date.min, last or date.max))
+            return stack(self._snapshot.frames(pages, PAGE), PAGE)
+        on_those_days = pl.col("at").dt.date().is_between(first or date.min, last or date.max)
+        return self._snapshot.derived(
+            ("postings", first, last),
+            pages,
+            lambda: stack(self._snapshot.frames(pages, PAGE), PAGE).filter(on_those_days),
+        )
 
     def balances(self, book: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         """Account, participant, holder, asset and balance, where it is not zero. With days, of their postings alone."""
@@ -136,6 +147,8 @@ class Ledger:
         return self._known[book][1]
 
     def _refuse_breaches(self, book: str, page: pl.DataFrame) -> None:
+        if not moves_towards_a_bound(book, page):
+            return
         for breach in breaches(book, self._balances(book), page).head(1).iter_rows(named=True):
             memo = page.filter(entry=breach["entry"])["memo"][0]
             raise BoundBroken(f"{book}: '{memo}' would leave {describe(breach)}")

@@ -51,6 +51,9 @@ class Overlay(Snapshot):
         drafted = {part.key: part for part in self.draft.parts.values() if part.is_of(shelf, name)}
         return dict(sorted((self._laid_parts[shelf, name] | drafted).items()))
 
+    def _standing_among(self, shelf: Shelf, name: str, stored: list[Part]) -> Iterable[Part]:
+        return self.parts(shelf, name).values()  # the catalogue knows nothing of what was laid
+
     def records(self, type: str) -> dict[str, str]:
         laid = {key: self.record(type, key) for key in self._laid_records.get(type, ())}
         return {key: value for key, value in sorted((super().records(type) | laid).items()) if value is not None}

@@ -16,14 +16,14 @@ def encode(frame: pl.DataFrame) -> memoryview:
 
 def conformed(frame: pl.DataFrame, schema: Schema, columns: Sequence[str] | None = None) -> pl.DataFrame:
     """A column that was declared after the segment was written comes back empty."""
-    if frame.columns == list(schema) and frame.dtypes == list(schema.values()):
-        return frame if not columns else frame[list(columns)]
-    held = {column.name: column for column in frame.get_columns()}
+    if not columns and frame.columns == list(schema) and frame.dtypes == list(schema.values()):
+        return frame
 
     def typed(name: str) -> pl.Series:
-        if name not in held:
+        held = frame.get_column(name, default=None)
+        if held is None:
             return pl.Series(name, dtype=schema[name]).clear(frame.height)
-        return held[name] if held[name].dtype == schema[name] else held[name].cast(schema[name])
+        return held if held.dtype == schema[name] else held.cast(schema[name])
 
     return pl.DataFrame([typed(name) for name in columns or schema])
 

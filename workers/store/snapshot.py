@@ -3,8 +3,8 @@
 Nothing is ever overwritten, so any past snapshot can be read again. Replay, explanations and drills rest on that.
 """
 
-import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from datetime import date
 from operator import attrgetter
 
 import numpy as np
@@ -14,7 +14,7 @@ from sqlmodel import SQLModel
 
 from workers.store import recent
 from workers.store.catalogue import RECORD as RECORD
-from workers.store.catalogue import SEGMENT
+from workers.store.catalogue import SEGMENT, overlaid
 from workers.store.database import Database
 from workers.store.draft import NUMBERED_SHELVES, Draft, Part, Shelf
 from workers.store.reads import JOURNAL as JOURNAL
@@ -58,7 +58,7 @@ def _numbered(frame: pl.DataFrame, parts: Sequence[Part]) -> pl.DataFrame:
     return frame.replace_column(frame.get_column_index("seq"), numbers)
 
 
-def _runs_of(parts: Iterable[Part]) -> Iterator[list[Part]]:
+def runs_of(parts: Iterable[Part]) -> Iterator[list[Part]]:
     """The parts that have rows, in order, as many at a time as make a frame of a bounded size."""
     run, rows = list[Part](), 0
     for part in filter(attrgetter("rows"), parts):
@@ -86,9 +86,39 @@ class Snapshot:
         self.reads.segments.add((shelf, name))
         if (shelf, name) not in self._stored:
             self._stored[shelf, name] = self.database.catalogue.standing(shelf, name, self.seq)
-        drafted = {part.key: part for part in list(self.draft.parts.values()) if part.is_of(shelf, name)}
-        stored = self._stored[shelf, name]
-        return dict(sorted((stored | drafted).items())) if drafted else stored
+        stored, drafted = self._stored[shelf, name], self._drafted(shelf, name)
+        return overlaid(stored, drafted) if drafted else stored
+
+    def _drafted(self, shelf: Shelf, name: str) -> list[Part]:
+        return [part for part in list(self.draft.parts.values()) if part.is_of(shelf, name)]
+
+    def dated_parts(self, shelf: Shelf, name: str, first: date | None, last: date | None) -> list[Part]:
+        """The standing parts that may have rows on those days, in key order. Older ones are not even looked at."""
+        if first is None:
+            return [part for part in self.parts(shelf, name).values() if part.dated_within(first, last)]
+        versions = self.database.catalogue.reaching(shelf, name, first, self.seq)
+        return [part for part in self._standing_among(shelf, name, versions) if part.dated_within(first, last)]
+
+    def parts_since(self, shelf: Shelf, name: str, seq: int) -> list[Part]:
+        """The standing parts that this journal entry or a later one wrote, in key order."""
+        versions = self.database.catalogue.versions(shelf, name, self.seq, since=seq)
+        return [part for part in self._standing_among(shelf, name, versions) if part.seq >= seq]
+
+    def _standing_among(self, shelf: Shelf, name: str, stored: list[Part]) -> Iterable[Part]:
+        """At least the parts that stand under the keys of those versions, and the drafted ones."""
+        standing = self.parts(shelf, name)
+        return (standing[key] for key in sorted({part.key for part in stored + self._drafted(shelf, name)}))
+
+    def derived(self, what: Hashable, parts: Sequence[Part], derive: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+        """A frame that depends on nothing but `what` and those parts. If they are short, the process remembers it."""
+        if sum(part.rows for part in parts) > recent.MOST_ROWS:
+            return derive()
+        key = (what, *((part.key, part.seq, part.digest) for part in parts))
+        frame = self.database.recent.get(key)
+        if frame is None:
+            frame = derive()
+            self.database.recent.keep(key, frame)
+        return frame
 
     def names(self, shelf: Shelf) -> list[str]:
         """Found by stepping through the index from one name to the next, whatever the number of versions."""
@@ -114,20 +144,23 @@ class Snapshot:
         return sum(1 for part in parts if self._decoded(part) is None)
 
     def load(self, part: Part, schema: Schema | None = None, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        return _numbered(self._load(part, schema, columns), [part])
+
+    def _load(self, part: Part, schema: Schema | None, columns: Sequence[str] | None) -> pl.DataFrame:
         frame = self._decoded(part)
         if frame is None and schema is not None and part.rows > recent.MOST_ROWS:
-            return _numbered(decode(self._blobs([part]), schema, columns), [part])
+            return decode(self._blobs([part]), schema, columns)
         if frame is None:
             frame = pl.read_parquet(self._blobs([part])[0]).rechunk()
             if part.rows <= recent.MOST_ROWS:
                 self.database.recent.keep(part.digest, frame)
-        return _numbered(frame if schema is None else conformed(frame, schema, columns), [part])
+        return frame if schema is None else conformed(frame, schema, columns)
 
     def frames(
         self, parts: Iterable[Part], schema: Schema, columns: Sequence[str] | None = None
     ) -> Iterator[pl.DataFrame]:
         """Their rows in order, in frames of a bounded size."""
-        for run in _runs_of(parts):
+        for run in runs_of(parts):
             if len(run) == 1:
                 yield self.load(run[0], schema, columns)
             elif len(run) > _ONE_BY_ONE_PARTS:
@@ -135,11 +168,11 @@ class Snapshot:
             elif self._count_undecoded(run) > _ONE_BY_ONE_UNDECODED:
                 yield _numbered(decode(self._blobs(run), schema, columns), run)
             else:
-                yield pl.concat([self.load(part, schema, columns) for part in run], rechunk=False)
+                yield _numbered(pl.concat([self._load(part, schema, columns) for part in run], rechunk=False), run)
 
     def _many_together(self, run: list[Part], schema: Schema, columns: Sequence[str] | None) -> pl.DataFrame:
         """A long history is read again and again, and all but its last run of segments stays the same."""
-        key = hashlib.sha256(repr([[part.digest for part in run], schema, columns]).encode()).hexdigest()
+        key = (*schema.items(), tuple(columns or ()), *(part.digest for part in run))
         frame = self.database.recent.get(key)
         if frame is None:
             frame = decode(self._blobs(run), schema, columns)

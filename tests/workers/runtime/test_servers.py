@@ -184,7 +184,8 @@ def test_an_unchanged_settings_file_does_not_undo_what_two_operators_approved(de
     settings = "[parameters]\nsecurities.local_lag = {}\n"
     desk.run(toml=settings.format(2))
     proposed = propose_settings(desk.database, Caller("one", "operator"), settings.format(1).encode())
-    decide(desk.database, Caller("two", "operator"), proposed.id, approve=True)
+    for approver in ("two", "three"):  # the sender has no key here, so another must answer for it
+        decide(desk.database, Caller(approver, "operator"), proposed.id, approve=True)
     desk.run(toml=settings.format(2) + "securities.cut_off = 14:00:00", trades=trades(trade(1)), until=None)
     assert set(desk.report("obligations", "settlement_date")) == {("2025-03-13",)}
     assert desk.books.moment("securities.cut_off").hour == 14

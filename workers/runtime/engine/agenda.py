@@ -1,18 +1,21 @@
 """All the open work, as the scheduler sees it within one write transaction."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, func
+from sqlalchemy import ColumnElement, bindparam, func, or_
 from sqlalchemy import select as core_select
 from sqlmodel import Session, SQLModel, col, select
 
-from workers.runtime.engine.clock import Target
+from workers.runtime.engine.clock import TICK, Target
 from workers.runtime.engine.lanes import BOTH, LaneClocks, Lanes, are_independent, lane_of, lanes_reading, runs_alone
+from workers.runtime.engine.run_steps import mark_done
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS
 from workers.store.database import Database
+from workers.store.journal import RUN
 from workers.store.snapshot import Snapshot
 from workers.store.tables import File, Run
 
@@ -53,6 +56,11 @@ PENDING_FILES = (
     .limit(FILES_IN_SIGHT)
 )
 _OPEN_RUNS = select(Run).where(col(Run.status).in_(["running", "waiting", "parked"])).order_by(col(Run.turn))
+_DUE_BY = core_select(RUN.c.id).where(
+    RUN.c.status == "scheduled",
+    RUN.c.flow.in_(bindparam("flows", expanding=True)),
+    or_(RUN.c.due.is_(None), RUN.c.due <= bindparam("by")),
+)
 
 
 def scheduled_in(lanes: Lanes) -> list[ColumnElement[bool]]:
@@ -64,12 +72,19 @@ def scheduled_in(lanes: Lanes) -> list[ColumnElement[bool]]:
 
 
 class Agenda:
-    def __init__(self, session: Session, database: Database, target: Target | None) -> None:
+    def __init__(
+        self, session: Session, database: Database, target: Target | None, finished: Collection[int] = ()
+    ) -> None:
+        """The runs in `finished` have no step left, and are marked as done."""
         self.session, self.database, self.target = session, database, target
         self.clocks = LaneClocks(session)
         self.clock = self.clocks.clock
         self.files = [Pending(*row) for row in session.connection().execute(PENDING_FILES)]
-        self.runs = list(session.exec(_OPEN_RUNS))  # those that have fallen due and are not done, in their order
+        fallen_due = session.exec(_OPEN_RUNS).all()
+        for run in fallen_due:
+            if run.id in finished:
+                mark_done(database, run, self.clock)
+        self.runs = [run for run in fallen_due if run.status != "done"]  # in their order
         self.is_parted = self._lanes_may_part()
 
     def _lanes_may_part(self) -> bool:
@@ -77,13 +92,15 @@ class Agenda:
         if clock.epoch_wall is None or clock.now is None or target is None:
             return False
         is_up_to_date = target.at.date() == clock.now.date() and target.at - clock.now <= MOST_APART
-        return is_up_to_date and are_independent() and not self._needs_the_whole_books()
+        return is_up_to_date and are_independent() and not self._needs_the_whole_books(target)
 
-    def _needs_the_whole_books(self) -> bool:
-        """Whether a run that must have the books to itself is due or under way."""
+    def _needs_the_whole_books(self, target: Target) -> bool:
+        """Whether a run that must have the books to itself is under way, or due as far as any lane may now go."""
+        if any(runs_alone(FLOWS[run.flow]) for run in self.runs if run.status != "parked"):
+            return True
+        horizon = max([target.at, *(file.arrives for file in self.files if file.arrives)]) + TICK
         alone = [flow.name for flow in FLOWS.values() if runs_alone(flow)]
-        unfinished = select(Run.id).where(col(Run.status).in_(["scheduled", "waiting", "running"]))
-        return bool(alone) and self.session.exec(unfinished.where(col(Run.flow).in_(alone))).first() is not None
+        return self.session.connection().execute(_DUE_BY, {"flows": alone, "by": horizon}).first() is not None
 
     @property
     def orders(self) -> list[Lanes]:

@@ -25,6 +25,7 @@ def main(module: str, function: str) -> None:
     entry = getattr(importlib.import_module(module), function)
     importlib.import_module("workers.runtime.engine.domains").load_domains()
     gc.freeze()
+    gc.set_threshold(20_000)  # a small step makes that many objects, and next to no cycles
     gc.enable()
     line = sys.stdin.buffer.readline()
     if line:

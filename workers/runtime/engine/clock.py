@@ -4,7 +4,7 @@ import secrets
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-from sqlmodel import Session
+from sqlmodel import Session, select
 
 from contracts.kinds import all_kinds
 from contracts.kinds.reference import PRICES
@@ -19,6 +19,7 @@ from workers.store.tables import Clock
 
 TICK = timedelta(microseconds=1)
 GRACE = timedelta(seconds=60)  # in live mode, a run that ends later than this has missed its deadline
+_THE_CLOCK = select(Clock)
 
 
 class Target(NamedTuple):
@@ -29,7 +30,7 @@ class Target(NamedTuple):
 
 
 def clock_of(session: Session) -> Clock:
-    clock = session.get(Clock, 1)
+    clock = session.exec(_THE_CLOCK).first()
     if clock is None:
         session.add(clock := Clock(books_id=secrets.token_hex(4)))
     return clock

@@ -17,15 +17,15 @@ from contracts.messages import IntakeFacts, RunFacts, RunStep, StepFacts, TakeFi
 from workers.runtime.engine.agenda import FILE
 from workers.runtime.engine.clock import Target
 from workers.runtime.engine.lanes import LaneClocks, lanes_reading
+from workers.runtime.engine.run_steps import RUN_IN_HAND, steps_due
 from workers.runtime.engine.run_steps import finish as finish
 from workers.runtime.engine.run_steps import open_steps as open_steps
 from workers.runtime.engine.run_steps import step_named as step_named
-from workers.runtime.engine.run_steps import steps_due
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext
 from workers.runtime.toolkit.registry import INTAKE
 from workers.store.database import Database
-from workers.store.journal import RUN, Overtaken, commit, is_done
+from workers.store.journal import Overtaken, commit, is_done
 from workers.store.pieces import drop_pieces
 from workers.store.snapshot import Snapshot
 from workers.store.tables import Attempt, File, Run
@@ -38,7 +38,6 @@ _FIRST_ATTEMPT = insert(ATTEMPT).values(job=bindparam("of"), count=1)
 _NEXT_ATTEMPT = update(ATTEMPT).where(ATTEMPT.c.job == bindparam("of")).values(count=ATTEMPT.c.count + 1)
 _NO_ATTEMPTS = delete(ATTEMPT).where(ATTEMPT.c.job == bindparam("of"))
 _FILE_IN_HAND = select(FILE.c.facts).where(FILE.c.id == bindparam("id"), FILE.c.status == "pending")
-_RUN_IN_HAND = select(RUN.c.facts).where(RUN.c.id == bindparam("id"), RUN.c.status == "running")
 log = logging.getLogger("cuadre")
 
 Progress = Callable[[int], None]  # told the bytes of a file read so far
@@ -123,7 +122,7 @@ def forget_attempts(session: Session, job: str) -> None:
 
 def _frozen_facts(session: Session, message: TakeFile | RunStep) -> str | None:
     """Nothing unless the message's file or run is in hand: a stray or early message must not jump the order."""
-    query, owner = (_FILE_IN_HAND, message.file_id) if isinstance(message, TakeFile) else (_RUN_IN_HAND, message.run_id)
+    query, owner = (_FILE_IN_HAND, message.file_id) if isinstance(message, TakeFile) else (RUN_IN_HAND, message.run_id)
     return session.connection().execute(query, {"id": owner}).scalar()
 
 

@@ -18,8 +18,17 @@ SECURITIES, CURRENCIES = "securities", "currencies"
 BOTH: Lanes = frozenset({SECURITIES, CURRENCIES})
 
 _CURRENCY_SERVICE = "fx"
+_SHARED_SERVICES = ("general", "funding")
 _READ_BY_CURRENCIES_ALONE = ("fx_trades", "allocations", "nominations")
-_READ_BY_BOTH = ("participants", "rates", "funding", "resolutions", "bank_entries", "bank_statements")
+_READ_BY_BOTH = (
+    "participants",
+    "rates",
+    "funding",
+    "resolutions",
+    "bank_entries",
+    "bank_statements",
+    "adjustment_orders",
+)
 _ALL_CLOCKS = select(LaneClock)
 
 
@@ -28,8 +37,11 @@ def lane_of(flow: Flow) -> str:
 
 
 def runs_alone(flow: Flow) -> bool:
-    """Restatements and upgrades read the journal and past snapshots, which no read set covers."""
-    return flow.name == "upgrade" or flow.name.startswith("restate_")
+    """Whether it needs both lanes to stand at its time.
+
+    Restatements read the journal and past snapshots, which no read set covers. The shared services use any book.
+    """
+    return flow.service in _SHARED_SERVICES or flow.name.startswith("restate_")
 
 
 def lanes_reading(kinds: Iterable[str]) -> Lanes:

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 from sqlalchemy import bindparam, select
-from sqlmodel import Session
 
 from contracts.messages import RunFacts, RunStep
 from workers.runtime.engine.clock import GRACE, clock_of
@@ -11,10 +10,12 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import Step, steps_of
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
+from workers.store.journal import RUN
 from workers.store.reads import JOURNAL
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Run
+from workers.store.tables import Clock, Run
 
+RUN_IN_HAND = select(RUN.c.facts).where(RUN.c.id == bindparam("id"), RUN.c.status == "running")
 _JOBS_DONE = select(JOURNAL.c.job, JOURNAL.c.seq).where(
     JOURNAL.c.seq > bindparam("through"), JOURNAL.c.job.like(bindparam("jobs"))
 )
@@ -53,14 +54,19 @@ def _plan(database: Database, run: RunFacts, step: Step, before: int) -> tuple[s
     return tuple(step.shards(books)) if step.shards else (None,)
 
 
-def mark_done(session: Session, database: Database, run_id: int) -> None:
-    run = session.get_one(Run, run_id)
+def facts_if_running(database: Database, run_id: int) -> RunFacts | None:
+    with database.engine.connect() as connection:
+        frozen = connection.execute(RUN_IN_HAND, {"id": run_id}).scalar()
+    return RunFacts.model_validate_json(frozen) if frozen else None
+
+
+def mark_done(database: Database, run: Run, clock: Clock) -> None:
     if run.status == "running":
-        run.status, clock = "done", clock_of(session)
+        run.status = "done"
         if clock.epoch_wall and clock.speed == 1 and run.trigger == "time" and run.due:
             run.missed = configuration_at(Snapshot(database)).present() > run.due + GRACE
 
 
 def finish(database: Database, run_id: int) -> None:
     with database.write(durable=False) as session:
-        mark_done(session, database, run_id)
+        mark_done(database, session.get_one(Run, run_id), clock_of(session))

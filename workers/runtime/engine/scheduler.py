@@ -16,7 +16,6 @@ from workers.runtime.engine.agenda import FILES_IN_SIGHT, Agenda, scheduled_in
 from workers.runtime.engine.clock import TICK, Target
 from workers.runtime.engine.file_turns import give_turns
 from workers.runtime.engine.lanes import Lanes, first_open_instant, lane_of
-from workers.runtime.engine.run_steps import mark_done
 from workers.runtime.engine.timetable import coming as coming
 from workers.runtime.engine.timetable import entries_between
 from workers.runtime.engine.timetable import entries_on as entries_on
@@ -37,9 +36,7 @@ def jobs_in_hand(
     The runs in `finished` have no step left.
     """
     with database.write(durable=False) as session:
-        for run_id in finished:
-            mark_done(session, database, run_id)
-        agenda = Agenda(session, database, target)
+        agenda = Agenda(session, database, target, finished)
         give_turns(agenda)
         for lanes in agenda.orders:
             _go_on(agenda, lanes, files_only)

@@ -8,11 +8,11 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
 
-from contracts.messages import READING, Message, ReadFile, RunStep, TakeFile
+from contracts.messages import READING, Message, ReadFile, RunFacts, RunStep, TakeFile
 from workers.runtime.engine.broker import Broker
 from workers.runtime.engine.clock import Target
 from workers.runtime.engine.read_ahead import awaits_reading, files_to_read
-from workers.runtime.engine.run_steps import open_steps, step_named
+from workers.runtime.engine.run_steps import facts_if_running, step_named, steps_due
 from workers.runtime.engine.scheduler import jobs_in_hand
 from workers.runtime.engine.work_ahead import steps_ahead
 from workers.store.database import Database
@@ -53,7 +53,8 @@ def open_work(
     """Move the clock towards the target, and list what may be done now. There is nothing once it is reached."""
     while True:
         in_hand = jobs_in_hand(database, target, files_only, finished)
-        steps = {run.id or 0: _steps_of(database, run) for run in in_hand if isinstance(run, Run)}
+        runs = (RunFacts.model_validate_json(run.facts or "") for run in in_hand if isinstance(run, Run))
+        steps = {run.run_id: _steps_of(database, run) for run in runs}
         finished = tuple(run_id for run_id, open_ones in steps.items() if not open_ones)
         if not finished:
             break
@@ -65,20 +66,18 @@ def open_work(
     return OpenWork(in_hand, jobs)
 
 
-def _steps_of(database: Database, run: Run) -> list[Addressed]:
-    return [(message, step_named(run.flow, message.step).queue) for message in open_steps(database, run)]
+def _steps_of(database: Database, run: RunFacts) -> list[Addressed]:
+    return [(message, step_named(run.flow, message.step).queue) for message in steps_due(database, run)]
 
 
 def work_after(database: Database, done: Job, goal: Goal | None) -> list[Addressed]:
     """The rest of that job's run or, with a goal, whatever is next."""
     finished: tuple[int, ...] = ()
-    if isinstance(done, RunStep):
-        with database.read() as session:
-            run = session.get_one(Run, done.run_id)
-        if run.status == "running":
-            if steps := _steps_of(database, run):
-                return steps
-            finished = (done.run_id,)
+    run = facts_if_running(database, done.run_id) if isinstance(done, RunStep) else None
+    if run:
+        if steps := _steps_of(database, run):
+            return steps
+        finished = (run.run_id,)
     return open_work(database, goal.target, goal.files_only, finished).jobs if goal else []
 
 

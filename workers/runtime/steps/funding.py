@@ -11,7 +11,7 @@ from workers.runtime.restating import restatable
 from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import HOLDING, book_deposits
+from workers.runtime.toolkit.funding import HOLDING, post_new_deposits
 from workers.runtime.toolkit.registry import step
 
 _CYCLE_BOOKS = (SECURITIES, FX, REGISTER)
@@ -46,7 +46,7 @@ def has_cycles(books: Context) -> bool:
 @step(DEPOSITS[REGISTER])
 def post_deposits(books: Context) -> None:
     if books.flow and books.today >= (books.run.start or date.min):
-        book_deposits(books, books.flow.service)
+        post_new_deposits(books, books.flow.service)
 
 
 @step(LATE_DEPOSITS)

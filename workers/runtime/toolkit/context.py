@@ -5,7 +5,7 @@ nothing but its context: it is run again, from the same snapshot, to explain, ve
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ from contracts.reports import Report, Rows
 from contracts.reports.general import ATTENTION, FILES, NOTICES, file_key
 from contracts.trace import Trace
 from workers.runtime.toolkit.flows import FLOWS, VIEWS, Flow
+from workers.runtime.toolkit.row_reader import Alteration, Choice, RowReader
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.draft import Booking, Part, Shelf, Span
 from workers.store.ledger import Ledger
@@ -30,11 +31,6 @@ from workers.store.snapshot import Snapshot, stack
 State = TypeVar("State", bound=BaseModel)
 Handover = TypeVar("Handover", bound=Message)
 PartKey = date | str
-# In a restatement, a correction or a backdated row has been in the books all along, and takes effect at `counts_from`.
-_AS_THEY_STAND = [
-    pl.when(pl.col("counts_from").is_null()).then("seq").otherwise(0).alias("seq"),
-    pl.coalesce("counts_from", "effective").alias("effective"),
-]
 
 
 class Restated(BaseModel):
@@ -62,7 +58,7 @@ class Context:
         self.config = configuration_at(snapshot)
         self.ledger = Ledger(snapshot, now)
         self.flow = FLOWS.get(self.run.flow)
-        self.alterations: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {}  # a drill's "what if", per kind
+        self.alterations: dict[str, Alteration] = {}  # per kind
         self.recorded: Snapshot | None = None  # when work is run again: the books as it first left them
         self.present: Context | None = None  # in a restatement, which runs the past again: the books as they are now
         self._added: defaultdict[Report, list[pl.DataFrame]] = defaultdict(list)
@@ -127,8 +123,8 @@ class Context:
     def input_parts(
         self, kind: Kind, first: date | None = None, last: date | None = None, due: date | None = None
     ) -> list[Part]:
-        parts = self.snapshot.parts("input", kind.name).values()
-        return [part for part in parts if part.dated_within(first, last) and (due is None or part.due_within(due, due))]
+        parts = self.snapshot.dated_parts("input", kind.name, first, last)
+        return parts if due is None else [part for part in parts if part.due_within(due, due)]
 
     def rows(
         self,
@@ -161,34 +157,15 @@ class Context:
         parts: Sequence[Part] | None = None,
     ) -> Iterator[pl.DataFrame]:
         """The same as `rows`, a segment at a time, for kinds that may not fit in memory."""
-        through = self.run.through
-        keep = [pl.col("seq") <= through, pl.col("superseded").is_null() | (pl.col("superseded") > through)]
-        if first:
-            keep.append(pl.col(kind.dated_by[0]).cast(pl.Date) >= first)
-        if last:
-            keep.append(pl.col(kind.dated_by[0]).cast(pl.Date) <= last)
-        if due:
-            keep.append(pl.col(str(kind.due_by)) == due)
-        if kind.cancelled_by and not cancelled:
-            keep.append(~kind.is_cancelled())
-        if kind.dated_by and self.flow and not self.flow.on_arrival and not future:
-            keep.append(pl.col("effective") <= self.now)
-        as_they_stand = []
-        if self.restating:
-            keep += [pl.col("superseded").is_null(), *self._known_by_now(kind)]
-            as_they_stand = _AS_THEY_STAND
-        alter = self.alterations.get(kind.name)
-        wanted = list(columns or kind.schema)
-        consulted = (name for test in (*keep, *as_they_stand) for name in test.meta.root_names())
-        read = None if alter else list(dict.fromkeys([*wanted, *consulted]))
         chosen = self.input_parts(kind, first, last, due) if parts is None else parts
-        for frame in self.snapshot.frames(chosen, kind.schema, read):
-            frame = frame.with_columns(as_they_stand) if self.restating else frame
-            yield (alter(frame) if alter else frame).filter(keep).select(wanted)
-
-    def _known_by_now(self, kind: Kind) -> list[pl.Expr]:
-        """In a restatement, a corrected reference row counts only from when the one that it replaces did."""
-        return [] if kind.dated_by else [pl.col("effective").fill_null(self.now) <= self.now]
+        wanted, alter = list(columns or kind.schema), self.alterations.get(kind.name)
+        choice = Choice(kind, first, last, due, cancelled)
+        only_in_effect = bool(kind.dated_by and self.flow and not self.flow.on_arrival and not future)
+        until = self.now if only_in_effect else None
+        reader = RowReader(self.snapshot, choice, self.run.through, wanted)
+        if self.restating:
+            return reader.as_they_stand(chosen, self.now, until, alter)
+        return reader.as_they_stood(chosen, until, alter)
 
     def new_rows(self, kind: Kind, cancelled: bool = False) -> pl.DataFrame:
         """The rows that this run is for: those that have just arrived or, with `on_rows`, take effect now."""
@@ -212,11 +189,18 @@ class Context:
 
     def instruments(self, day: date | None = None) -> pl.DataFrame:
         """The listed instruments as they stand today, or on another day, with the defaults filled in."""
-        return versions_on(self.instrument_versions, "instrument", day or self.today).with_columns(
-            pl.col("class").fill_null("equity"),
-            pl.col("segment").fill_null("local"),
-            pl.col("currency").fill_null(self.config.currency),
-        )
+        day = day or self.today
+        if day not in self._instruments:
+            self._instruments[day] = versions_on(self.instrument_versions, "instrument", day).with_columns(
+                pl.col("class").fill_null("equity"),
+                pl.col("segment").fill_null("local"),
+                pl.col("currency").fill_null(self.config.currency),
+            )
+        return self._instruments[day].clone()
+
+    @cached_property
+    def _instruments(self) -> dict[date, pl.DataFrame]:
+        return {}
 
     def participants(self, day: date | None = None) -> pl.DataFrame:
         return versions_on(self.rows(PARTICIPANTS), "participant", day or self.today)
@@ -257,10 +241,14 @@ class Context:
         self, report: Report, key: PartKey | None = None, *, first: date | None = None, last: date | None = None
     ) -> pl.DataFrame:
         """The same without the report's view, for a view that adds to what was published."""
-        parts = self.snapshot.parts("report", report.name)
-        chosen = parts.values() if key is None else [parts[str(key)]] if str(key) in parts else []
-        frames = self.snapshot.frames((part for part in chosen if part.dated_within(first, last)), report.schema)
-        return stack(frames, report.schema)
+        parts = self._parts("report", report.name, key, first, last)
+        return stack(self.snapshot.frames(parts, report.schema), report.schema)
+
+    def _parts(self, shelf: Shelf, name: str, key: PartKey | None, first: date | None, last: date | None) -> list[Part]:
+        if key is None:
+            return self.snapshot.dated_parts(shelf, name, first, last)
+        part = self.snapshot.parts(shelf, name).get(str(key))
+        return [part] if part and part.dated_within(first, last) else []
 
     def notify(self, participant: str, subject: str, text: str, service: str | None = None) -> None:
         self._lines[NOTICES].append(self._line(subject, text, service) | {"participant": participant})
@@ -295,9 +283,7 @@ class Context:
     def recall_frames(
         self, name: str, key: PartKey | None = None, *, first: date | None = None, last: date | None = None
     ) -> list[pl.DataFrame]:
-        parts = self.snapshot.parts("state", name).values()
-        chosen = (part for part in parts if (key is None or part.key == str(key)) and part.dated_within(first, last))
-        return [self.snapshot.load(part) for part in chosen]
+        return [self.snapshot.load(part) for part in self._parts("state", name, key, first, last)]
 
     def send(self, message: Message) -> None:
         """Hand a message to the later steps of this run."""

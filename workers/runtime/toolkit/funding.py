@@ -11,41 +11,47 @@ from workers.runtime.toolkit.adjustments import as_far_as_allowed, raise_adjustm
 from workers.runtime.toolkit.context import Context
 
 HOLDING = ["participant", "asset"]
+_IS_DEPOSIT = pl.col("memo").is_in([DEPOSIT, DEPOSIT + REVERSED])
 
 
 def deposits_today(books: Context, service: str, future: bool = False) -> pl.DataFrame:
     """Today's funding rows that have taken effect, or with `future` all of them."""
-    rows = books.rows(FUNDING, first=books.today, last=books.today, future=True).filter(service=service)
-    return rows if future else rows.filter(pl.col("effective") <= books.now)
+    rows = books.rows(FUNDING, first=books.today, last=books.today, future=True)
+    return rows.filter(service=service) if future else rows.filter(pl.col("effective") <= books.now, service=service)
 
 
 def _unposted(books: Context, service: str) -> pl.DataFrame:
     """Participant, asset, value time `at` and amount: today's rows in effect, less what has been posted for them."""
     stated = deposits_today(books, service).select(*HOLDING, "amount", at=pl.coalesce("counts_from", "effective"))
-    posted = books.ledger.postings(service, books.today, books.today).filter(account=FUNDS)
-    posted = posted.filter(pl.col("memo").is_in([DEPOSIT, DEPOSIT + REVERSED]))
+    posted = books.ledger.postings(service, books.today, books.today).filter(_IS_DEPOSIT, account=FUNDS)
     posted = posted.select(*HOLDING, -pl.col("amount"), "at")
     return _totals(pl.concat([stated, posted]), "at")
 
 
 def available(books: Context, service: str) -> pl.DataFrame:
     """Participant, asset and `available`: the balance of its funds, once every deposit in effect is posted."""
-    today = books.ledger.balances(service, books.today, books.today)
-    held = today.filter(account=FUNDS).select(*HOLDING, amount="balance")
-    totals = _totals(pl.concat([held, _unposted(books, service).drop("at")]))
+    stated = deposits_today(books, service)[[*HOLDING, "amount"]]
+    other_postings = books.ledger.postings(service, books.today, books.today).filter(~_IS_DEPOSIT, account=FUNDS)
+    totals = _totals(pl.concat([stated, other_postings[[*HOLDING, "amount"]]]))
     return totals.filter(pl.col("amount") > 0).rename({"amount": "available"})
 
 
+def post_new_deposits(books: Context, service: str) -> None:
+    """Post the deposits not yet posted, reversing any since corrected."""
+    new = _unposted(books, service)
+    if new.is_empty():
+        return
+    outside = new.with_columns(-pl.col("amount"), memo=pl.lit(DEPOSIT), account=pl.lit(OUTSIDE))
+    legs = pl.concat([outside, new.with_columns(memo=pl.lit(DEPOSIT), account=pl.lit(FUNDS))])
+    if new.filter(pl.col("amount") < 0).height:
+        _tell_of_overdrafts(books, service, as_far_as_allowed(books, service, legs))
+    else:
+        books.ledger.post_linked(service, legs)
+
+
 def book_deposits(books: Context, service: str) -> pl.DataFrame:
-    """Post the deposits not yet posted, reversing any since corrected. Returns participant, asset and `available`."""
-    new = _unposted(books, service).with_columns(memo=pl.lit(DEPOSIT))
-    if new.height:
-        outside = new.with_columns(-pl.col("amount"), account=pl.lit(OUTSIDE))
-        legs = pl.concat([outside, new.with_columns(account=pl.lit(FUNDS))])
-        if (new["amount"] < 0).any():
-            _tell_of_overdrafts(books, service, as_far_as_allowed(books, service, legs))
-        else:
-            books.ledger.post_linked(service, legs)
+    """Post the new deposits, and return participant, asset and `available`."""
+    post_new_deposits(books, service)
     return books.ledger.balances(service).filter(account=FUNDS).select(*HOLDING, available="balance")
 
 
@@ -89,5 +95,5 @@ def has_funding_today(books: Context, service: str) -> bool:
 
 
 def _totals(amounts: pl.DataFrame, *more: str) -> pl.DataFrame:
-    totals = amounts.group_by(*HOLDING, *more).agg(cents("amount").sum()).filter(pl.col("amount") != 0)
-    return totals.with_columns(money("amount")).sort(*HOLDING, *more)
+    totals = amounts.lazy().group_by(*HOLDING, *more).agg(cents("amount").sum()).filter(pl.col("amount") != 0)
+    return totals.with_columns(money("amount")).sort(*HOLDING, *more).collect(engine="in-memory")

@@ -33,7 +33,7 @@ class IntakeContext(Context):
 
     def forget_lookups(self) -> None:
         """After one sheet of a workbook, so that the next sees its instruments and rates."""
-        for name in ("instrument_versions", "rates"):
+        for name in ("instrument_versions", "_instruments", "rates"):
             self.__dict__.pop(name, None)
 
     def file_name(self, file_id: int) -> str:

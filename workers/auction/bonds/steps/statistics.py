@@ -16,10 +16,12 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.registry import step
 
+_NOTHING_TRADED = BOND_STATISTICS.conform([]).select("instrument", "trades", "traded", "average_yield")
+
 
 def _has_news(books: Context) -> bool:
     day, pages = books.today, books.snapshot.parts("ledger", BOOK).values()
-    if any(page.dated_within(day, day) for page in pages):
+    if books.snapshot.dated_parts("ledger", BOOK, day, day):
         return True
     return books.has_rows(TRADES, day, day) and bool(pages or books.instrument_versions["coupon"].is_not_null().any())
 
@@ -60,7 +62,8 @@ def publish_statistics(books: Context) -> None:
         .group_by("instrument")
         .agg(pl.col("pledged").sum(), outstanding=pl.col("quantity").sum(), holders=pl.len())
     )
-    rows = traded(trades, listed_bonds(books)).join(held, on="instrument", how="full", coalesce=True)
+    dealt = traded(trades, listed_bonds(books)) if trades.height else _NOTHING_TRADED
+    rows = dealt.join(held, on="instrument", how="full", coalesce=True)
     counts = pl.col("trades", "traded", "outstanding", "pledged", "holders").fill_null(0)
     books.publish(BOND_STATISTICS, rows.with_columns(counts, date=day), key=day)
     if row := books.trace.focus(BOND_STATISTICS):

@@ -21,9 +21,9 @@ from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.funding import (
     FUNDS,
     assume,
-    book_deposits,
     has_funding_today,
     pay_out_proceeds,
+    post_new_deposits,
     return_unused,
 )
 from workers.runtime.toolkit.overdue import watch
@@ -158,7 +158,7 @@ for _feed, _cut_off in zip(FEEDS, CUT_OFFS, strict=True):
 
 def pay(books: Context, memo: str, payments: pl.DataFrame, cover: pl.DataFrame) -> None:
     """Payment against payment (art. 24): all the payments under one reference are one ledger entry."""
-    book_deposits(books, BOOK)
+    post_new_deposits(books, BOOK)
     assumed = cover.filter("assumed").select("participant", asset="currency", amount="needs")
     assume(books, BOOK, assumed)
     legs = legs_of(payments, "reference")

@@ -35,10 +35,10 @@ from workers.netting.securities.withdrawal import Deliveries, withdraw
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.funding import (
-    book_deposits,
     deposits_today,
     has_funding_today,
     pay_out_proceeds,
+    post_new_deposits,
     return_unused,
 )
 from workers.runtime.toolkit.overdue import watch
@@ -78,7 +78,7 @@ def settle(books: Context) -> None:
     announced = sums_due(books, books.today)
     sums, cannot_move = without_immovable(books, announced)
     grants = (books.received(CoverGranted) or CoverGranted()).grants
-    book_deposits(books, BOOK)
+    post_new_deposits(books, BOOK)
     positions = positions_at_cut_off(books, sums, grants)
     trades = pl.DataFrame(schema={name: TRADES.schema[name] for name in TRADE_COLUMNS})
     if grants or (positions["slack"] < 0).any():  # a day on which all are funded never reads its trades again
