@@ -85,6 +85,7 @@ CYCLE_SETTLED, GROSS_SETTLED = "delivery against payment", "gross delivery again
 OPENING_BALANCE, TRADE_SETTLED = "opening balance", "bond trade settled"
 PLEDGED_AT_OPENING, RELEASED_AT_END = "pledged as contracts open", "released as contracts end"
 REDEEMED, UPGRADED = "bonds redeemed", "brought forward by the upgrade"
+EXCHANGED = "bonds exchanged"
 REVERSED = ", reversed"  # ends the memo of a posting that undoes another
 
 

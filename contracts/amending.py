@@ -48,6 +48,7 @@ class Amending:
     counts_on_arrival: pl.Expr | None = None  # the late rows that are not backdated, since a rule makes lateness final
     in_time_until: str | time | None = None  # for a row dated by day: the time, or its parameter, when it is first used
     has_row_status: bool = False  # whether the kind is given the column `row_status`, to cancel a row with
+    matters_from: str | None = None  # for a reference row about a day to come: the column that holds that day
 
 
 def restating(
@@ -56,6 +57,7 @@ def restating(
     cancellation: str | None = None,
     counts_on_arrival: pl.Expr | None = None,
     in_time_until: str | time | None = None,
+    matters_from: str | None = None,
 ) -> Amending:
     """For a kind whose every effect is restated. Unless `cancellation` says otherwise, `row_status` cancels a row."""
     return Amending(
@@ -66,6 +68,7 @@ def restating(
         counts_on_arrival,
         in_time_until,
         has_row_status=cancellation is None,
+        matters_from=matters_from,
     )
 
 

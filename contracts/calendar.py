@@ -1,10 +1,13 @@
 """Business days."""
 
+from calendar import monthrange
 from collections.abc import Iterable
 from datetime import date, timedelta
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 DAY = timedelta(days=1)
+# Costa Rica also closes on its holidays of non-compulsory pay (Código de Trabajo, art. 148).
+_CATEGORIES = dict.fromkeys(("CR", "CRI"), ("public", "optional"))
 
 
 class Calendar:
@@ -32,6 +35,10 @@ class Calendar:
         """The day itself if it is a business day, else the next one."""
         return self.add(day - DAY, 1)
 
+    def first_due_on(self, day: date) -> date:
+        """The earliest date that falls due on that business day: the first of the closed days before it, if any."""
+        return self.add(day, -1) + DAY
+
     def first_of_month(self, day: date) -> date:
         """The first business day of the day's month."""
         return self.following(day.replace(day=1))
@@ -47,12 +54,14 @@ class Calendar:
         if year not in self._public:
             import holidays
 
-            self._public[year] = frozenset(holidays.country_holidays(self._country, years=year))
+            self._public[year] = frozenset(
+                holidays.country_holidays(self._country, years=year, categories=_CATEGORIES.get(self._country))
+            )
         return self._public[year]
 
 
 def add_months(day: date, months: int) -> date:
     """The same day of the month so many months on, or that month's last day if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    last = date(year + (month == 11), (month + 1) % 12 + 1, 1) - DAY
-    return last.replace(day=min(day.day, last.day))
+    _, last_day = monthrange(year, month + 1)
+    return date(year, month + 1, min(day.day, last_day))

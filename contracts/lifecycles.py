@@ -118,6 +118,13 @@ AWARD = Lifecycle(
     {"awarded": {"settle": "settled", "annul": "annulled"}},
     "It ends by itself at its settlement time.",
 )
+TENDER = Lifecycle(
+    "tender",
+    "Tenders in a bond exchange",
+    "bond_exchanges",
+    {"tendered": {"exchange": "exchanged", "annul": "annulled"}},
+    "It ends by itself at its settlement time.",
+)
 BREACH = Lifecycle(
     "breach",
     "Breaches of the fund's investment limits",

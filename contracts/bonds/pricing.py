@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from contracts.bonds.amortisation import WHOLE, amortising, millionths_left
 from contracts.bonds.schedule import (
     PRICE_PLACES,
     YEAR_DAYS,
@@ -18,6 +19,7 @@ from contracts.bonds.schedule import (
     accrued_interest,
     coupons,
     days_of,
+    principal_payments,
     with_period,
 )
 from contracts.money import NUMBER_DTYPE, round_half_up, unscaled
@@ -46,15 +48,26 @@ def _blocks(rows: pl.DataFrame) -> Iterator[tuple[Integers, Floats, Floats]]:
     face = _floats(rows["face"])
     coupon = face * _floats(rows["coupon"]) / 100 / rows["frequency"].to_numpy()
     next_coupon = coupon * (rows["coupon_days"] / rows["period_days"]).to_numpy()
-    order = np.argsort(counts)
+    last_coupon = coupon * np.divide(*schedules.last_coupon_days())
+    order, amortised = np.argsort(counts), list(amortising(rows))
     for alike in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
         count = int(counts[alike[0]]) if len(alike) else 0
         for block in np.array_split(alike, len(alike) * count // _CELLS + 1) if count else ():
-            years = (schedules.date(np.arange(count)[:, None], block) - settlement[block]) / YEAR_DAYS
+            dates = schedules.date(np.arange(count)[:, None], block)
             amounts = np.tile(coupon[block], (count, 1))
+            amounts[0] = last_coupon[block]
             amounts[-1] = next_coupon[block]
             amounts[0] += face[block]
-            yield block, years, amounts
+            for schedule, which in amortised:
+                own = np.isin(block, which)
+                amounts[:, own] = _amortised(schedule, dates[:, own], amounts[:, own], face[block[own]])
+            yield block, (dates - settlement[block]) / YEAR_DAYS, amounts
+
+
+def _amortised(schedule: str, dates: Integers, amounts: Floats, face: Floats) -> Floats:
+    """A bullet bond's payments, cut to the principal that is left before each date, plus that date's instalment."""
+    before, after = millionths_left(schedule, dates - 1) / WHOLE, millionths_left(schedule, dates) / WHOLE
+    return amounts * before + face * (before - after)
 
 
 def _rounded(values: Floats, places: int) -> pl.Series:
@@ -65,9 +78,10 @@ def _rounded(values: Floats, places: int) -> pl.Series:
 def discounted_payments(bond: Mapping[str, Any]) -> list[Payment]:
     """One row's payments, valued in decimal arithmetic."""
     payments, settlement = [], bond["settlement_date"]
+    principal = principal_payments(bond, settlement)
     with localcontext(prec=50):
         for day, share in coupons(bond, settlement):
-            exact = (share + (day == bond["maturity"])) * bond["face"]
+            exact = (share + principal.get(day, 0)) * bond["face"]
             amount, days = Decimal(exact.numerator) / exact.denominator, (day - settlement).days
             growth = (1 + Decimal(bond["yield"]) / 100) ** (Decimal(days) / YEAR_DAYS)
             payments.append(Payment(day, days, amount, amount / growth))
@@ -135,8 +149,8 @@ def sensitivities(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def priced(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows that have a `yield` or a `dirty_price`, with both, `accrued`, `clean_price`, those in percent of face,
-    and the sensitivities. A figure that does not exist comes back empty.
+    """Rows that have a `yield` or a `dirty_price`, with both, `accrued`, `clean_price`, those in percent of the
+    principal left, and the sensitivities. A figure that does not exist comes back empty.
     """
     rows = with_period(rows).with_columns(pl.col("yield", "dirty_price").cast(NUMBER_DTYPE))
     for name, solve in (("dirty_price", dirty_price_from_yield), ("yield", yield_from_dirty_price)):
@@ -144,6 +158,7 @@ def priced(rows: pl.DataFrame) -> pl.DataFrame:
             rows = rows.with_columns(pl.col(name).fill_null(solve(rows).cast(NUMBER_DTYPE)))
     rows = rows.with_columns(accrued=accrued_interest().cast(NUMBER_DTYPE)).hstack(sensitivities(rows))
     rows = rows.with_columns(clean_price=pl.col("dirty_price") - pl.col("accrued"))
+    principal = pl.col("face") * pl.col("unamortised")
     return rows.with_columns(
-        (pl.col(f"{name}_price") * 100 / pl.col("face")).alias(f"{name}_percent") for name in ("dirty", "clean")
+        (pl.col(f"{name}_price") * (100 * WHOLE) / principal).alias(f"{name}_percent") for name in ("dirty", "clean")
     )

@@ -41,7 +41,7 @@ AUCTIONS = Kind(
     (
         _AUCTION_ID,
         replace(DATE, about="The day of the auction."),
-        replace(SETTLEMENT_DATE, about="When its awards settle.", optional=False),
+        replace(SETTLEMENT_DATE, about="When its awards settle; a closed day moves on.", optional=False),
         Column(
             "operation",
             Type.CHOICE,
@@ -104,9 +104,9 @@ BIDS = Kind(
         Column(
             "account",
             Type.CHOICE,
-            "For whom it bids.",
+            "For whom it bids; by default itself, unless `holder` names another.",
             ("cuenta",),
-            default="own",
+            optional=True,
             choices={"own": ("propia", "cuenta propia"), "third_party": ("terceros", "cuenta de terceros")},
         ),
         replace(HOLDER, about="The final holder, if there is only one; by default the bidder's RUT."),

@@ -34,6 +34,26 @@ INSTRUMENTS.add_columns(
 HOLDER = Column("holder", Type.CODE, "The final holder; by default the participant's RUT.", ("titular",), optional=True)
 _FACE = Column("quantity", Type.MONEY, "Face value.", ("cantidad", "nominal", "principal", "saldo"))
 
+AMORTISATIONS = Kind(
+    "amortisations",
+    "An amortising bond's schedule, one row an instalment. Maturity repays whatever the rows leave.",
+    (
+        INSTRUMENT,
+        replace(DATE, about="One of its coupon dates."),
+        Column("percent", Type.NUMBER, "Of the original face value.", ("porcentaje", "amortización"), places=4),
+    ),
+    identity=("instrument", "date"),
+    rank=15,
+    aliases=("amortizaciones", "cronograma de amortización", "amortizations"),
+    amending=restating(
+        Restatable.AMOUNTS,
+        Restatable.REGISTER,
+        Restatable.COLLATERAL,
+        late="It counts from its own date, and restates the same. Quotes and pending trades take it too.",
+        matters_from="date",
+    ),
+)
+
 BOND_QUOTES = Kind(
     "bond_quotes",
     "Yields to price, or prices to find the yield of. They are worked out on arrival.",
@@ -131,7 +151,13 @@ BOND_CALLS = Kind(
     (
         replace(DATE, about="The day on which it is redeemed."),
         INSTRUMENT,
-        Column("price", Type.NUMBER, "Percent of face; accrued interest is added.", ("precio",), default="100"),
+        Column(
+            "price",
+            Type.NUMBER,
+            "Percent of the principal left; accrued interest is added.",
+            ("precio",),
+            default="100",
+        ),
     ),
     identity=("instrument",),
     dated_by=("date",),
@@ -139,5 +165,64 @@ BOND_CALLS = Kind(
     aliases=("rescates",),
     sent_by=("issuer",),
     needs_approval=True,
-    amending=restating(Restatable.REGISTER, in_time_until="bonds.payment_time"),
+    amending=restating(Restatable.REGISTER, Restatable.COLLATERAL, in_time_until="bonds.payment_time"),
+)
+
+
+_OFFER_ID = Column("offer_id", Type.ID, "One offer: one old bond for one new bond.", ("oferta", "número de oferta"))
+
+
+def _quote(side: str, prefix: str, spanish: str) -> tuple[Column, Column]:
+    price, rate = f"Of the {side} bond: clean, in percent.", f"Of the {side} bond, instead of its price."
+    return (
+        Column(f"{prefix}price", Type.NUMBER, price, (f"precio{spanish}",), optional=True, places=4),
+        Column(f"{prefix}yield", Type.NUMBER, rate, (f"rendimiento{spanish}",), optional=True, sign="any", places=4),
+    )
+
+
+EXCHANGE_OFFERS = Kind(
+    "exchange_offers",
+    "The issuer's offer to take an old bond in exchange (intercambio) for a new one. No holder has to accept it.",
+    (
+        _OFFER_ID,
+        replace(DATE, about="The last day for tenders."),
+        replace(SETTLEMENT_DATE, about="When the bonds are exchanged.", optional=False),
+        replace(INSTRUMENT, about="The old bond."),
+        *_quote("old", "", ""),
+        Column("new_instrument", Type.INSTRUMENT, "The new bond.", ("valor nuevo",)),
+        *_quote("new", "new_", " nuevo"),
+        Column("maximum_amount", Type.MONEY, "The most face value of the old bond.", ("monto máximo",), optional=True),
+    ),
+    identity=("offer_id",),
+    dated_by=("date",),
+    due_by="settlement_date",
+    activity=True,
+    rank=35,
+    aliases=("ofertas de intercambio",),
+    sent_by=("issuer",),
+    amending=restating(Restatable.REGISTER, in_time_until="bonds.tenders_close"),
+)
+
+EXCHANGE_TENDERS = Kind(
+    "exchange_tenders",
+    "A holder's acceptance of an exchange offer.",
+    (
+        _OFFER_ID,
+        Column("tender_id", Type.ID, "Unique for its participant in that offer.", ("número de solicitud",)),
+        AT,
+        PARTICIPANT,
+        replace(_FACE, about="Face value of the old bond."),
+        HOLDER,
+    ),
+    identity=("offer_id", "participant", "tender_id"),
+    not_compared=("at",),  # the server stamps a resent tender afresh
+    dated_by=("at",),
+    activity=True,
+    rank=60,
+    aliases=("solicitudes de intercambio",),
+    sent_by=("feed", "participant"),
+    sender="participant",
+    amending=restating(
+        Restatable.REGISTER, late="It is refused once tenders have closed.", counts_on_arrival=pl.lit(True)
+    ),
 )

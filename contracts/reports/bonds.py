@@ -24,8 +24,8 @@ BOND_PRICES = Report(
         _price("dirty_price", "Per bond."),
         _price("accrued", "Per bond."),
         _price("clean_price", "Per bond."),
-        Column("dirty_percent", Type.NUMBER, "Percent of face."),
-        Column("clean_percent", Type.NUMBER, "Percent of face."),
+        Column("dirty_percent", Type.NUMBER, "Percent of the principal left."),
+        Column("clean_percent", Type.NUMBER, "Percent of the principal left."),
         Column("duration", Type.STATISTIC, "Macaulay's, in years of 360 days.", places=6),
         Column("modified_duration", Type.STATISTIC, places=6),
         Column("convexity", Type.STATISTIC, places=6),
@@ -57,6 +57,7 @@ CUSTODY = Report(
         Column("quantity", Type.MONEY, "Pledged and blocked ones included."),
         Column("pledged", Type.MONEY, "By its own order, or to the guarantee trust."),
         Column("blocked", Type.MONEY, "For the settlement fund."),
+        Column("principal", Type.MONEY, "For an amortising bond: what is still owed on that.", optional=True),
     ),
     key=("participant", "holder", "instrument"),
     spanish="registro de tenencias",
@@ -86,12 +87,12 @@ CUSTODY_OUTCOMES = Report(
 
 BOND_PAYMENTS = Report(
     "bond_payments",
-    "Who was paid each coupon, redemption and call.",
+    "Who was paid each coupon, instalment, redemption and call.",
     "bonds",
     (
         Column("date", Type.DATE, "The day that it was paid."),
         INSTRUMENT,
-        Column("event", Type.CHOICE, "`coupon`, `redemption`, `call` or `accrued` (paid with a call)."),
+        Column("event", Type.CHOICE, "`coupon`, `amortisation`, `redemption`, `call` or `accrued` (paid with a call)."),
         PARTICIPANT,
         HOLDER,
         Column("quantity", Type.MONEY, "The face value held on the record date."),
@@ -103,6 +104,56 @@ BOND_PAYMENTS = Report(
     ),
     key=("date", "instrument", "event", "participant", "holder", "due_date"),
     spanish="pagos de cupones y redenciones",
+    owners=("participant",),
+    issuer_sees=True,
+)
+
+_OFFER = Column("offer_id", Type.ID)
+_NEW_BOND = Column("new_instrument", Type.INSTRUMENT)
+
+EXCHANGE_TERMS = Report(
+    "exchange_terms",
+    "Each exchange offer, with the prices at which it settles.",
+    "bonds",
+    (
+        _OFFER,
+        Column("closes", Type.MOMENT, "The last moment for tenders."),
+        SETTLEMENT_DATE,
+        INSTRUMENT,
+        Column("dirty_price", Type.NUMBER, "Per bond, before any index.", optional=True, places=4),
+        _NEW_BOND,
+        Column("new_dirty_price", Type.NUMBER, "Per bond, before any index.", optional=True, places=4),
+        Column("ratio", Type.NUMBER, "New bonds for one old bond, rounded only here.", optional=True, places=8),
+        Column("maximum_amount", Type.MONEY, optional=True),
+        Column("reason", Type.TEXT, "Why it cannot be carried out.", optional=True),
+    ),
+    key=("offer_id",),
+    spanish="condiciones de intercambio",
+    public=True,
+)
+
+BOND_EXCHANGES = Report(
+    "bond_exchanges",
+    "What became of each tender in an exchange offer. Quantities are face value.",
+    "bonds",
+    (
+        _OFFER,
+        PARTICIPANT,
+        Column("tender_id", Type.ID),
+        HOLDER,
+        SETTLEMENT_DATE,
+        INSTRUMENT,
+        Column("tendered", Type.MONEY),
+        Column("quantity", Type.MONEY, "What the issuer took of that.", optional=True),
+        _NEW_BOND,
+        Column("new_quantity", Type.MONEY, optional=True),
+        CURRENCY,
+        Column("cash", Type.MONEY, "Paid to the holder for less than a whole new bond.", optional=True),
+        Column("status", Type.CHOICE, "`tendered`, `exchanged` or `annulled`."),
+        Column("reason", Type.TEXT, "Why it was annulled.", optional=True),
+    ),
+    key=("offer_id", "participant", "tender_id"),
+    spanish="intercambios de bonos",
     owners=("participant",),
     issuer_sees=True,
 )

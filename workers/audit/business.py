@@ -91,7 +91,7 @@ def trades_settle_at_most_once(books: Context) -> Iterator[str]:
 
 
 def register_adds_up(books: Context) -> Iterator[str]:
-    """Holdings equal what is outstanding: opening balances and settled awards, until the bond is redeemed."""
+    """Holdings equal what is outstanding: opening balances, settled awards and exchanges, until it is redeemed."""
     posted = books.ledger.postings(REGISTER).filter(~pl.col("asset").is_in(sorted(currencies())))
     posted = posted.filter(~pl.col("asset").str.contains(STRIP_CODE))
     issuers = posted.filter(pl.col("account").is_in([ISSUER, accounts.ISSUER_STOCK]))
@@ -99,10 +99,13 @@ def register_adds_up(books: Context) -> Iterator[str]:
     results = books.stored(auctions.AUCTION_RESULTS).select("auction_id", "operation", asset="instrument")
     awards = books.stored(auctions.AWARD_SETTLEMENTS).filter(status="settled").join(results, on="auction_id")
     face = pl.col("bonds") * books.parameter("bonds.face")
+    exchanged = books.stored(bonds.BOND_EXCHANGES).filter(status="exchanged")
     outstanding = pl.concat(
         [
             opened.select("asset", -pl.col("amount")),
             awards.select("asset", amount=pl.when(operation="buyback").then(-face).otherwise(face)),
+            exchanged.select(asset="instrument", amount=-pl.col("quantity")),
+            exchanged.select(asset="new_instrument", amount="new_quantity"),
         ],
         how="vertical_relaxed",
     )

@@ -20,7 +20,7 @@ def prices_at(bond: Mapping[str, Any], yields: pl.Series, coupon: Decimal | int 
     dates = {
         name: pl.lit(bond[name], pl.Date) for name in ("maturity", "issue_date", "first_coupon", "settlement_date")
     }
-    others = {name: pl.lit(bond[name]) for name in TERMS if name not in (*dates, "coupon")}
+    others = {name: pl.lit(bond.get(name)) for name in TERMS if name not in (*dates, "coupon")}
     rows = yields.to_frame("yield").with_columns(**dates, **others, coupon=pl.lit(coupon).cast(NUMBER_DTYPE))
     return dirty_price_from_yield(rows)
 

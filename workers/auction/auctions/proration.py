@@ -33,7 +33,9 @@ def equal_parts(total: int, wanted: Sequence[int]) -> list[int]:
             break
     parts = []
     for each in wanted:
-        odd = 1 if each > level and left > 0 else 0
-        parts.append(min(each, level) + odd)
-        left -= odd
+        if each > level and left > 0:
+            parts.append(level + 1)
+            left -= 1
+        else:
+            parts.append(min(each, level))
     return parts

@@ -18,9 +18,9 @@ def trade_amount_cents() -> pl.Expr:
     return (product + per_cent // 2) // per_cent
 
 
-def debt_amount_cents() -> pl.Expr:
+def debt_amount_cents(price: str | pl.Expr = "price") -> pl.Expr:
     """The same for a bond whose terms are known: accrued interest is added and the index applied before rounding."""
-    dirty = scaled("price") * pl.col("face") + scaled("accrued") * 100
+    dirty = scaled(price) * pl.col("face") + scaled("accrued") * 100
     return indexed_cents(pl.col("quantity").cast(pl.Int128) * dirty, pl.col("face") * NUMBER_SCALE)
 
 

@@ -78,6 +78,8 @@ def note_the_past(
 def _own_time(kind: Kind) -> pl.Expr:
     if "valid_from" in kind.schema:
         return pl.col("valid_from").cast(pl.Datetime("us")).fill_null(BEGINNING)
+    if kind.amending.matters_from:
+        return pl.col(kind.amending.matters_from).cast(pl.Datetime("us"))
     return kind.own_time().fill_null(BEGINNING)
 
 

@@ -11,7 +11,8 @@ from contracts.kinds.reference import PARTICIPANTS
 from contracts.money import NUMBER_SCALE, cents, scaled
 from contracts.ordering import id_order
 from contracts.reference import with_versions
-from workers.auction.auctions.steps.sitting import announced, with_bond, with_usual_terms
+from workers.auction.auctions.eligibility import names_a_client
+from workers.auction.auctions.steps.sitting import announced, objections_on, with_bond, with_usual_terms
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import admit, prepare
 
@@ -76,7 +77,7 @@ def _beyond_room(rows: pl.DataFrame, key: Sequence[str]) -> pl.Expr:
 def check_announcement(books: IntakeContext, given: pl.DataFrame) -> pl.DataFrame:
     rows = with_bond(books, with_usual_terms(books, given))
     rows = refuse(rows, pl.col("fault").is_not_null(), "instrument", pl.format("{} {}", "instrument", "fault"))
-    rows = refuse(rows, pl.col("settlement_date") < pl.col("date"), "settlement_date", "it is before the auction")
+    rows = refuse(rows, pl.lit(given["settlement_date"] < given["date"]), "settlement_date", "it is before the auction")
     rows = _check_principal(books, rows, "reference_amount", "minimum_amount", "maximum_amount")
     reference = pl.col("reference_amount")
     outside = (reference < pl.col("minimum_amount")) | (reference > pl.col("maximum_amount"))
@@ -104,21 +105,15 @@ def check_announcement_time(books: IntakeContext, given: pl.DataFrame) -> pl.Dat
 
 @prepare(BIDS)
 def check_bidder(books: IntakeContext, given: pl.DataFrame) -> pl.DataFrame:
-    """Who may bid how (2.1, 2.2). An entity whose type is not listed may bid in any way."""
     rows = _check_yield(_with_auction(books, given), "yield")
     rows = refuse(rows, pl.col("bonds") > _MOST_BONDS, "bonds", f"it is past the limit of {_MOST_BONDS:,}")
-    types = books.rows(PARTICIPANTS).select("valid_from", "type", bidder="participant")
-    rows = with_versions(rows, "date", types, "bidder", ["type"])
-    ways = (
-        ("competitive", pl.col("yield").is_not_null(), "yield", "bid with a yield"),
-        ("noncompetitive", pl.col("yield").is_null(), "yield", "bid without a yield"),
-        ("third_party", pl.col("account") == "third_party", "account", "bid for third parties"),
-    )
+    bidders = books.rows(PARTICIPANTS).select("valid_from", "type", "rut", bidder="participant")
+    rows = with_versions(rows, "date", bidders, "bidder", ["type", "rut"])
+    implied = pl.when(names_a_client()).then(pl.lit("third_party")).otherwise(pl.lit("own"))
+    rows = rows.with_columns(pl.col("account").fill_null(implied))
     for day in rows["date"].drop_nulls().unique().sort():
-        for name, bids_so, column, words in ways:
-            allowed = pl.col("type").is_in(books.parameter(f"auctions.{name}_types", day))
-            reason = pl.format(f"an entity of type {{}} may not {words}", "type")
-            rows = refuse(rows, (pl.col("date") == day) & bids_so & ~allowed, column, reason)
+        for objection in objections_on(books, day):
+            rows = refuse(rows, (pl.col("date") == day) & objection.applies, objection.column, objection.reason)
     return _only(rows, given).with_columns(sender=pl.lit(books.facts.options.sender, pl.String))
 
 

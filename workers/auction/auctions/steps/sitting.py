@@ -1,6 +1,6 @@
 """Reads one auction from the books: its announcement, its bond and its bids."""
 
-from datetime import datetime
+from datetime import date, datetime
 from functools import cached_property
 from typing import Any, Literal
 
@@ -13,18 +13,31 @@ from contracts.kinds.auctions import AUCTION_DECISIONS, AUCTIONS, BIDS
 from contracts.money import NUMBER_DTYPE
 from contracts.ordering import id_order
 from workers.auction.auctions.adjudication import BidBook
+from workers.auction.auctions.eligibility import Objection, objections
 from workers.auction.auctions.limits import whole_bonds, with_limits
-from workers.auction.bonds.steps.listing import listed_bonds
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 
 
 class AuctionProgress(BaseModel):
     stage: Literal["open", "closed", "adjudicated", "settled"] = "open"
     barred: list[str] = []
+    ineligible: list[str] = []  # bid id and bidder of the bids that the list of participants had come to forbid
+
+
+def objections_on(books: Context, day: date) -> list[Objection]:
+    return objections(lambda way: books.parameter(f"auctions.{way}_types", day))
+
+
+def bid_name() -> pl.Expr:
+    return pl.format("{} {}", "bid_id", "bidder")
 
 
 def with_usual_terms(books: Context, auctions: pl.DataFrame) -> pl.DataFrame:
-    """Fill what the announcement leaves to the rules of its day, and add the moments opens, closes and results."""
+    """Fill what the announcement leaves to the rules of its day, and add the moments opens, closes and results.
+
+    A settlement date on which the depository is closed becomes the next open one (3.3).
+    """
     rows = auctions.select("date", "operation").rows()
 
     def hour(name: str) -> pl.Expr:
@@ -35,13 +48,16 @@ def with_usual_terms(books: Context, auctions: pl.DataFrame) -> pl.DataFrame:
         return pl.coalesce(name, pl.lit(pl.Series(usual, dtype=NUMBER_DTYPE)))
 
     day, is_issue = pl.col("date").dt, pl.col("operation") == "issue"
+    closes = day.combine(pl.coalesce("closes_at", hour("bids_close")))
+    open_days = [books.calendar.following(due) for due in auctions["settlement_date"]]
     return auctions.with_columns(
+        pl.Series("settlement_date", open_days, dtype=pl.Date),
         percent("limit"),
         percent("noncompetitive"),
         pl.coalesce("call_id", "auction_id"),
         pl.coalesce("type", pl.when(is_issue).then(pl.lit("ordinary")).otherwise(pl.lit("special"))),
         opens=day.combine(pl.col("opens_at")),
-        closes=(closes := day.combine(pl.coalesce("closes_at", hour("bids_close")))),
+        closes=closes,
         results=pl.coalesce(day.combine(pl.col("results_at")), pl.max_horizontal(day.combine(hour("results")), closes)),
     )
 
@@ -96,7 +112,8 @@ class Sitting:
 
     @cached_property
     def bids(self) -> pl.DataFrame:
-        return self.all_bids.filter(~pl.col("bidder").is_in(self.progress.barred))
+        bids, ineligible = self.all_bids.filter(~pl.col("bidder").is_in(self.progress.barred)), self.progress.ineligible
+        return bids.filter(~bid_name().is_in(ineligible)) if ineligible else bids
 
     @cached_property
     def book(self) -> BidBook:

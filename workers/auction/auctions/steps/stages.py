@@ -21,7 +21,7 @@ from workers.auction.auctions.demand import demand_curve, prices_at
 from workers.auction.auctions.explain import explain_award, explain_level, explain_result
 from workers.auction.auctions.holders import final_holders
 from workers.auction.auctions.limits import whole_bonds
-from workers.auction.auctions.steps.sitting import Sitting, with_bond, with_usual_terms
+from workers.auction.auctions.steps.sitting import Sitting, bid_name, objections_on, with_bond, with_usual_terms
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.register import IssueSeen
@@ -58,11 +58,15 @@ def close_bids(books: Context) -> None:
         if bar.excludes_from(call):
             until = "until the issuer lifts the bar" if bar.indefinite else f"from {bar.to_miss} auctions"
             reasons[bidder] = f"{bidder} is barred {until} for failing to settle in {bar.failed_in[-1]}"
-    sitting.advance(stage="closed", barred=sorted(reasons))
-    excluded = sitting.all_bids.filter(pl.col("bidder").is_in(list(reasons)))
-    books.publish(reports.EXCLUDED_BIDS, excluded.with_columns(reason=pl.col("bidder").replace(reasons)), sitting.id)
-    for bidder in excluded["bidder"].unique():
-        books.notify(bidder, "bids_excluded", f"Your bids in auction {sitting.id} are left out: {reasons[bidder]}.")
+    barred = sitting.all_bids.filter(pl.col("bidder").is_in(list(reasons)))
+    ineligible = _ineligible(sitting).join(barred, on=BID_KEY, how="anti")
+    sitting.advance(
+        stage="closed", barred=sorted(reasons), ineligible=sorted(ineligible.select(bid_name()).to_series())
+    )
+    excluded = pl.concat([barred.select(*BID_KEY, reason=pl.col("bidder").replace(reasons)), ineligible])
+    books.publish(reports.EXCLUDED_BIDS, excluded, sitting.id)
+    for bidder, reason in sorted(excluded.select("bidder", "reason").unique().rows()):
+        books.notify(bidder, "bids_excluded", f"Your bids in auction {sitting.id} are left out: {reason}.")
     if not sitting.fault and sitting.book.levels.height:
         curve = demand_curve(sitting.book, terms).with_columns(auction_id=pl.lit(sitting.id))
         books.publish(reports.DEMAND_CURVE, curve, key=sitting.id)
@@ -71,6 +75,14 @@ def close_bids(books: Context) -> None:
     text = f"Auction {sitting.id} has closed with {plural(sitting.bids.height, 'bid')}; see demand_curve, and decide by"
     books.notify(books.parameter("bonds.issuer"), "auction_closed", f"{text} {terms['results']:%H:%M}.")
     books.schedule(RESULTS, terms["results"], sitting.id)
+
+
+def _ineligible(sitting: Sitting) -> pl.DataFrame:
+    """Bids that were taken in before their bidder was listed as one that may not make them, each with the reason."""
+    books = sitting.books
+    bidders = books.participants().select("type", "rut", bidder="participant")
+    reason = pl.coalesce(pl.when(each.applies).then(each.reason) for each in objections_on(books, books.today))
+    return sitting.all_bids.join(bidders, on="bidder", how="left").select(*BID_KEY, reason=reason).drop_nulls("reason")
 
 
 @step(RESULTS)

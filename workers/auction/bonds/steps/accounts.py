@@ -26,7 +26,10 @@ def custody_postings(books: Context, last: date | None = None) -> pl.DataFrame:
 
 
 def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
-    """Each account's `quantity`, and how much of that is `pledged` or `blocked`: now, or at the end of a day."""
+    """Each account's `quantity`, and how much of that is `pledged`, `blocked` or, of the pledged, `in_trust`.
+
+    That is now, or at the end of a day.
+    """
     amounts = books.ledger.balances(BOOK).rename({"balance": "amount"})
     if last is not None:
         later = books.ledger.postings(BOOK, last + DAY).filter(~pl.col("memo").str.starts_with(OPENING_BALANCE))
@@ -37,9 +40,10 @@ def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
         quantity=amount.sum(),
         pledged=amount.filter(account.is_in([PLEDGED, IN_TRUST])).sum(),
         blocked=amount.filter(account == BLOCKED).sum(),
+        in_trust=amount.filter(account == IN_TRUST).sum(),
     )
     held = held.filter((pl.col("quantity") != 0) | (pl.col("pledged") != 0))
-    return held.with_columns(money("quantity"), money("pledged"), money("blocked")).sort(ACCOUNT)
+    return held.with_columns(money("quantity"), money("pledged"), money("blocked"), money("in_trust")).sort(ACCOUNT)
 
 
 def post_with_issuer(books: Context, memo: str, legs: pl.DataFrame) -> None:

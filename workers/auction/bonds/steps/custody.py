@@ -4,19 +4,20 @@ import polars as pl
 
 from contracts.accounts import ADJUSTMENTS, CUSTODY, OPENING_BALANCE, REGISTER, TRADE_SETTLED
 from contracts.amending import Restatable
+from contracts.bonds.amortisation import WHOLE
 from contracts.custody import own_holder
 from contracts.kinds.auctions import AUCTIONS
 from contracts.kinds.bonds import HOLDINGS, TRADE_HOLDERS
 from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY, TRADES
-from contracts.money import cents, money
+from contracts.money import cents, divide_half_up, money
 from contracts.reports import Rows
 from contracts.reports import bonds as reports
 from contracts.reports.securities import FAILED_TRADES
 from workers.auction.bonds.steps.accounts import ACCOUNT, custody_postings, holdings, keeps_custody, post_with_issuer
-from workers.auction.bonds.steps.listing import listed_bonds
 from workers.auction.bonds.strips import is_strip_of
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.adjustments import as_far_as_allowed, raise_adjustments
+from workers.runtime.toolkit.bonds import listed_bonds, shares_left
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
@@ -150,7 +151,13 @@ def custody(books: Context) -> Rows:
         for memo, amount in own.group_by("memo", maintain_order=True).agg(pl.col("amount").sum()).iter_rows():
             books.trace.say(f"{memo}: {amount:+,}")
         books.trace.inputs("Its postings", own.select("at", "memo", "reference", "account", "amount"))
-    return holdings(books)
+    return _with_principal(books, holdings(books))
+
+
+def _with_principal(books: Context, held: pl.DataFrame) -> pl.DataFrame:
+    left = {code: int(share * WHOLE) for code, share in shares_left(books, books.today).items()}
+    millionths = pl.col("instrument").replace_strict(left, default=None, return_dtype=pl.Int64)
+    return held.with_columns(principal=money(divide_half_up(cents("quantity") * millionths, WHOLE)))
 
 
 @view(reports.BOND_STATES)

@@ -17,8 +17,8 @@ from contracts.money import ZERO, show_amount
 from contracts.ordering import id_order
 from contracts.reports.bonds import CUSTODY_OUTCOMES
 from workers.auction.bonds.steps.accounts import record_date
-from workers.auction.bonds.steps.listing import listed_bonds
 from workers.auction.bonds.strips import change_in_strips, principal_strip
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.register import immovable
@@ -67,9 +67,8 @@ def _carry_out(books: Context, order: Row) -> None:
         for (_, asset), amount in moves.items():
             legs.append({"account": STRIPPED if asset == code else ISSUER, "asset": asset, "amount": -amount})
     entry = pl.from_dicts(legs, infer_schema_length=None).with_columns(reference=pl.lit(order["order_id"]))
-    if books.ledger.lacking(
-        REGISTER, entry
-    ).height:  # strips that came in as opening balances have no bonds behind them
+    has_no_bonds_behind = books.ledger.lacking(REGISTER, entry).height > 0  # as strips from opening balances have
+    if has_no_bonds_behind:
         entry = entry.with_columns(pl.col("account").replace(STRIPPED, ISSUER))
     books.ledger.post(REGISTER, order["action"], entry)
 
@@ -86,6 +85,8 @@ def _moves(books: Context, order: Row, held: Moves) -> Moves:
         raise NotAllowed(f"{code} {order['fault']}")
     if order["callable_from"]:
         raise NotAllowed(f"{code} is callable")
+    if order["amortisation"]:
+        raise NotAllowed(f"{code} amortises")
     if not order["strippable"]:
         raise NotAllowed(f"{code} is not listed as strippable")
     if quantity % order["face"]:

@@ -1,4 +1,4 @@
-"""Coupons, redemption and early calls (1.14, 1.16), paid to the holders of record on a business day."""
+"""Coupons, instalments, redemption and early calls (1.14, 1.16), paid to the holders of record on a business day."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from contracts.accounts import BLOCKED, IN_TRUST, ISSUER_STOCK, POSITIONS, REDEEMED, STRIPPED
 from contracts.amending import Restatable
+from contracts.bonds.amortisation import instalments, share_left
 from contracts.bonds.indexation import index_factor
 from contracts.bonds.schedule import accrued_interest, coupons, with_period
 from contracts.bonds.terms import with_bond_terms
@@ -22,8 +23,8 @@ from contracts.reference import versions_on
 from contracts.reports.bonds import BOND_PAYMENTS
 from contracts.wording import plural
 from workers.auction.bonds.steps.accounts import holdings, keeps_custody, post_with_issuer, record_date
-from workers.auction.bonds.steps.listing import listed_bonds
 from workers.auction.bonds.strips import coupon_strip, is_strip_of, principal_strip
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
@@ -61,12 +62,13 @@ def _bonds_due(books: Context) -> pl.DataFrame:
 
 
 def _is_pay_day(books: Context) -> bool:
-    """Most days are ruled out by the day of the month alone, which a coupon shares with its bond's maturity."""
+    """Most days are ruled out by the day of the month alone, which a coupon shares with maturity or the first."""
     if not keeps_custody(books):
         return False
     closed = (books.today - books.calendar.add(books.today, -1)).days
     days = {min((books.today - DAY * back).day, 28) for back in range(closed)}
-    possible = books.instrument_versions["maturity"].dt.day().clip(1, 28).is_in(sorted(days)).any()
+    anchors = pl.concat([books.instrument_versions["maturity"], books.instrument_versions["first_coupon"]])
+    possible = anchors.dt.day().clip(1, 28).is_in(sorted(days)).any()
     waiting = any(paid.waiting for paid in books.recall_all(BondPaid).values())
     called = books.has_rows(BOND_CALLS, books.today - DAY * closed, books.today)
     return (possible or waiting or called) and _bonds_due(books).height > 0
@@ -93,17 +95,30 @@ def check_call(books: IntakeContext, calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _dues(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Due]:
-    code, called = bond["instrument"], bond["called_on"]
+    code, called, schedule = bond["instrument"], bond["called_on"], bond["amortisation"]
+    last_day = min(today, called or today)
     for day, share in coupons(bond, bond["since"]):
-        if day <= min(today, called or today):
+        if day <= last_day:
             yield Due(code, "coupon", day, share)
             yield Due(coupon_strip(code, day), "redemption", day, Fraction(1))
+    for instalment in instalments(schedule):
+        if bond["since"] < instalment.day <= last_day:
+            yield Due(code, "amortisation", instalment.day, instalment.share)
     if called and called <= today:
         accrued = with_period(row.with_columns(settlement_date=called)).select(accrued_interest()).item()
         yield Due(code, "accrued", called, Fraction(accrued) / bond["face"])
-        yield Due(code, "call", called, Fraction(bond["call_price"]) / 100)
+        yield Due(code, "call", called, Fraction(bond["call_price"]) / 100 * share_left(schedule, called))
     elif bond["maturity"] <= today:
-        yield from (Due(each, "redemption", bond["maturity"], Fraction(1)) for each in (code, principal_strip(code)))
+        yield Due(code, "redemption", bond["maturity"], share_left(schedule, bond["maturity"]))
+        yield Due(principal_strip(code), "redemption", bond["maturity"], Fraction(1))
+
+
+def _entitled(holders: pl.DataFrame, due: Due) -> pl.DataFrame:
+    """The instalment on bonds in the guarantee trust is the trust's, which books it itself (BNV, Cap. 1, Sec. 8)."""
+    held = holders.filter(instrument=due.instrument)
+    if due.event != "amortisation":
+        return held
+    return held.with_columns(pl.col("quantity") - pl.col("in_trust")).filter(pl.col("quantity") > 0)
 
 
 @step(PAYMENTS)
@@ -112,7 +127,8 @@ def pay_holders(books: Context) -> None:
         bond = row.row(0, named=True)
         dues = [due for due in _dues(bond, row, books.today) if due.share]
         holders = {day: holdings(books, record_date(books, day)) for day in {due.day for due in dues}}
-        owed = [(due, held) for due in dues if (held := holders[due.day].filter(instrument=due.instrument)).height]
+        entitled = [(due, _entitled(holders[due.day], due)) for due in dues]
+        owed = [(due, held) for due, held in entitled if held.height]
         factors = [_factor_of_the_day(books, bond, due) for due, _ in owed]
         if None in factors:
             books.attention("index_missing", f"{bond['instrument']} cannot be paid until rates give its index.")
@@ -134,11 +150,8 @@ def _factor_of_the_day(books: Context, bond: Row, due: Due) -> Decimal | None:
 
 def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decimal) -> None:
     """Each holder's amount is rounded once."""
-    currency, rate, record = (
-        bond["currency"] or books.config.currency,
-        due.share * Fraction(factor),
-        record_date(books, due.day),
-    )
+    currency = bond["currency"] or books.config.currency
+    rate, record = due.share * Fraction(factor), record_date(books, due.day)
     amounts = pl.Series([round_half_up(Fraction(quantity) * rate) for quantity in held["quantity"]], dtype=MONEY_DTYPE)
     paid = held.with_columns(amount=amounts, asset=pl.lit(currency), account=pl.lit(OUTSIDE))
     what = f"{due.event} of {due.instrument} due on {due.day}"
@@ -152,6 +165,12 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
         books.notify(participant, "bond_payment", f"Your holders' {what} is {show_amount(amount, currency)}.")
     total = show_amount(paid.select(pl.col("amount").sum()).item(), currency)
     books.notify(books.parameter("bonds.issuer"), "bond_payment", f"The {what} came to {total}; see bond_payments.")
+    if due.event == "amortisation":
+        for participant in held.filter(pl.col("blocked") > 0)["participant"].unique().sort():
+            text = (
+                f"{due.instrument} of {participant} is blocked for the fund, and has paid an instalment to its holder."
+            )
+            books.attention("security_redeemed", text)
     row = books.trace.focus(BOND_PAYMENTS)
     if row and (row["instrument"], row["event"], row["due_date"]) == (due.instrument, due.event, due.day):
         books.trace.say(f"At the end of {record}, holder {row['holder']} had {row['quantity']:,} of face value.")

@@ -7,12 +7,13 @@ import polars as pl
 from contracts.bonds.indexation import with_index_factor
 from contracts.bonds.pricing import priced
 from contracts.bonds.terms import with_bond_terms
-from contracts.kinds.bonds import BOND_QUOTES
+from contracts.kinds import Kind
+from contracts.kinds.bonds import AMORTISATIONS, BOND_QUOTES
 from contracts.kinds.reference import INSTRUMENTS, RATES
 from contracts.reports.bonds import BOND_PRICES
 from contracts.wording import plural
 from workers.auction.bonds.explain import explain_price
-from workers.auction.bonds.steps.listing import listed_bonds
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
@@ -48,6 +49,7 @@ def check_quote(books: IntakeContext, quotes: pl.DataFrame) -> pl.DataFrame:
 
 
 @admit(INSTRUMENTS)
+@admit(AMORTISATIONS)
 @admit(RATES)
 def price_again(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     if books.has_rows(BOND_QUOTES):
@@ -57,10 +59,11 @@ def price_again(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
 
 @step(PRICING)
 def price_quotes(books: Context) -> None:
-    terms_changed, rates_changed = (
-        any(part.seq > books.run.since for part in books.input_parts(kind)) for kind in (INSTRUMENTS, RATES)
-    )
-    everything = terms_changed or (rates_changed and books.instrument_versions["index_series"].is_not_null().any())
+    def has_changed(kind: Kind) -> bool:
+        return any(part.seq > books.run.since for part in books.input_parts(kind))
+
+    index_changed = has_changed(RATES) and books.instrument_versions["index_series"].is_not_null().any()
+    everything = has_changed(INSTRUMENTS) or has_changed(AMORTISATIONS) or index_changed
     for part in books.input_parts(BOND_QUOTES):
         if not everything and part.seq <= books.run.since:
             continue
@@ -71,9 +74,8 @@ def price_quotes(books: Context) -> None:
         books.publish(BOND_PRICES, prices, key=part.key)
         if skipped := quotes.height - prices.height:
             books.attention("quotes_skipped", f"{skipped:,} bond quotes can no longer be priced on their bonds' terms.")
-        for code in prices.filter(pl.col("index_series").is_not_null(), pl.col("index_factor").is_null())[
-            "instrument"
-        ].unique():
+        unindexed = prices.filter(pl.col("index_series").is_not_null(), pl.col("index_factor").is_null())
+        for code in unindexed["instrument"].unique():
             books.attention("index_missing", f"{code} is priced in real terms only: rates lack its index.")
         if row := books.trace.focus(BOND_PRICES):
             lines = prices.filter(**{name: row[name] for name in BOND_PRICES.key})["line"].head(1)

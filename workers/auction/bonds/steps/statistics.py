@@ -3,6 +3,7 @@
 import polars as pl
 
 from contracts.amending import Restatable
+from contracts.bonds.amortisation import on_original_face
 from contracts.bonds.pricing import yield_from_dirty_price
 from contracts.bonds.schedule import accrued_interest, with_period
 from contracts.bonds.terms import with_bond_terms
@@ -11,7 +12,7 @@ from contracts.kinds.trading import TRADES
 from contracts.money import NUMBER_SCALE, divide_half_up, scaled, unscaled
 from contracts.reports.bonds import BOND_STATISTICS
 from workers.auction.bonds.steps.accounts import holdings
-from workers.auction.bonds.steps.listing import listed_bonds
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.registry import step
@@ -43,7 +44,7 @@ def traded(trades: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     alike = trades.group_by("instrument", "trade_date", "price", settlement_date="due_date")
     deals = with_bond_terms(alike.agg(pl.col("quantity").sum(), trades=pl.len()), "trade_date", terms)
     usable = with_period(deals.filter(pl.col("fault").is_null()))
-    dirty = pl.col("price").cast(pl.Float64) * pl.col("face") / 100 + accrued_interest().cast(pl.Float64)
+    dirty = on_original_face("price").cast(pl.Float64) * pl.col("face") / 100 + accrued_interest().cast(pl.Float64)
     usable = usable.with_columns(yield_from_dirty_price(usable.with_columns(dirty_price=dirty))).drop_nulls("yield")
     weight = pl.col("quantity").cast(pl.Int128)
     sums = usable.group_by("instrument").agg(top=(scaled("yield") * weight).sum(), bottom=weight.sum())

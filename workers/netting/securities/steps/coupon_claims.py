@@ -5,14 +5,15 @@ from fractions import Fraction
 import polars as pl
 
 from contracts.accounts import ADJUSTMENTS, SECURITIES
+from contracts.bonds.amortisation import instalments
 from contracts.bonds.indexation import index_factor
 from contracts.bonds.schedule import coupons
-from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.bonds.terms import with_bond_terms
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import round_half_up
-from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.securities import LATE_TRADES
 from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 
 
@@ -28,16 +29,17 @@ def claim_for_late_trades(books: Context, withdrawn: pl.DataFrame) -> None:
 
 def claim_missed_coupons(books: Context, trades: pl.DataFrame) -> None:
     """`trades` have settled today. Each should have made its buyer a holder of record on its `due_date`."""
-    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    terms = listed_bonds(books)
     legs = []
     for trade in (
         with_bond_terms(trades.filter("debt"), "trade_date", terms).filter(pl.col("fault").is_null()).to_dicts()
     ):
+        amortised = {each.day: each.share for each in instalments(trade["amortisation"])}
         for day, share in coupons(trade, trade["due_date"]):
             record_date = books.calendar.add(day, -books.parameter("bonds.record_days", day))
             if trade["due_date"] <= record_date < books.today:
                 factor = index_factor(trade, books.calendar.following(day), books.rates) or 1
-                coupon = round_half_up(share * trade["quantity"] * Fraction(factor))
+                coupon = round_half_up((share + amortised.get(day, 0)) * trade["quantity"] * Fraction(factor))
                 leg = {name: trade[name] for name in TRADE_KEY} | {"asset": trade["currency"]}
                 legs.append(leg | {"participant": trade["buyer"], "amount": coupon})
                 legs.append(leg | {"participant": trade["seller"], "amount": -coupon})

@@ -6,15 +6,15 @@ from datetime import date
 import polars as pl
 
 from contracts import limits
+from contracts.bonds.amortisation import on_original_face
 from contracts.bonds.indexation import with_index_factor
 from contracts.bonds.schedule import accrued_interest, with_period
-from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.bonds.terms import is_mislisted, with_bond_terms
 from contracts.kinds.lots import LOT_DECISIONS
 from contracts.kinds.trading import TRADE_KEY as TRADE_KEY
 from contracts.kinds.trading import TRADES
 from contracts.money import cents, money, to_cents
 from contracts.reference import with_versions
-from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.securities import FAILED_TRADES
 from workers.netting.lots.sizes import (
     as_sent,
@@ -28,6 +28,7 @@ from workers.netting.lots.sizes import (
 )
 from workers.netting.lots.steps.foresight import foreseen_sizes
 from workers.netting.securities.terms import debt_amount_cents, is_too_large, trade_amount_cents, usual_due_date
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import admit, prepare
@@ -56,17 +57,30 @@ def with_terms(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
 def _with_accrued_interest(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
     """Interest runs to the agreed day. `amount_cents` is left empty where the bond's index is not known."""
     key = ["instrument", "trade_date", "due_date"]
-    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    terms = listed_bonds(books)
     bonds = with_bond_terms(trades.filter("debt").select(key).unique(), "trade_date", terms)
     bonds = bonds.filter(pl.col("fault").is_null()).with_columns(settlement_date="due_date")
     if bonds.is_empty():
         return trades
     bonds = with_index_factor(with_period(bonds), books.rates)
-    added = bonds.select(*key, "face", "index_factor", accrued=accrued_interest())
+    added = bonds.select(*key, "face", "index_factor", "unamortised", accrued=accrued_interest())
     known = pl.col("face").is_not_null() & ~is_too_large(pl.col("amount_cents"))
     trades = trades.join(added, on=key, how="left", maintain_order="left")
-    trades = trades.with_columns(amount_cents=pl.when(known).then(debt_amount_cents()).otherwise("amount_cents"))
-    return trades.drop("face", "index_factor", "accrued")
+    with_interest = debt_amount_cents(on_original_face("price"))
+    trades = trades.with_columns(amount_cents=pl.when(known).then(with_interest).otherwise("amount_cents"))
+    return trades.drop("face", "index_factor", "unamortised", "accrued")
+
+
+def _refuse_mislisted(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
+    """A bond that bears interest never trades without it (Reglamento de Bonos Soberanos, 1.11)."""
+    if books.instrument_versions["coupon"].is_null().all() or not trades["debt"].any():
+        return trades
+    faults = listed_bonds(books).with_columns(pl.when(is_mislisted()).then("fault"))
+    fault = pl.lit(
+        with_versions(trades.select("instrument", "trade_date"), "trade_date", faults, "instrument", ["fault"])["fault"]
+    )
+    cannot_accrue = pl.col("debt") & fault.is_not_null() & ~TRADES.is_cancelled()
+    return refuse(trades, cannot_accrue, "instrument", pl.format("{} {}", "instrument", fault))
 
 
 def restated(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
@@ -105,7 +119,7 @@ def complete_terms(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
     trades = trades.with_columns(
         currency_given=pl.col("currency").is_not_null(), date_given=given.is_not_null(), due_date=given
     )
-    trades = with_terms(books, trades)
+    trades = _refuse_mislisted(books, with_terms(books, trades))
     ours = pl.col("amount_cents")
     trades = refuse(trades, ours.is_null(), "instrument", "it is indexed, and rates lack its index for those dates")
     trades = refuse(trades, is_too_large(ours), "quantity", f"the amount is past the limit of {limits.TRADE_AMOUNT:,}")

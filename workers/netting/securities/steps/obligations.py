@@ -6,6 +6,7 @@ from itertools import islice
 import polars as pl
 
 from contracts.calendar import DAY
+from contracts.kinds.bonds import AMORTISATIONS
 from contracts.kinds.reference import INSTRUMENTS, RATES
 from contracts.kinds.trading import TRADES
 from contracts.reports.bonds import NEW_COUPONS
@@ -105,6 +106,7 @@ def _terms_may_have_changed(books: Context) -> bool:
     """Whether anything that a trade's terms follow from has come in since the last netting, after some trades."""
     older = [part for part in books.input_parts(TRADES) if part.seq <= books.run.through]
     changed = [part.seq for part in books.input_parts(INSTRUMENTS)] + [books.snapshot.record_seq(CONFIGURATION, "")]
+    changed += [part.seq for part in books.input_parts(AMORTISATIONS)]
     changed += [
         part.seq for each in (LOT_LIST, NEW_COUPONS) for part in books.snapshot.parts("report", each.name).values()
     ]

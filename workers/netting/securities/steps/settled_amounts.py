@@ -5,16 +5,16 @@ import polars as pl
 from contracts.accounts import ADJUSTMENTS, ISSUER, REGISTER, SECURITIES
 from contracts.amending import Restatable
 from contracts.bonds.indexation import indexed_cents, with_index_factor
-from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.bonds.terms import with_bond_terms
 from contracts.custody import BID_KEY
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import money
 from contracts.reports.auctions import AUCTION_AWARDS, AUCTION_RESULTS, AWARD_SETTLEMENTS
-from contracts.reports.bonds import NEW_COUPONS
 from workers.netting.securities.multilateral import legs_of
 from workers.netting.securities.steps.intake import restated
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.adjustments import raise_adjustments
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context, Restated
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.register import settled_today
@@ -76,7 +76,7 @@ def _true_up_awards(books: Context) -> None:
     paid = paid.join(
         books.stored(AUCTION_RESULTS).select("auction_id", "date", "operation", "instrument"), on="auction_id"
     )
-    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    terms = listed_bonds(books)
     indexed = with_index_factor(with_bond_terms(paid, "date", terms), books.rates).drop_nulls("index_factor")
     more = money(indexed_cents(pl.col("price").to_physical() * pl.col("bonds"), 100)) - pl.col("amount")
     legs = indexed.select(

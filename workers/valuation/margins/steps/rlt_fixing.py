@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import polars as pl
 
+from contracts.bonds.amortisation import on_original_face
 from contracts.bonds.pricing import priced
 from contracts.bonds.schedule import accrued_interest, with_period
-from contracts.bonds.terms import bond_terms, with_bond_terms
+from contracts.bonds.terms import with_bond_terms
 from contracts.kinds.collateral import YIELD_CURVES
 from contracts.kinds.reference import PRICES
 from contracts.money import NUMBER_DTYPE
-from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.collateral import RLT_ELIGIBLE, RLT_GUARANTEE, RLT_VOLATILITIES
+from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.valuation.margins.eligibility import refusal_for_rlt
 from workers.valuation.margins.rlt_guarantee import Model, guarantees, unified
@@ -56,11 +57,11 @@ def _volatilities(books: Context, day: date, grading: Grading) -> pl.DataFrame:
 
 def _yields(books: Context, prices: pl.DataFrame) -> pl.DataFrame:
     """The yield and modified duration at each clean vector price, for the bonds whose terms are known."""
-    terms = bond_terms(books.instrument_versions, books.stored(NEW_COUPONS), books.parameter)
+    terms = listed_bonds(books)
     bonds = with_bond_terms(prices, "settlement_date", terms).filter(pl.col("fault").is_null())
     if bonds.is_empty():
         return pl.DataFrame(schema={"instrument": pl.String(), "yield": pl.Float64(), "duration": pl.Float64()})
-    dirty = pl.col("vector") * pl.col("face") / 100 + accrued_interest()
+    dirty = on_original_face("vector") * pl.col("face") / 100 + accrued_interest()
     bonds = with_period(bonds).with_columns(pl.lit(None, NUMBER_DTYPE).alias("yield"), dirty_price=dirty)
     return priced(bonds).select("instrument", pl.col("yield").cast(pl.Float64), duration="modified_duration")
 
