@@ -1,4 +1,7 @@
 import re
+import shutil
+import subprocess
+import sys
 
 from api.cli.reference import pages
 from tests.support.command import ROOT
@@ -25,3 +28,17 @@ def test_every_module_and_test_that_a_page_names_exists():
         for path in re.findall(r"`((?:api|contracts|tests|workers)/[\w/.]+)`", page.read_text(encoding="utf-8"))
     }
     assert len(named) > 100 and [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_rule_that_the_manual_adds_works(tmp_path):
+    for folder in ("api", "contracts", "workers", "tests/support"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for name in ("pyproject.toml", "tests/conftest.py"):
+        shutil.copy(ROOT / name, tmp_path / name)
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    files = re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL)
+    for path, text in files:
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(text, encoding="utf-8")
+    done = subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True)
+    assert len(files) == 5 and "1 passed" in done.stdout, done.stdout
