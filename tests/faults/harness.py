@@ -1,142 +1,102 @@
-"""Runs a day of every service on real processes while faults strike at seeded points, and compares the reports."""
+"""Runs three days of every service with `cuadre run` while faults strike, and compares the reports.
+
+The first command stops during the last day. The second brings late rows and corrections, and goes on to the end.
+"""
 
 import contextlib
-import json
 import random
-import threading
-import time
+from collections import Counter
+from datetime import datetime
 
 import psutil
-from sqlalchemy.exc import DBAPIError
-from sqlmodel import select
 
-from contracts.messages import QUEUES, RunStep, TakeFile
-from tests.support.command import Command
+from api.cli import DONE, REJECTED
+from tests.faults.live_day import assert_same
+from tests.faults.markets import MARKETS, write_inputs
+from tests.faults.second_thoughts import SecondThoughts
+from tests.faults.trial import Trial
+from tests.support.command import Command, write_files
 from tests.support.servers import group_is_empty
-from workers.audit.verify import verify
-from workers.runtime.engine.broker import LEASE_SECONDS, Broker
 from workers.runtime.engine.clock import Target, read_clock
 from workers.runtime.engine.domains import load_domains
 from workers.runtime.engine.driver import OUTAGES
 from workers.runtime.engine.home import BOOKS_FILE
-from workers.runtime.engine.processes import Valkey
-from workers.runtime.engine.sweeper import RUN_STEP, TAKE_FILE, sweep
-from workers.runtime.toolkit.registry import steps_of
-from workers.samples import Plan, write_market
+from workers.runtime.engine.sweeper import sweep
+from workers.samples import Plan
 from workers.store.database import Database
 from workers.store.snapshot import head
-from workers.store.tables import Run
-
-FAULTS = (
-    "kill_worker",
-    "kill_command",
-    "restart_redis",
-    "empty_redis",
-    "drop_connections",
-    "stray_messages",
-    "second_clock",
-    "pause_worker",
-)
-FAULTS_PER_RUN = 4
 
 
 def reports_in(folder):
-    """A command that is started again submits its files again, which only the list of files shows."""
-    return {path.name: path.read_text() for path in folder.glob("*.csv") if path.name != "files.csv"}
+    """A command that is started again submits its files again, which only the lists of files and bad rows show."""
+    paths = (path for path in folder.glob("*.csv") if path.name not in ("files.csv", "rejections.csv"))
+    return {path.name: Counter(path.read_text().splitlines()) for path in paths}
 
 
 class Day:
     """A market's inputs, and what an undisturbed run makes of them."""
 
-    def __init__(self, folder, market):
+    def __init__(self, folder, number, services=()):
         load_domains()
-        plan, self.inputs = Plan(market, trades=300, days=3), folder / "input"
-        self.inputs.mkdir(parents=True)
-        write_market(plan, self.inputs)
-        self.arguments = (self.inputs, "--from", plan.start, "--until", "end")
-        calm = Command(folder)
-        calm.run(*self.arguments)
-        self.reports, books = reports_in(calm.out), Database(f"sqlite:///{calm.home / BOOKS_FILE}")
-        self.entries, self.end = head(books), read_clock(books).now
+        market, procedure = MARKETS[number % len(MARKETS)]
+        plan = Plan(market, seed=number + 1, trades=300, days=3)
+        inputs = write_inputs(folder / "input", plan, procedure, services)
+        first, pause = datetime.combine(plan.dates[0], datetime.min.time()), f"{plan.dates[-1]}T17:30"
+        thoughts = SecondThoughts(inputs, random.Random(number), first, datetime.fromisoformat(pause))
+        later = write_files(folder / "later", dict(thoughts.late_rows(2) + thoughts.corrections(3)))
+        self.commands = [(inputs, "--from", plan.start, "--until", pause), (later, "--correct", "--until", "end")]
+        calm, self.statuses, self.stops = Command(folder), [], []
+        books = Database(f"sqlite:///{calm.home / BOOKS_FILE}")
+        for arguments in self.commands:
+            with calm.start("run", *arguments, "--home", calm.home, "--out", calm.out) as process:
+                printed = process.communicate()[0]
+            assert process.returncode in (DONE, REJECTED), printed
+            self.statuses.append(process.returncode)
+            self.stops.append(read_clock(books).now)
+        self.reports, self.entries = reports_in(calm.out), head(books)
+        books.close()
 
 
-class Trial:
+class BatchTrial(Trial):
     def __init__(self, day, folder, seed, postgres=None):
-        self.day, self.chance, self.postgres = day, random.Random(seed), postgres
-        self.workers = 1 + seed // 4 % 2
-        folder.mkdir(parents=True, exist_ok=True)
-        self.valkey, self.over = Valkey(), threading.Event()
-        self.valkey.wait_until_ready()
-        self.url = postgres.new_database() if postgres else f"sqlite:///{folder / 'home' / BOOKS_FILE}"
-        self.cuadre = Command(
-            folder, {"CUADRE_REDIS_URL": self.valkey.url} | ({"CUADRE_DATABASE_URL": self.url} if postgres else {})
-        )
-        self.database, self.clocks = Database(self.url), []
-
-    def run(self):
-        """Each fault, with the seconds until the books next moved. Raises if the result differs."""
-        faults = [name for name in FAULTS if self.postgres or name != "drop_connections"]
-        points = sorted(self.chance.sample(range(1, self.day.entries - 3), FAULTS_PER_RUN))
-        recoveries, deadline = [], time.monotonic() + 400
-        self.start()
-        try:
-            for point, fault in zip(points, self.chance.sample(faults, FAULTS_PER_RUN), strict=True):
-                self.wait_for(point, deadline)
-                time.sleep(self.chance.random() * 0.02)
-                if self.process.poll() is not None:
-                    break
-                struck = time.monotonic()
-                getattr(self, fault)()
-                self.wait_for(self.head() + 2, deadline)  # one commit may already have been under way
-                recoveries.append((fault, time.monotonic() - struck))
-            printed = self.process.communicate(timeout=400)[0]
-            assert self.process.returncode == 0, (recoveries, printed)
-            assert group_is_empty(self.process)
-        finally:
-            self.over.set()
-            self.process.kill()
-            for clock in self.clocks:
-                clock.join()
-            self.valkey.stop()
-        ours = reports_in(self.cuadre.out)
-        assert [name for name in {*ours, *self.day.reports} if ours.get(name) != self.day.reports.get(name)] == [], (
-            recoveries
-        )
-        verify(self.database)
-        self.database.close()
-        return recoveries
+        super().__init__(folder, seed, postgres)
+        self.day, self.entries = day, range(1, day.entries - 3)
+        self.worker_count, self.command = self.chance.choice([1, 2, 2]), 0
+        servers = {"CUADRE_REDIS_URL": self.valkey.url} | ({"CUADRE_DATABASE_URL": self.url} if postgres else {})
+        self.cuadre, self.process = Command(folder, servers), None
 
     def start(self):
+        places = ("--home", self.cuadre.home, "--out", self.cuadre.out)
         self.process = self.cuadre.start(
-            "run", *self.day.arguments, "--workers", self.workers, "--home", self.cuadre.home, "--out", self.cuadre.out
+            "run", *self.day.commands[self.command], "--workers", self.worker_count, *places
         )
 
+    def is_running(self):
+        """It starts the second command when the first has ended."""
+        if self.command == len(self.day.commands):
+            return False
+        if self.process.poll() is None:
+            return True
+        printed = self.process.communicate()[0]
+        assert self.process.returncode == self.day.statuses[self.command], printed
+        assert group_is_empty(self.process)
+        self.command += 1
+        if self.command < len(self.day.commands):
+            self.start()
+        return self.is_running()
+
+    def stop(self):
+        self.process.kill()
+
+    def compare(self):
+        assert_same(reports_in(self.cuadre.out), self.day.reports)
+
     def head(self):
-        with contextlib.suppress(DBAPIError):
-            if self.postgres or (self.cuadre.home / f"{BOOKS_FILE}.lock").exists():
-                return head(self.database)
-        return 0
+        are_there_books = self.postgres or (self.cuadre.home / f"{BOOKS_FILE}.lock").exists()
+        return super().head() if are_there_books else 0
 
-    def wait_for(self, entry, deadline):
-        while self.head() < entry and self.process.poll() is None:
-            assert time.monotonic() < deadline, "work never resumed"
-            time.sleep(0.02)
-
-    def broker(self):
-        return Broker(self.valkey.url, read_clock(self.database).books_id)
-
-    def kill_worker(self):
-        with contextlib.suppress(psutil.Error):
-            for child in psutil.Process(self.process.pid).children():
-                child.kill()
-
-    def pause_worker(self):
-        """Past its lease. It wakes with a draft of work that another may have done since."""
-        with contextlib.suppress(psutil.Error):
-            worker = self.chance.choice(psutil.Process(self.process.pid).children())
-            worker.suspend()
-            time.sleep(LEASE_SECONDS + 1)
-            worker.resume()
+    def workers(self):
+        return psutil.Process(self.process.pid).children()
 
     def kill_command(self):
         self.process.kill()
@@ -144,40 +104,14 @@ class Trial:
         assert group_is_empty(self.process)
         self.start()
 
-    def restart_redis(self):
-        self.valkey.stop()
-        time.sleep(self.chance.random())
-        self.valkey.revive()
-
-    def empty_redis(self):
-        self.broker().client.flushall()
-
-    def drop_connections(self):
-        self.postgres.drop_connections(self.url)
-
-    def stray_messages(self):
-        """Copies of what is queued, and the messages of past, present and future jobs in any order."""
-        broker = self.broker()
-        with self.database.read() as session:
-            runs = session.exec(select(Run).order_by(Run.id)).all()[-6:]
-        messages = [
-            (RUN_STEP, step.queue, RunStep(run_id=run.id, step=step.name))
-            for run in runs
-            for step in steps_of(run.flow)
-        ]
-        messages += [(TAKE_FILE, "ingest", TakeFile(file_id=id)) for id in range(1, 12)]
-        for task, queue, message in self.chance.sample(messages * 2, len(messages) * 2):
-            broker.app.send_task(task, args=(json.loads(message.model_dump_json()),), queue=queue)
-        for queue in QUEUES:
-            for copy in broker.client.lrange(broker.prefix + queue, 0, 3):
-                broker.client.rpush(broker.prefix + queue, copy)
-
     def second_clock(self):
-        def drive(broker):
-            while not self.over.wait(0.05):
+        """It goes no further than the first command does, so that the second's files come at the same market time."""
+        broker = self.broker()
+
+        def drive():
+            while not self.over.wait(0.1):
                 with contextlib.suppress(*OUTAGES):
                     started = read_clock(self.database).start is not None
-                    sweep(self.database, broker, Target(self.day.end), files_only=not started)
+                    sweep(self.database, broker, Target(self.day.stops[0]), files_only=not started)
 
-        self.clocks.append(threading.Thread(target=drive, args=(self.broker(),)))
-        self.clocks[-1].start()
+        self.in_a_thread(drive)

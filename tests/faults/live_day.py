@@ -4,34 +4,40 @@ import contextlib
 import io
 import random
 import shutil
+from collections import Counter
 from datetime import datetime, time, timedelta
 from typing import NamedTuple
 from unittest import mock
 
 import polars as pl
 
-from api.shared.output import as_text
+from contracts.access import Caller
+from contracts.calendar import DAY
 from contracts.messages import FileOptions
 from contracts.reports import all_reports
+from tests.faults.markets import MARKETS, write_inputs
+from tests.faults.second_thoughts import SecondThoughts, times_of
 from tests.support.desk import Desk
 from workers.ingest.cells.layout import kind_from_name
-from workers.ingest.doors.header import for_the_scheduler, kinds_in
-from workers.runtime.engine.clock import Target, books_now
+from workers.ingest.doors.receiving import decide, receive
+from workers.runtime.engine.clock import Target, books_now, clock_of
 from workers.runtime.engine.home import BOOKS_FILE
+from workers.runtime.engine.keys import add_key
 from workers.runtime.engine.live_clock import go_live
-from workers.runtime.toolkit.stored_settings import configuration_at
-from workers.samples import Plan, write_market
-from workers.store.files import store_file
-from workers.store.snapshot import Snapshot
+from workers.samples import Plan
+from workers.store.recent import RecentFrames
+from workers.store.snapshot import head
 
 _LARGE_BYTES, _BLOCK_BYTES, _REMARK = 5000, 3000, "x" * 500  # so that a dozen trades are a large file of a few pieces
 _PLACES_IN_THE_JOURNAL = ("seq", "entry", "payment_id")
+SENDER, APPROVER = "sender", "approver"
 
 
 class Arrival(NamedTuple):
     at: datetime
     name: str
     content: bytes
+    correct: bool = False
 
 
 @contextlib.contextmanager
@@ -43,13 +49,19 @@ def small_pieces():
         yield
 
 
-def arrive(database, arrival):
-    """What a door does in live mode, at the script's time."""
-    content, options = io.BytesIO(arrival.content), FileOptions(actor="feed")
-    kinds = kinds_in(configuration_at(Snapshot(database)), arrival.name, content, options)
+def set_time(database, moment):
+    """The books are a rehearsal at speed 0, so market time moves only when the script says."""
     with database.write(durable=False) as session:
-        file = store_file(session, arrival.name, content, options, arrival.at, arrival.at)
-        file.kinds = for_the_scheduler(kinds)
+        clock_of(session).epoch_market = moment
+
+
+def arrive(database, arrival):
+    """Through the live door, at the script's time. A second operator approves at once whatever needs it."""
+    set_time(database, arrival.at)
+    content, asked = io.BytesIO(arrival.content), FileOptions(correct=arrival.correct)
+    file = receive(database, Caller(SENDER, "operator"), arrival.name, content, asked)
+    if file.status == "held":
+        decide(database, Caller(APPROVER, "operator"), file.id, approve=True)
     return file.id
 
 
@@ -60,57 +72,84 @@ def results(database):
     """
     books, found = books_now(database), {}
     for report in all_reports().values():
-        rows = as_text(report, books.published(report)).drop(_PLACES_IN_THE_JOURNAL, strict=False)
-        if "subject" in rows.columns:
+        rows = books.published(report).drop(_PLACES_IN_THE_JOURNAL, strict=False)
+        if rows.height and "subject" in rows.columns:
             rows = rows.filter(pl.col("subject").ne_missing("late_trades"))
-        found[report.name] = sorted(rows.fill_null("").rows())
+        if pl.Float64 in rows.dtypes:  # a statistic's last bits depend on the order of a sum
+            rows = rows.with_columns(pl.col(pl.Float64).round_sig_figs(10))
+        found[report.name] = Counter(rows.rows())
     return found
 
 
-class LiveDay:
-    """The books stand at the start of a day on which cycles settle. Its rows come in files, some of them late."""
+def assert_same(ours, undisturbed):
+    """Each holds a count of the rows of each report."""
+    differing = {}
+    for name in sorted({*ours, *undisturbed}):
+        got, wanted = ours.get(name, Counter()), undisturbed.get(name, Counter())
+        if got != wanted:
+            differing[name] = {"extra": list(got - wanted)[:2], "missing": list(wanted - got)[:2]}
+    assert not differing, f"these differ from the undisturbed run's: {differing}"
 
-    def __init__(self, folder, seed, services=()):
-        self._chance, market = random.Random(seed), ("PE", "CR")[seed % 2]
-        plan = Plan(market, seed=seed + 1, trades=90, days=3, participants=5, instruments=4)
+
+class LiveDay:
+    """The books stand at the start of a day on which cycles settle. Its rows come in files, some of them late.
+
+    So do a few rows of earlier days, corrections, and an order on an adjustment that those have caused.
+    """
+
+    def __init__(self, folder, number, services=()):
+        self._chance, (market, procedure) = random.Random(number), MARKETS[number % len(MARKETS)]
+        plan = Plan(market, seed=number + 1, trades=90, days=3, participants=5, instruments=4)
         self.opening = datetime.combine(plan.dates[-1], time(7))
-        self.closing = datetime.combine(plan.dates[-1], time.max)
-        inputs = folder / "input"
-        inputs.mkdir(parents=True)
-        self.arrivals = sorted(
-            each for name in write_market(plan, inputs, services) for each in self._held_back(inputs / name)
-        )
-        self.arrivals = sorted(self.arrivals + self._second_thoughts())
+        self.closing = datetime.combine(plan.dates[-1] + DAY, time.min)
+        inputs = write_inputs(folder / "input", plan, procedure, services)
+        first = datetime.combine(plan.dates[0], time.min)
+        late = SecondThoughts(inputs, self._chance, first, self.opening).late_rows(2)
+        afternoon = self.opening.replace(hour=14)
+        corrections = SecondThoughts(inputs, self._chance, first, afternoon).corrections(3)
+        self.arrivals = sorted(each for path in sorted(inputs.glob("*.csv")) for each in self._held_back(path))
+        self.arrivals += self._awkward_files()
+        self.arrivals += [Arrival(self._any_time(self.opening), *file) for file in late]
+        self.arrivals += [Arrival(self._any_time(self.opening.replace(hour=12)), *file, True) for file in corrections]
+        self.arrivals.sort()
         desk = Desk(folder / "opening").run(inputs, start=plan.start, until=self.opening.isoformat())
         go_live(desk.database, rehearsal=(self.opening, 0))
+        self.keys = {name: add_key(desk.database, name, "operator", "tester") for name in (SENDER, APPROVER)}
+        self.opening_entries = head(desk.database)
         desk.database.close()
-        self._books = folder / "opening" / "home" / BOOKS_FILE
-        self.results = self._undisturbed(folder / "calm")
+        self.books = folder / "opening" / "home" / BOOKS_FILE
+        self.decoded = RecentFrames()  # by content, so simulated workers may share them
+        self._undisturbed(folder / "calm")
 
     def books_in(self, folder):
         (folder / "home").mkdir(parents=True)
-        shutil.copy(self._books, folder / "home")
+        shutil.copy(self.books, folder / "home")
         return Desk(folder)
+
+    def _any_time(self, first):
+        """In office hours, and often within a minute of the hour, when cut-offs are."""
+        hour = first.replace(hour=self._chance.randint(first.hour + 1, 18))
+        return hour + timedelta(seconds=self._chance.choice([-50, -5, 5, 50, 1234]))
 
     def _held_back(self, path):
         """Take the rows of the day out of the file, and cut them into the files that bring them."""
-        kind, rows = kind_from_name(path.name), pl.read_csv(path, infer_schema=False)
-        if kind is None or not kind.dated_by or not set(kind.dated_by) <= set(rows.columns) or kind.rank < 50:
+        kind, times = kind_from_name(path.name), times_of(path)
+        if times is None or kind.rank < 50:
             return []
-        times = pl.read_csv(path, columns=list(kind.dated_by), try_parse_dates=True).select(kind.own_time()).to_series()
-        is_today = times.is_between(self.opening, self.closing)
+        rows, is_today = pl.read_csv(path, infer_schema=False), times.is_between(self.opening, self.closing, "left")
         rows.filter(~is_today).write_csv(path)
         today, arrivals = rows.with_columns(_at=times).filter(is_today).sort("_at", maintain_order=True), []
         while today.height:
             some = today.head(self._chance.choice([3, 5, 15, 40]) if kind.bulk else max(8, today.height // 2))
             some = some.with_columns(remark=pl.lit(_REMARK)) if kind.bulk else some
             early_or_late = timedelta(minutes=self._chance.choice([-30, -1, 0, 0, 1, 150]), seconds=len(arrivals))
-            at = min(max(some["_at"][0] + early_or_late, self.opening + timedelta(seconds=1)), self.closing)
+            at = max(some["_at"][0] + early_or_late, self.opening + timedelta(seconds=1))
+            at = min(at, self.opening.replace(hour=22))
             arrivals.append(Arrival(at, f"{path.stem}-{len(arrivals)}.csv", some.drop("_at").write_csv().encode()))
             today = today.slice(some.height)
         return arrivals
 
-    def _second_thoughts(self):
+    def _awkward_files(self):
         """A file sent again, one with a bad row, trades on either side of their cut-off, and rows for one instant."""
         trades = [each for each in self.arrivals if each.name.startswith("trades-")]
         again, spoilt = (self._chance.choice(trades) for _ in range(2))
@@ -133,10 +172,24 @@ class LiveDay:
     def _undisturbed(self, folder):
         """One thing at a time: each file is taken in whole, and all that follows is done, before the next comes."""
         desk = self.books_in(folder)
+
+        def take(arrival):
+            arrive(desk.database, arrival)
+            desk.drive(Target(arrival.at, closed=False))
+
         with mock.patch("workers.runtime.engine.agenda.are_independent", lambda: False):
             for arrival in self.arrivals:
-                arrive(desk.database, arrival)
-                desk.drive(Target(arrival.at, closed=False))
-            desk.drive(Target(self.closing))
+                take(arrival)
+            for order in self._order_on(desk.frame("open_adjustments")):
+                self.arrivals.append(order)
+                take(order)
+            desk.drive(Target(self.closing, closed=False))
         with contextlib.closing(desk.database):
-            return results(desk.database)
+            self.results, self.entries = results(desk.database), head(desk.database)
+
+    def _order_on(self, adjustments):
+        if adjustments.is_empty():
+            return []
+        at, chosen = self.opening.replace(hour=23), self._chance.choice(adjustments["adjustment_id"].to_list())
+        order = f"order_id,at,adjustment_id,action\nZ1,{at},{chosen},{self._chance.choice(['pay', 'waive'])}\n"
+        return [Arrival(at, "adjustment_orders.csv", order.encode())]

@@ -9,6 +9,11 @@ import uuid
 from pathlib import Path
 
 import psycopg
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import MetaData
+
+from workers.store.database import MIGRATIONS, Database
 
 
 def binaries():
@@ -52,3 +57,25 @@ def own_postgres():
             yield Postgres(folder, user)
         finally:
             run("pg_ctl", "stop", "--mode=immediate")
+
+
+def copy_books(file, url):
+    """SQLite books into an empty PostgreSQL database, row for row and in the format version that they have."""
+    source, target = Database(f"sqlite:///{file}"), Database(url)
+    with target.write() as session, source.engine.connect() as reading:
+        writing, stored, made = session.connection(), MetaData(), MetaData()
+        config = Config(attributes={"connection": writing})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, source.revision())
+        stored.reflect(reading)
+        made.reflect(writing)
+        for name, table in stored.tables.items():
+            rows = [row._asdict() for row in reading.execute(table.select())]
+            if rows and name != "alembic_version":
+                writing.execute(made.tables[name].insert(), rows)
+                if "id" in table.columns and isinstance(rows[0]["id"], int):
+                    writing.exec_driver_sql(
+                        f"SELECT setval(pg_get_serial_sequence('{name}', 'id'), max(id)) FROM {name}"
+                    )
+    source.close()
+    target.close()

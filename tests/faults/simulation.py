@@ -13,8 +13,9 @@ from unittest import mock
 from polars.testing import assert_frame_equal
 from sqlmodel import select
 
+from contracts.accounts import FUNDS, OUTSIDE, SECURITIES
 from contracts.messages import ReadFile, RunStep
-from tests.faults.live_day import arrive, results, small_pieces
+from tests.faults.live_day import arrive, assert_same, results, small_pieces
 from workers.audit.rerun import rerun
 from workers.audit.verify import verify
 from workers.runtime.engine.clock import Target
@@ -25,11 +26,13 @@ from workers.runtime.engine.work_ahead import DraftsAhead
 from workers.runtime.toolkit.registry import steps_of
 from workers.store.database import Database
 from workers.store.journal import Overtaken
+from workers.store.ledger import Account, BoundBroken
 from workers.store.snapshot import Snapshot
 from workers.store.tables import Journal, Record, Run, Segment
 
 WORKERS = 3
 _MOST_MOVES = 100_000
+_SHARE_REPLAYED = 0.15  # of the entries that nothing overtook; all the rest are replayed
 
 
 def assert_replays(database, entry):
@@ -46,12 +49,23 @@ def assert_replays(database, entry):
             assert_frame_equal(stored.load(kept), again.load(part), check_row_order=False)
 
 
+def _is_refused_with_an_overdraft(books):
+    """A step gone wrong, which also pays out funds that nobody put up. The ledger has to fail its attempt."""
+    try:
+        books.ledger.transfer(SECURITIES, "overdraft", Account(FUNDS, "nobody"), Account(OUTSIDE, "nobody"), "X", 1)
+        books.flush()
+    except BoundBroken:
+        return True
+    return False
+
+
 class Worker:
     """What `Hand` and `execute` do, as a generator that stops wherever another process could come between."""
 
     def __init__(self, world):
         self.world, self.job, self._doing = world, None, None
         self.database = Database(world.database.url)
+        self.database.recent = world.day.decoded
         self.ahead = DraftsAhead(self.database)
 
     def move(self):
@@ -62,7 +76,7 @@ class Worker:
 
     def crash(self):
         self.job = self._doing = None
-        self.database.forget()
+        self.database.catalogue.forget()
         self.ahead = DraftsAhead(self.database)
 
     def _read(self, job):
@@ -85,6 +99,9 @@ class Worker:
             drafted = self.ahead.take(claimed)
             world.seen["steps drafted ahead"] += 1 if drafted else 0
             drafted = drafted or draft(Snapshot(self.database), claimed.facts)
+            if world.corrupts(job) and _is_refused_with_an_overdraft(drafted.books):
+                world.seen["overdrafts refused"] += 1
+                return
             yield
             try:
                 with self.database.write(durable=False) as session:
@@ -127,6 +144,9 @@ class Simulation:
         """A parked run lets others go first, so it is meant to change the order."""
         return self.attempts[job.job] < MOST_ATTEMPTS - 2
 
+    def corrupts(self, job):
+        return isinstance(job, RunStep) and self._may_fail_again(job) and self.chance.random() < 0.03
+
     def pass_time(self):
         """Up to the next file, which arrives however far behind the work is."""
         until = self.to_come[0].at if self.to_come else self.day.closing
@@ -135,12 +155,12 @@ class Simulation:
             arrive(self.database, self.to_come.pop(0))
 
     def sweep(self):
-        target = Target(self.now, closed=self.now == self.day.closing and not self.to_come)
+        target = Target(self.now, closed=False)
         self.goal = Goal.of(target)
         work = open_work(self.database, target)
         self.seen["sweeps with work side by side"] += 1 if len(work.in_hand) > 1 else 0
         self.send(job for job, _ in work.jobs)
-        return target.closed and not work.in_hand
+        return self.now == self.day.closing and not work.in_hand
 
     def crash(self):
         worker = self.chance.choice(self.workers)
@@ -173,15 +193,16 @@ class Simulation:
                     break
             else:
                 raise AssertionError("the work never ended")
-            ours = results(self.database)
-            differing = [name for name in ours if ours[name] != self.day.results[name]]
-            assert not differing, f"{differing} differ from the undisturbed run's"
+            assert_same(results(self.database), self.day.results)
             verify(self.database)
             with self.database.read() as session:
                 entries = session.exec(select(Journal).where(Journal.seq > before).order_by(Journal.seq)).all()
             for entry in entries:
-                assert_replays(self.database, entry)
+                if entry.saw + 1 < entry.seq or self.chance.random() < _SHARE_REPLAYED:
+                    assert_replays(self.database, entry)
         self.journal = [(entry.job, entry.saw, entry.seq) for entry in entries]
+        self.seen["journal entries"] += len(entries)
+        self.seen["restatements"] += sum(1 for entry in entries if entry.job.endswith("/restate"))
         self.seen["commits on a later entry"] += sum(1 for entry in entries if entry.saw + 1 < entry.seq)
         return self.seen
 

@@ -4,21 +4,25 @@ import signal
 import psutil
 import pytest
 
-from tests.faults.harness import Day, Trial
+from tests.faults.harness import BatchTrial, Day
+from tests.faults.live_day import LiveDay
+from tests.faults.live_harness import LiveTrial
 from tests.faults.postgres import binaries, own_postgres
 from tests.support.rows import nets, trade, trades
 from tests.support.servers import eventually, started
 
 
-@pytest.mark.parametrize(("market", "seed"), [("PE", 0), ("CR", 5)])
-def test_faults_change_no_report_on_sqlite(tmp_path, market, seed):
-    assert Trial(Day(tmp_path / "calm", market), tmp_path / "trial", seed).run()
+def test_faults_change_no_report_of_a_run_with_corrections_on_sqlite(tmp_path):
+    day, faults = Day(tmp_path / "calm", 1), ["stray_messages", "restart_redis", "kill_command", "kill_worker"]
+    assert "restatements.csv" in day.reports
+    assert len(BatchTrial(day, tmp_path / "trial", 0).run(faults)) == len(faults)
 
 
 @pytest.mark.skipif(binaries() is None, reason="PostgreSQL's server programs are not installed")
-def test_faults_change_no_report_on_postgresql(tmp_path):
+def test_faults_change_no_report_of_a_live_day_on_postgresql(tmp_path):
+    day, faults = LiveDay(tmp_path / "calm", 2), ["second_clock", "drop_connections", "pause_worker", "empty_redis"]
     with own_postgres() as postgres:
-        assert Trial(Day(tmp_path / "calm", "PE"), tmp_path / "trial", 2, postgres).run()
+        assert len(LiveTrial(day, tmp_path / "trial", 3, postgres).run(faults)) > 2
 
 
 def test_a_disk_that_takes_no_more_gives_a_clear_error_and_no_half_written_day(cuadre):

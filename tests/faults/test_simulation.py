@@ -2,6 +2,9 @@ import pytest
 
 from tests.faults.live_day import LiveDay
 from tests.faults.simulation import Simulation
+from workers.audit.verify import Difference
+from workers.store import ledger
+from workers.store.ledger import Ledger
 from workers.store.reads import Reads
 
 
@@ -22,3 +25,19 @@ def test_it_notices_when_the_conflict_check_is_taken_out(day, tmp_path, monkeypa
     with pytest.raises(AssertionError, match="differ from the undisturbed"):
         for seed in range(12):
             Simulation(day, tmp_path / str(seed), seed).run()
+
+
+def test_it_notices_when_the_ledger_stops_refusing_what_breaks_a_bound(day, tmp_path, monkeypatch):
+    monkeypatch.setattr(Ledger, "_refuse_breaches", lambda *_: None)
+    with pytest.raises(AssertionError, match=r"differ from the undisturbed.*overdraft"):
+        for seed in range(12):
+            Simulation(day, tmp_path / str(seed), seed).run()
+
+
+def test_verify_notices_when_no_bound_is_checked_even_in_the_undisturbed_run(tmp_path, monkeypatch):
+    """A correction takes back funding that has been spent, and nothing makes up what the account then lacks."""
+    checked = ledger.breaches
+    monkeypatch.setattr(ledger, "breaches", lambda *given: checked(*given).clear())
+    monkeypatch.setattr(Simulation, "corrupts", lambda *_: False)
+    with pytest.raises(Difference, match="breaks a bound"):
+        Simulation(LiveDay(tmp_path / "day", 0, ["securities"]), tmp_path / "trial", 0).run()

@@ -13,11 +13,11 @@ from tests.support.rows import DUE, TRADE_HEADER, funding, nets, trade, trades
 from workers.audit.rerun import facts_of
 from workers.runtime.engine.clock import Target, read_clock
 from workers.runtime.engine.execution import context_for, execute, perform
-from workers.runtime.engine.lanes import BOTH, lane_of, lanes_reading, runs_alone
 from workers.runtime.engine.live_clock import go_live
 from workers.runtime.engine.sweeper import open_work
 from workers.runtime.engine.work_ahead import DraftsAhead
 from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.lanes import BOTH, lane_of, lanes_reading, runs_alone
 from workers.store.snapshot import Snapshot, head
 from workers.store.tables import File, Journal, Run, Segment
 

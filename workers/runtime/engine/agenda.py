@@ -10,10 +10,11 @@ from sqlalchemy import select as core_select
 from sqlmodel import Session, SQLModel, col, select
 
 from workers.runtime.engine.clock import TICK, Target
-from workers.runtime.engine.lanes import BOTH, LaneClocks, Lanes, are_independent, lane_of, lanes_reading, runs_alone
+from workers.runtime.engine.lane_clocks import LaneClocks
 from workers.runtime.engine.run_steps import mark_done
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.lanes import BOTH, Lanes, are_independent, lane_of, lanes_reading, runs_alone
 from workers.store.database import Database
 from workers.store.journal import RUN
 from workers.store.snapshot import Snapshot

@@ -16,13 +16,14 @@ from contracts.kinds import all_kinds
 from contracts.messages import IntakeFacts, RunFacts, RunStep, StepFacts, TakeFile
 from workers.runtime.engine.agenda import FILE
 from workers.runtime.engine.clock import Target
-from workers.runtime.engine.lanes import LaneClocks, lanes_reading
+from workers.runtime.engine.lane_clocks import LaneClocks
 from workers.runtime.engine.run_steps import RUN_IN_HAND, steps_due
 from workers.runtime.engine.run_steps import finish as finish
 from workers.runtime.engine.run_steps import open_steps as open_steps
 from workers.runtime.engine.run_steps import step_named as step_named
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext
+from workers.runtime.toolkit.lanes import lanes_reading
 from workers.runtime.toolkit.registry import INTAKE
 from workers.store.database import Database
 from workers.store.journal import Overtaken, commit, is_done

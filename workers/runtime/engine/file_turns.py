@@ -13,9 +13,10 @@ from contracts.kinds import all_kinds
 from contracts.messages import FileFacts, FileOptions, IntakeFacts
 from workers.runtime.engine.agenda import FILE, MOST_APART, Agenda, Pending, scheduled_in
 from workers.runtime.engine.clock import Target
-from workers.runtime.engine.lanes import LaneClocks, Lanes, first_open_instant, lane_of, lanes_reading
+from workers.runtime.engine.lane_clocks import LaneClocks, first_open_instant
 from workers.runtime.engine.timetable import entries_between
 from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.lanes import Lanes, lane_of, lanes_reading
 from workers.runtime.toolkit.registry import INTAKE_REVISION
 from workers.store.tables import Run
 

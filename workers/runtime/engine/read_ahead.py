@@ -7,7 +7,7 @@ from contracts.messages import ReadFile
 from workers.runtime.engine.agenda import FILE, PENDING_FILES, Pending
 from workers.runtime.engine.execution import Progress, count_attempt
 from workers.runtime.engine.file_turns import intake_facts, is_bulk
-from workers.runtime.engine.lanes import LaneClocks
+from workers.runtime.engine.lane_clocks import LaneClocks
 from workers.runtime.toolkit.intake_context import IntakeContext
 from workers.runtime.toolkit.registry import READ_AHEAD
 from workers.store.database import Database

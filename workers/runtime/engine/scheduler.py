@@ -15,11 +15,12 @@ from contracts.messages import RunFacts
 from workers.runtime.engine.agenda import FILES_IN_SIGHT, Agenda, scheduled_in
 from workers.runtime.engine.clock import TICK, Target
 from workers.runtime.engine.file_turns import give_turns
-from workers.runtime.engine.lanes import Lanes, first_open_instant, lane_of
+from workers.runtime.engine.lane_clocks import first_open_instant
 from workers.runtime.engine.timetable import coming as coming
 from workers.runtime.engine.timetable import entries_between
 from workers.runtime.engine.timetable import entries_on as entries_on
 from workers.runtime.toolkit.flows import FLOWS, Flow
+from workers.runtime.toolkit.lanes import Lanes, lane_of
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.actions import note_action
 from workers.store.database import Database

@@ -9,8 +9,9 @@ from sqlmodel import Session
 from contracts.configuration import Configuration
 from contracts.errors import UsageError
 from workers.runtime.engine.approved_settings import without_outdated
-from workers.runtime.engine.lanes import BOTH, LaneClocks, first_open_instant
+from workers.runtime.engine.lane_clocks import LaneClocks, first_open_instant
 from workers.runtime.toolkit.flows import CONFIGURATION, FLOWS
+from workers.runtime.toolkit.lanes import BOTH
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.database import Database
 from workers.store.draft import Booking

@@ -11,9 +11,9 @@ from sqlmodel import col, select
 from contracts.messages import RunStep, StepFacts
 from workers.runtime.engine.clock import Target, clock_of
 from workers.runtime.engine.execution import Claim, Drafted, draft, step_facts
-from workers.runtime.engine.lanes import runs_alone
 from workers.runtime.engine.scheduler import depends, run_facts
 from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.lanes import runs_alone
 from workers.runtime.toolkit.registry import Step, steps_of
 from workers.store.database import Database
 from workers.store.snapshot import Snapshot

@@ -9,6 +9,7 @@ from contracts.amending import Restatable
 from contracts.messages import StepFacts
 from workers.runtime.toolkit.context import Restated
 from workers.runtime.toolkit.flows import FLOWS
+from workers.runtime.toolkit.lanes import BOTH, Lanes, lane_of, lanes_reading, runs_alone
 from workers.runtime.toolkit.past import restatement_flow
 from workers.runtime.toolkit.registry import steps_of
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
@@ -32,6 +33,14 @@ class Entry:
     def is_input(self) -> bool:
         """A file, or work that only digests files. A restatement has all of these before it starts."""
         return self.is_file or (self.facts is not None and bool(FLOWS[self.facts.run.flow].on_arrival))
+
+    @property
+    def lanes(self) -> Lanes:
+        """Those in whose order it has a place."""
+        if self.facts is None:
+            return lanes_reading(part.name for part in self.parts if part.shelf == "input")
+        flow = FLOWS[self.facts.run.flow]
+        return BOTH if runs_alone(flow) else frozenset({lane_of(flow)})
 
 
 class History:

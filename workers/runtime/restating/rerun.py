@@ -3,6 +3,7 @@
 import heapq
 from collections import deque
 from datetime import date, datetime, time, timedelta
+from operator import attrgetter
 from typing import NamedTuple
 
 import polars as pl
@@ -14,6 +15,7 @@ from contracts.trace import Trace
 from workers.runtime.restating.history import Entry, History
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS, Flow
+from workers.runtime.toolkit.lanes import BOTH, lane_of
 from workers.runtime.toolkit.registry import Step, steps_of
 from workers.store.balances import CARRIED
 from workers.store.draft import Booking, Part
@@ -34,6 +36,11 @@ class Due(NamedTuple):
     subject: str = ""
 
 
+class Placed(NamedTuple):
+    place: Due
+    entry: Entry
+
+
 def _due(flow: Flow, at: datetime, subject: str = "") -> Due:
     if flow.on_rows:
         return Due(at, _ROWS, flow.rank, flow.name)
@@ -44,6 +51,17 @@ def _place_of(entry: Entry) -> Due:
     if entry.facts is None or entry.facts.run.flow.startswith("restate_"):
         return Due(entry.at or datetime.min, _ARRIVAL, 0, "")
     return _due(FLOWS[entry.facts.run.flow], entry.facts.run.due, entry.facts.run.subject)
+
+
+def _in_one_order(entries: list[Entry]) -> list[Placed]:
+    """In live mode one lane can commit ahead of the other. Merge the two by time, and keep each one's own order."""
+    reached = dict.fromkeys(BOTH, Due(datetime.min, _ARRIVAL, 0, ""))
+    placed = []
+    for entry in entries:
+        place = max(_place_of(entry), *(reached[lane] for lane in entry.lanes))
+        reached |= dict.fromkeys(entry.lanes, place)
+        placed.append(Placed(place, entry))
+    return sorted(placed, key=attrgetter("place"))
 
 
 class Rerun:
@@ -58,7 +76,7 @@ class Rerun:
         self._agenda: list[Due] = []
         self._waiting: set[Due] = set()
         self._only_if_wanted: set[Due] = set()
-        self._through = history.base
+        self._through = dict.fromkeys(BOTH, history.base)  # the last entry that each lane has followed
         runs = (entry.facts.run for entry in history.entries if entry.facts)
         self._assume_funded = next(runs, books.run).assume_funded
         for entry in history.entries:
@@ -70,10 +88,10 @@ class Rerun:
     def run(self) -> None:
         """Take the part's runs and the journal's other entries in the order of their times."""
         self._plan()
-        journal = deque(self._history.entries)
+        journal = deque(_in_one_order(self._history.entries))
         while journal or self._agenda:
-            if journal and (not self._agenda or _place_of(journal[0]) <= self._agenda[0]):
-                self._follow(journal.popleft())
+            if journal and (not self._agenda or journal[0].place <= self._agenda[0]):
+                self._follow(journal.popleft().entry)
             else:
                 self._run(heapq.heappop(self._agenda))
 
@@ -116,7 +134,7 @@ class Rerun:
 
     def _follow(self, entry: Entry) -> None:
         """Take a final step's results as they were. A step of this part inside a final run is done again."""
-        self._through = entry.seq
+        self._through |= dict.fromkeys(entry.lanes, entry.seq)
         facts = entry.facts
         if facts and not entry.is_restatement:
             self._assume_funded = facts.run.assume_funded
@@ -146,7 +164,7 @@ class Rerun:
             due=at,
             subject=subject,
             since=-1,  # a backdated row counts as taken in by entry 0
-            through=self._through if through is None else through,
+            through=self._through[lane_of(FLOWS[flow])] if through is None else through,
             start=self._books.run.start,
             assume_funded=self._assume_funded,
         )
