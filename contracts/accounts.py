@@ -42,6 +42,7 @@ def _unbounded(name: str, books: tuple[str, ...], owner: str, meaning: str) -> s
 OUTSIDE = _unbounded("outside", _EVERY_BOOK, "the outside world", "Where deposits come from and payments go.")
 FUNDS = _held("funds", DAY_BOOKS, "a participant", "The day's funding that has not been used.")
 PROCEEDS = _held("proceeds", (SECURITIES, FX, REGISTER), "a participant", "Received, and not yet paid out.")
+KEPT = _held("kept", (SECURITIES,), "a participant", "Received in CAVALI's first process, and kept for the second.")
 BLOCKED = _held("blocked", (SECURITIES, REGISTER), "a participant", "Securities held against a debt to the fund.")
 FUND_COVER = _held(
     "fund_cover", (SECURITIES,), "a participant", "Cash that the fund put into a cycle for it.", Bound.NOT_ABOVE_ZERO
@@ -52,6 +53,7 @@ THROUGH_REGISTER = _unbounded(
 PRICE_DIFFERENCE = _unbounded(
     "price_difference", (SECURITIES,), "a participant", "What it is owed, or owes, after a forced execution."
 )
+PENALTIES = _unbounded("penalties", (SECURITIES,), "the house", "Billed for withdrawals from the first process.")
 ADJUSTMENTS = _unbounded("adjustments", _EVERY_BOOK, "a participant", "What it is owed, or owes, after a correction.")
 WRITTEN_OFF = _unbounded("written_off", _EVERY_BOOK, "the house", "Debts that were waived or written off.")
 IN_TRANSIT = _unbounded("in_transit", _EVERY_BOOK, "the house", "An adjustment that another book's cycle has settled.")

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from fnmatch import fnmatch
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -21,6 +22,7 @@ MARKETS: dict[str, dict[str, Any]] = {
     "CR": {"currency": "CRC", "timezone": "America/Costa_Rica", "holidays": "CR"},
 }
 FIXED = ("market", "currency", "timezone")  # stored rows would change their meaning with these
+_IN_ORDER = ("securities.cut_off", "cavali.second_cut_off")
 
 
 class Feed(BaseModel):
@@ -68,6 +70,7 @@ class Configuration(BaseModel):
     weekend: list[str] = ["sat", "sun"]
     holidays: str | list[date]
     extra_holidays: list[date] = []
+    procedure: Literal["plain", "cavali"] = "plain"  # of the securities cycle
     withdrawal: Literal["rule", "optimal"] = "rule"
     language: Literal["en", "es"] = "en"  # of what is shown; the books hold English
     unlisted_codes: Literal["learn", "reject"] = "learn"  # participants and instruments that no reference file lists
@@ -144,6 +147,20 @@ class Configuration(BaseModel):
         for name, value in flat.items():
             parameter_named(name).read_override(value)
         return flat
+
+    @model_validator(mode="after")
+    def _processes_in_order(self) -> Self:
+        if self.procedure == "cavali":
+            given = (
+                parameter_named(name).read_override(self.parameters[name])
+                for name in _IN_ORDER
+                if name in self.parameters
+            )
+            for day in {date.min, *(since or date.min for dated in given for since, _ in dated)}:
+                for earlier, later in pairwise(_IN_ORDER):
+                    if self.setting(later, day).value <= self.setting(earlier, day).value:
+                        raise UsageError(f"parameter {later} must be later than {earlier}")
+        return self
 
     @cached_property
     def calendar(self) -> Calendar:

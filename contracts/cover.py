@@ -10,7 +10,10 @@ from contracts import accounts
 from contracts.messages import Message
 
 SECURITIES_CYCLE = "securities_cycle"
-# The order of its steps. The second and the fourth are the fund's.
+SECOND_PROCESS = "securities_second_process"  # under CAVALI's procedure; the flow above is then the first
+PROCESSES = (SECURITIES_CYCLE, SECOND_PROCESS)
+EXCHANGE, REGULATOR = "BVL", "SMV"  # as notices address them
+# The order of the steps of either. The second and the fourth are the fund's.
 FIND_SHORTFALLS, RESERVE_COVER, SETTLE, CHARGE, NOTIFY = 10, 20, 30, 40, 50
 SECURITIES_BOOK, BLOCKED, FUND_COVER = accounts.SECURITIES, accounts.BLOCKED, accounts.FUND_COVER
 
@@ -42,3 +45,7 @@ class CoverDrawn(Message):
 def difference_id(trade: Mapping[str, Any]) -> str:
     """The id, among the open adjustments, of what is owed after a trade's forced execution."""
     return f"{trade['trade_date']:%Y%m%d}/{trade['trade_id']}"
+
+
+def process_of(flow: str) -> int:
+    return 2 if flow == SECOND_PROCESS else 1

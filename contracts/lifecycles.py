@@ -46,7 +46,8 @@ TRADE = Lifecycle(
     "Trades in securities",
     "trade_states",
     {
-        "pending": {"settle": "settled", "withdraw": "withdrawn", "cancel": "cancelled"},
+        "pending": {"settle": "settled", "put_off": "second_process", "withdraw": "withdrawn", "cancel": "cancelled"},
+        "second_process": {"settle": "settled", "withdraw": "withdrawn", "cancel": "cancelled"},
         "withdrawn": {
             "settle_gross": "settled_gross",
             "execute": "executed",

@@ -65,7 +65,7 @@ def _deposit(books: Context, row: Row, asset: str, amount: Any, service: str) ->
 def _funding_gap(books: Context, row: Row) -> Line:
     text = f"{row['participant']} is short of {show_amount(row['shortfall'], row['asset'])} for the securities cycle."
     form = _deposit(books, row, row["asset"], row["shortfall"], "securities")
-    return Line(books.moment("securities.cut_off", row["settlement_date"]), text, form)
+    return Line(row["cut_off"], text, form)
 
 
 def _currency_call(books: Context, row: Row) -> Line:

@@ -15,7 +15,7 @@ from contracts.access import Caller
 from contracts.reports import Report
 from contracts.reports.fx import FX_FAILED_TRADES
 from contracts.reports.general import ATTENTION, NOTICES
-from contracts.reports.securities import WITHDRAWALS
+from contracts.reports.securities import HAS_FAILED, WITHDRAWALS
 from contracts.wording import plural
 from workers.runtime.engine.scheduler import coming
 from workers.runtime.engine.status import Entry, timetable
@@ -67,7 +67,7 @@ def _verdict(disclosure: Disclosure, gaps: list[Gaps], work: list[Work], entries
     """It speaks only of what the caller may see: whoever cannot see who is short is not told that nobody is."""
     books, caller = disclosure.books, disclosure.caller
     short = {participant for each in gaps for participant in each.participants}
-    withdrawn = disclosure.rows(WITHDRAWALS, books.stored(WITHDRAWALS, books.today))
+    withdrawn = disclosure.rows(WITHDRAWALS, books.stored(WITHDRAWALS, books.today).filter(HAS_FAILED))
     failed = disclosure.rows(FX_FAILED_TRADES, books.stored(FX_FAILED_TRADES, books.today))
     pressing = sum(each.count for each in work if each.due.date() <= books.today)
     cut_offs = [each for each in entries if each.flow.service in ("securities", "fx") and each.due.time() != DAY_END]

@@ -8,9 +8,12 @@ from typing import Any
 import polars as pl
 
 from api.iso20022.documents import Draft, Tree, fitted, house, party, signed
-from api.iso20022.positions import Position, Securities, cycles, nets
-from contracts.reports.securities import FAILED_TRADES, WITHDRAWALS
+from api.iso20022.positions import Position, Securities, cycles, nets, processes
+from contracts.kinds.trading import TRADE_KEY
+from contracts.lifecycles import TRADE
+from contracts.reports.securities import FAILED_TRADES, HAS_FAILED, WITHDRAWALS
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.settlement_day import pieces_due, put_off
 
 Trade = Mapping[str, Any]
 _GROSS = "settled_gross"
@@ -23,8 +26,8 @@ def _on(day: date | None) -> Tree | None:
     return {"Dt": {"Dt": day}} if day else None
 
 
-def _net_id(day: date, net: Position) -> str:
-    return f"NET-{day:%Y%m%d}-{net.participant}-{net.instrument}-{net.currency}"
+def _net_id(day: date, net: Position, process: int = 1) -> str:
+    return f"NET{'2' if process == 2 else ''}-{day:%Y%m%d}-{net.participant}-{net.instrument}-{net.currency}"
 
 
 def net_positions(books: Context, day: date | None, participant: str | None) -> Iterator[Draft]:
@@ -69,7 +72,10 @@ def _sides(trades: pl.DataFrame, participant: str | None) -> Iterator[tuple[str,
 
 
 def statuses(books: Context, day: date | None, participant: str | None) -> Iterator[Draft]:
-    """Pending for each net of an open cycle; failing or cancelled for each side of a withdrawn trade."""
+    """Pending for each net of a process still to run, and for each side of a trade that has passed to the second.
+
+    Failing or cancelled for each side of a failed trade.
+    """
     securities = Securities(books)
 
     def advice(id: str, position: Position, due: date, status: Tree, trade: Trade) -> Draft:
@@ -88,28 +94,45 @@ def statuses(books: Context, day: date | None, participant: str | None) -> Itera
         ids = {"AcctOwnrTxId": "NONREF", "AcctSvcrTxId": fitted(id)}
         return Draft(id, position.participant, {"SctiesSttlmTxStsAdvc": {"TxId": ids, **status, "TxDtls": details}})
 
-    for due, closed, then in cycles(books, day):
-        if not closed:
+    for due, number, has_run, then in processes(books, day):
+        if not has_run:
             pending = {"SttlmSts": {"Pdg": {"Rsn": {"Cd": {"Cd": "FUTU"}}}}}
-            yield from (advice(_net_id(due, net), net, due, pending, {}) for net in nets(then, due, participant))
+            for net in nets(then, due, participant, process=number):
+                yield advice(_net_id(due, net, number), net, due, pending, {})
+            for id, position, trade in _sides(_still_put_off(books, due), participant) if number == 2 else ():
+                yield advice(id, position, due, {"SttlmSts": {"Pdg": _shortage(position, trade)}}, trade)
             continue
-        key = ["trade_date", "trade_id"]
+        left = books.stored(WITHDRAWALS, due).filter(HAS_FAILED, pl.col("process").fill_null(1) == number)
         failed = books.stored(FAILED_TRADES, due).filter(pl.col("status") != _GROSS)
-        failed = failed.join(books.stored(WITHDRAWALS, due).select(*key, "short_asset"), on=key, maintain_order="left")
+        failed = failed.join(left.select(*TRADE_KEY, "short_asset"), on=TRADE_KEY, maintain_order="left")
         for id, position, trade in _sides(failed, participant):
             yield advice(id, position, due, _status(position, trade), trade)
 
 
+def _still_put_off(books: Context, day: date) -> pl.DataFrame:
+    """The trades that left the first process, as they stand now, with who was short of what."""
+    withdrawn = put_off(books, day).select(*TRADE_KEY, "short_participant", "short_asset")
+    pieces = [piece.join(withdrawn, on=TRADE_KEY) for piece in pieces_due(books, day)] if withdrawn.height else []
+    return pl.concat(pieces).sort(TRADE_KEY) if pieces else withdrawn
+
+
+def _shortage(position: Position, trade: Trade) -> Tree:
+    code = _FAILING[trade["short_participant"] == position.participant, trade["short_asset"] == position.currency]
+    return {"Rsn": {"Cd": {"Cd": code}}}
+
+
 def _status(position: Position, trade: Trade) -> Tree:
-    if trade["status"] != "withdrawn":
+    if trade["status"] in TRADE.ends:
         reason = {"Cd": {"Cd": _CANCELLED.get(trade["status"], "OTHR")}, "AddtlRsnInf": trade["status"]}
         return {"PrcgSts": {"Canc": {"Rsn": reason}}}
-    code = _FAILING[trade["short_participant"] == position.participant, trade["short_asset"] == position.currency]
-    return {"SttlmSts": {"Flng": {"Rsn": {"Cd": {"Cd": code}}}}}
+    failing = _shortage(position, trade)
+    if trade["status"] != "withdrawn":
+        failing = {"Rsn": {**failing["Rsn"], "AddtlRsnInf": trade["status"]}}
+    return {"SttlmSts": {"Flng": failing}}
 
 
 def confirmations(books: Context, day: date | None, participant: str | None) -> Iterator[Draft]:
-    """Each net that settled in a cycle, and each side of a trade that settled gross, on the day that it did."""
+    """Each net that settled in a process, and each side of a trade that settled gross, on the day that it did."""
     securities = Securities(books)
 
     def confirmation(id: str, position: Position, settled_on: date, trade: Trade) -> Draft:
@@ -135,9 +158,9 @@ def confirmations(books: Context, day: date | None, participant: str | None) -> 
         }
         return Draft(id, position.participant, {"SctiesSttlmTxConf": body})
 
-    for due, closed, then in cycles(books, day):
-        for net in nets(then, due, participant, settled=True) if closed else ():
-            yield confirmation(_net_id(due, net), net, due, {})
+    for due, number, has_run, then in processes(books, day):
+        for net in nets(then, due, participant, settled=True, process=number) if has_run else ():
+            yield confirmation(_net_id(due, net, number), net, due, {})
     for id, position, trade in _sides(books.stored(FAILED_TRADES).filter(status=_GROSS), participant):
         if day in (None, trade["resolved_at"].date()):
             yield confirmation(id, position, trade["resolved_at"].date(), trade)

@@ -102,6 +102,7 @@ TRADES = Kind(
         "date_given": pl.Boolean(),
         "lot_size": pl.Int64(),  # for a share on the lot list; quantity and price are stored per share all the same
         "fraction_code": pl.String(),  # the code that it traded under, if not the regular one
+        "process": pl.Int8(),  # 2 for a trade that goes straight to CAVALI's second process
     },
     not_compared=(
         "settlement_date",
@@ -112,6 +113,7 @@ TRADES = Kind(
         "date_given",
         "lot_size",
         "fraction_code",
+        "process",
     ),
     aliases=("operaciones",),
     amending=Amending(

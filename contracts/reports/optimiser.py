@@ -3,7 +3,7 @@
 from contracts.columns import Column, Type
 from contracts.reports import Report
 from contracts.reports.general import CURRENCY, PARTICIPANT
-from contracts.reports.securities import SETTLEMENT_DATE, TRADE_DATE, TRADE_ID
+from contracts.reports.securities import PROCESS, SETTLEMENT_DATE, TRADE_DATE, TRADE_ID
 
 OPTIMISED_CYCLES = Report(
     "optimised_cycles",
@@ -12,13 +12,14 @@ OPTIMISED_CYCLES = Report(
     (
         SETTLEMENT_DATE,
         Column("value", Type.MONEY, "Of all the cycle's trades, in the market's currency."),
-        Column("by_rule", Type.MONEY, "What withdrawal by trade order would have taken out."),
+        Column("by_rule", Type.MONEY, "What the procedure's own rule would have taken out."),
         Column("withdrawn", Type.MONEY),
         Column("bound", Type.MONEY, "The least, if trades settled in part; empty if time ran out.", optional=True),
         Column("gap", Type.NUMBER, "From the bound, in percent of the value.", optional=True, places=4),
         Column("unconverted", Type.TEXT, "Currencies counted one for one, for lack of a rate.", optional=True),
+        PROCESS,
     ),
-    key=("settlement_date",),
+    key=("settlement_date", "process"),
     spanish="ciclos optimizados",
 )
 

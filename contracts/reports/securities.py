@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from contracts.columns import Column, Type
 from contracts.reports import Report
 from contracts.reports.general import ASSET, AT, CURRENCY, DATE, INSTRUMENT, PARTICIPANT
@@ -15,6 +17,9 @@ _NET = Column("net", Type.MONEY, "Positive for what is received.")
 _TERMS = (INSTRUMENT, BUYER, SELLER, Column("quantity", Type.WHOLE), CURRENCY, Column("amount", Type.MONEY))
 _CAUSE = Column("cause", Type.CHOICE, "`default`, or `knock_on` if it was short only through others' withdrawals.")
 _SIDES = ("buyer", "seller")
+PROCESS = Column("process", Type.WHOLE, "1, or 2 for CAVALI's second process.", optional=True)
+FIRST_SETTLED, PUT_OFF = "first_settled", "second_process"  # a cycle's status, and a withdrawal's outcome
+HAS_FAILED = pl.col("outcome").ne_missing(PUT_OFF)  # of a row of withdrawals
 
 OBLIGATIONS = Report(
     "obligations",
@@ -43,7 +48,7 @@ CYCLES = Report(
     (
         SETTLEMENT_DATE,
         CURRENCY,
-        Column("status", Type.CHOICE, "`pending` or `closed`."),
+        Column("status", Type.CHOICE, "`pending` or `closed`; `first_settled` between CAVALI's two processes."),
         Column("trades", Type.WHOLE),
         Column("gross", Type.MONEY, "The trades' amounts."),
         Column("net", Type.MONEY, "What the net payers owe."),
@@ -58,8 +63,16 @@ SHORTFALLS = Report(
     "shortfalls",
     "Who was short of what, in each round of withdrawal.",
     "securities",
-    (SETTLEMENT_DATE, Column("round", Type.WHOLE), PARTICIPANT, ASSET, Column("shortfall", Type.MONEY), _CAUSE),
-    key=("settlement_date", "round", "participant", "asset"),
+    (
+        SETTLEMENT_DATE,
+        Column("round", Type.WHOLE),
+        PARTICIPANT,
+        ASSET,
+        Column("shortfall", Type.MONEY),
+        _CAUSE,
+        PROCESS,
+    ),
+    key=("settlement_date", "process", "round", "participant", "asset"),
     spanish="faltantes",
     owners=("participant",),
 )
@@ -77,8 +90,16 @@ WITHDRAWALS = Report(
         Column("short_participant", Type.PARTICIPANT, "Whose shortfall took it out."),
         Column("short_asset", Type.ASSET),
         replace(_CAUSE, about=f"{_CAUSE.about} `not_deliverable` for a bond that does not exist that day."),
+        PROCESS,
+        Column(
+            "criterion",
+            Type.CHOICE,
+            "What took it: `chosen`, `harmless`, `reference_table`, `price_rose`, `newest` or `optimiser`.",
+            optional=True,
+        ),
+        Column("outcome", Type.CHOICE, "`failed`, or `second_process` if it has another chance.", optional=True),
     ),
-    key=("settlement_date", "trade_id", "trade_date"),
+    key=("settlement_date", "trade_id", "trade_date", "process"),
     spanish="retiros",
     owners=_SIDES,
     masked=(*_SIDES, "short_participant"),
@@ -113,12 +134,13 @@ CASH_COVER = Report(
         PARTICIPANT,
         CURRENCY,
         Column("paid", Type.MONEY),
-        Column("cash", Type.MONEY, "Its own cash, assumed funding included."),
+        Column("cash", Type.MONEY, "Its own cash, with kept proceeds and assumed funding."),
         Column("credit_line", Type.MONEY),
         Column("deposit", Type.MONEY),
         Column("fund", Type.MONEY),
+        PROCESS,
     ),
-    key=("settlement_date", "participant", "currency"),
+    key=("settlement_date", "participant", "currency", "process"),
     spanish="cobertura de fondos",
     owners=("participant",),
 )
@@ -127,7 +149,15 @@ COVERED_TRADES = Report(
     "covered_trades",
     "Purchases that the settlement fund paid for. Their securities are blocked until it is repaid.",
     "securities",
-    (SETTLEMENT_DATE, TRADE_ID, TRADE_DATE, *_TERMS, Column("blocked", Type.WHOLE, "The quantity held back.")),
+    (
+        SETTLEMENT_DATE,
+        TRADE_ID,
+        TRADE_DATE,
+        *_TERMS,
+        Column("blocked", Type.WHOLE, "The quantity held back."),
+        Column("time", Type.TIME, "Of the trade.", optional=True),
+        PROCESS,
+    ),
     key=("settlement_date", "trade_id", "trade_date"),
     spanish="operaciones cubiertas",
     owners=("buyer",),
@@ -212,6 +242,7 @@ FUNDING_GAPS = Report(
         Column("owed", Type.MONEY, "Its net obligation."),
         Column("funded", Type.MONEY, "Unused funding in time for the cut-off, or free in the register."),
         Column("shortfall", Type.MONEY),
+        Column("cut_off", Type.MOMENT),
     ),
     key=("settlement_date", "participant", "asset"),
     spanish="fondos pendientes",

@@ -8,7 +8,7 @@ import polars as pl
 from contracts import accounts
 from contracts.accounts import CYCLE_SETTLED, GROSS_SETTLED, ISSUER, REGISTER, REVERSED, SECURITIES
 from contracts.custody import BID_KEY, STRIP_CODE
-from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import cents, currencies, money
 from contracts.reports import auctions, bonds, collateral, fund, fx, securities
 from workers.fund.settlement.steps.treasury import Movement
@@ -16,8 +16,10 @@ from workers.netting.currencies import bilateral
 from workers.netting.currencies.steps.day import settled_trades
 from workers.netting.securities.multilateral import HOLDING, NETTED, legs_of, merged, net_positions, partial_sums
 from workers.netting.securities.steps.delivery import settlements_in
+from workers.netting.securities.steps.process import FIRST_SETTLED_SUMS
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.register import BROUGHT_IN, IssueSeen
+from workers.runtime.toolkit.settlement_day import pieces_settled, processes_run
 from workers.store.snapshot import Snapshot
 from workers.valuation.margins.positions import POSITION, DefaultedContract, position_key
 from workers.valuation.margins.steps.trust import Trust
@@ -42,9 +44,12 @@ def deliveries_have_their_payments(books: Context) -> Iterator[str]:
     """What each settlement posted is both sides of exactly the trades that it settled."""
     posted = books.ledger.postings(SECURITIES).with_columns(settlement_date=_DAY)
     cycles = books.snapshot.parts("report", securities.CYCLES.name)
+    firsts = books.snapshot.parts("state", FIRST_SETTLED_SUMS)
     owed = [posted.select("settlement_date", *HOLDING, "amount").clear()]
-    for day in books.stored(securities.CYCLES).filter(status="closed")["settlement_date"].unique().sort():
-        owed.append(_nets_of_cycle(books, day, cycles[str(day)].seq))
+    for day in map(date.fromisoformat, cycles):
+        for process in processes_run(books, day):
+            written = firsts.get(str(day), cycles[str(day)]) if process == 1 else cycles[str(day)]
+            owed.append(_nets_of_process(books, day, process, written.seq))
     for which, has, due in _apart(posted.filter(memo=CYCLE_SETTLED), pl.concat(owed), ["settlement_date", *HOLDING]):
         yield f"the cycle moved {has} for {which}, and its settled trades come to {due}"
 
@@ -60,20 +65,18 @@ def deliveries_have_their_payments(books: Context) -> Iterator[str]:
         yield f"award {reference} has a delivery without its payment"
 
 
-def _nets_of_cycle(books: Context, day: date, seq: int) -> pl.DataFrame:
-    """From the trades as they stood when it closed."""
-    then = Context(Snapshot(books.snapshot.database, seq), books.now)
-    withdrawn = then.stored(securities.WITHDRAWALS, day)
-    sums = merged([])
-    for piece in then.pieces(TRADES, [*TRADE_KEY, *NETTED] if withdrawn.height else NETTED, due=day):
-        settled = piece.join(withdrawn, on=TRADE_KEY, how="anti") if withdrawn.height else piece
-        sums = merged([sums, partial_sums(settled)])
+def _nets_of_process(books: Context, day: date, process: int, seq: int) -> pl.DataFrame:
+    """From the trades as they stood when it ran."""
+    then, sums = Context(Snapshot(books.snapshot.database, seq), books.now), merged([])
+    for piece in pieces_settled(then, day, process, NETTED):
+        sums = merged([sums, partial_sums(piece)])
     return net_positions(sums).rename({"net": "amount"})
 
 
 def trades_settle_at_most_once(books: Context) -> Iterator[str]:
     """Each trade is in exactly one state, and the ledger has moved it only if that state says so."""
     failed, withdrawn = books.stored(securities.FAILED_TRADES), books.stored(securities.WITHDRAWALS)
+    withdrawn = withdrawn.filter(securities.HAS_FAILED)
     for which, states, times in _apart(
         failed.with_columns(amount=1), withdrawn.unique(TRADE_KEY).with_columns(amount=1), TRADE_KEY
     ):

@@ -14,11 +14,12 @@ from contracts.errors import UsageError
 from contracts.money import MONEY_DTYPE
 from contracts.parameters import parameter_named
 from contracts.reports import Report
+from contracts.reports.cavali import WITHDRAWAL_PENALTIES
 from contracts.reports.collateral import MARGIN_CALLS, MARGIN_TESTS, MARGIN_TOTALS
 from contracts.reports.fund import FUND_SHARES, FUND_USES
 from contracts.reports.fx import FX_CYCLES, FX_FAILED_TRADES
 from contracts.reports.optimiser import OPTIMISED_CYCLES
-from contracts.reports.securities import CYCLES, SHORTFALLS, WITHDRAWALS
+from contracts.reports.securities import CYCLES, HAS_FAILED, SHORTFALLS, WITHDRAWALS
 from workers.audit.rehearsal import EVERY_PRICE, Day, Scenario
 from workers.ingest.intake.learning import KnownCodes
 from workers.runtime.toolkit.context import Context
@@ -41,7 +42,10 @@ class Drill(NamedTuple):
 def latest_day(books: Context) -> date:
     """The last day on which a cycle closed or margins were tested; else the first cycle still to come."""
     cycles = books.stored(CYCLES)
-    run = [*cycles.filter(status="closed")["settlement_date"], *books.stored(FX_CYCLES)["settlement_date"]]
+    run = [
+        *cycles.filter(pl.col("status") != "pending")["settlement_date"],
+        *books.stored(FX_CYCLES)["settlement_date"],
+    ]
     found: date | None = max([*run, *books.stored(MARGIN_TOTALS)["date"]], default=None)
     if not (found := found or min(cycles["settlement_date"], default=None)):
         raise UsageError("these books have no cycle and no margin test to rehearse")
@@ -70,7 +74,7 @@ def drill(day: Day, scenario: Scenario, optimise: bool = True) -> Drill:
     sides = {"actual": _Outcome(day.actual(), day.date), "drill": _Outcome(day.rehearse(scenario), day.date)}
     actual, rehearsed = sides.values()
     optimised = rehearsed
-    if optimise and rehearsed.of(WITHDRAWALS).height and rehearsed.of(OPTIMISED_CYCLES).is_empty():
+    if optimise and rehearsed.failed().height and rehearsed.of(OPTIMISED_CYCLES).is_empty():
         optimal = day.rehearse(scenario.model_copy(update={"withdrawal": "optimal"}))
         sides["optimised"] = optimised = _Outcome(optimal, day.date)
     summary = _side_by_side({name: side.measures() for name, side in sides.items()}, ["measure", "currency"])
@@ -82,8 +86,8 @@ def drill(day: Day, scenario: Scenario, optimise: bool = True) -> Drill:
     calls = _side_by_side(
         {name: side.calls() for name, side in pair.items()}, ["product", "contract", "participant", "currency"]
     )
-    was_withdrawn = actual.of(WITHDRAWALS).select("trade_date", "trade_id", actual=True)
-    withdrawals = rehearsed.of(WITHDRAWALS).join(
+    was_withdrawn = actual.failed().select("trade_date", "trade_id", actual=True)
+    withdrawals = rehearsed.failed().join(
         was_withdrawn, on=["trade_date", "trade_id"], how="left", maintain_order="left"
     )
     return Drill(
@@ -98,7 +102,7 @@ def drill(day: Day, scenario: Scenario, optimise: bool = True) -> Drill:
         withdrawals.with_columns(pl.col("actual").fill_null(False)),
         calls.sort("call_drill", "contract", descending=[True, False]),
         optimised.of(OPTIMISED_CYCLES),
-        optimised.of(WITHDRAWALS).join(optimised.of(OPTIMISED_CYCLES), on="settlement_date", how="semi"),
+        optimised.failed().join(optimised.of(OPTIMISED_CYCLES), on="settlement_date", how="semi"),
     )
 
 
@@ -120,6 +124,10 @@ class _Outcome:
     def of(self, report: Report) -> pl.DataFrame:
         return self._books.stored(report, first=self._day, last=self._day)
 
+    def failed(self) -> pl.DataFrame:
+        """The withdrawals from the day's last process."""
+        return self.of(WITHDRAWALS).filter(HAS_FAILED)
+
     def calls(self) -> pl.DataFrame:
         repos = self.of(MARGIN_CALLS).with_columns(product=pl.lit("repo"), contract="repo_id", participant="borrower")
         columns = ("product", "contract", "participant", "currency", "call")
@@ -133,12 +141,14 @@ class _Outcome:
             totals = dict(rows.group_by("currency").agg(pl.col(column).sum()).iter_rows())
             return ((measure, code, totals.get(code, 0)) for code in sorted({*totals, *codes}))
 
-        cycles, withdrawn, calls = self.of(CYCLES), self.of(WITHDRAWALS), self.calls()
+        cycles, withdrawn, calls = self.of(CYCLES), self.failed(), self.calls()
         codes, short = {self._books.config.currency, *cycles["currency"]}, self.of(SHORTFALLS)
         defaulters = set(short.filter(cause="default")["participant"])
         rows = [
             *sums("Value settled", cycles.with_columns(settled=pl.col("gross") - pl.col("withdrawn")), "settled"),
             *sums("Value withdrawn", withdrawn, "amount"),
+            ("Trades passed to the second process", None, self.of(WITHDRAWALS).height - withdrawn.height),
+            *sums("Penalties", self.of(WITHDRAWAL_PENALTIES), "penalty"),
             ("Trades withdrawn", None, withdrawn.height),
             ("Of those, knock-ons", None, withdrawn.filter(cause="knock_on").height),
             ("Rounds", None, max(withdrawn["round"], default=0)),
@@ -153,7 +163,7 @@ class _Outcome:
         return pl.DataFrame([(*key, Decimal(figure)) for *key, figure in rows], _MEASURE, orient="row")
 
     def participants(self) -> pl.DataFrame:
-        withdrawn = self.of(WITHDRAWALS)
+        withdrawn = self.failed()
         figures = [
             *(withdrawn.select("currency", participant=side, lost="amount") for side in ("buyer", "seller")),
             self.of(FUND_USES).select("participant", "currency", "covered"),

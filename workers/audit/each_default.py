@@ -9,17 +9,18 @@ from itertools import combinations
 
 import polars as pl
 
-from contracts.cover import SECURITIES_CYCLE, CashAmount, CashShortfalls, CoverDrawn, CoverGranted
+from contracts.cover import PROCESSES, CashAmount, CashShortfalls, CoverDrawn, CoverGranted
 from contracts.errors import UsageError
 from contracts.messages import Message
-from contracts.money import MONEY_DTYPE, round_half_up
-from contracts.reports.securities import OBLIGATIONS, WITHDRAWALS
+from contracts.money import MONEY_DTYPE, ZERO, round_half_up
+from contracts.reports.securities import HAS_FAILED, OBLIGATIONS, WITHDRAWALS
 from workers.audit.drill import check_scenario
 from workers.audit.rehearsal import Day, Scenario
 from workers.runtime.toolkit.context import Context
 from workers.store.database import Database
 
 PAIRED = 5  # the worst single defaults, of which every pair is tried
+_Cash = dict[tuple[str, str], Decimal]  # by participant and currency
 
 
 class Trial(Message):
@@ -51,18 +52,25 @@ def _day(database: Database, day: date, through: int) -> Day:
 
 
 def run_trial(database: Database, trial: Trial) -> TrialResult:
-    failing = trial.scenario.failing
-    books = _day(database, trial.day, trial.through).rehearse(trial.scenario, [SECURITIES_CYCLE])
-    short = (books.received(CashShortfalls) or CashShortfalls()).shortfalls
-    grants, draws = (books.received(CoverGranted) or CoverGranted()).grants, books.received(CoverDrawn) or CoverDrawn()
-    short, grants = ([each for each in amounts if each.participant in failing] for amounts in (short, grants))
-    withdrawn, exchange = books.stored(WITHDRAWALS, trial.day), _Exchange(books)
+    failing, day = trial.scenario.failing, _day(database, trial.day, trial.through)
+    books = day.rehearse(trial.scenario, PROCESSES)
+    short, granted, drawn, is_covered = _Cash(), _Cash(), _Cash(), True
+    for run in map(str, day.process_runs):  # what a later process asks comes on top of what an earlier one drew
+        asked = _cash((books.recall(CashShortfalls, run) or CashShortfalls()).shortfalls, failing)
+        grants = _cash((books.recall(CoverGranted, run) or CoverGranted()).grants, failing)
+        for most, amounts in ((short, asked), (granted, grants)):
+            for holding, amount in amounts.items():
+                most[holding] = max(most.get(holding, ZERO), drawn.get(holding, ZERO) + amount)
+        for holding, amount in _cash((books.recall(CoverDrawn, run) or CoverDrawn()).draws).items():
+            drawn[holding] = drawn.get(holding, ZERO) + amount
+        is_covered &= asked == grants
+    withdrawn, exchange = books.stored(WITHDRAWALS, trial.day).filter(HAS_FAILED), _Exchange(books)
     return TrialResult(
         failing=failing,
         shortfall=exchange.total(_pairs(short)),
-        granted=exchange.total(_pairs(grants)),
-        covered=all(each in grants for each in short),
-        fund_used=exchange.total(_pairs(draws.draws)),
+        granted=exchange.total(_pairs(granted)),
+        covered=is_covered,
+        fund_used=exchange.total(_pairs(drawn)),
         withdrawn=exchange.total(withdrawn.group_by("currency").agg(pl.col("amount").sum()).rows()),
         trades=withdrawn.height,
         knock_ons=withdrawn.filter(cause="knock_on").height,
@@ -70,8 +78,14 @@ def run_trial(database: Database, trial: Trial) -> TrialResult:
     )
 
 
-def _pairs(amounts: Iterable[CashAmount]) -> list[tuple[str, Decimal]]:
-    return [(each.currency, each.amount) for each in amounts]
+def _cash(amounts: Iterable[CashAmount], only: Sequence[str] | None = None) -> _Cash:
+    return {
+        (each.participant, each.currency): each.amount for each in amounts if only is None or each.participant in only
+    }
+
+
+def _pairs(amounts: _Cash) -> list[tuple[str, Decimal]]:
+    return [(currency, amount) for (_, currency), amount in amounts.items()]
 
 
 class _Exchange:

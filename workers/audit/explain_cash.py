@@ -1,11 +1,13 @@
 """Accounts of the figures that follow from other reports and the day's funding: gaps, shortfalls and cash cover."""
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
+from contracts.accounts import CYCLE_SETTLED, KEPT
 from contracts.cover import SECURITIES_BOOK
 from contracts.kinds.trading import FUNDING
 from contracts.money import ZERO, show_amount
@@ -13,6 +15,7 @@ from contracts.reports.fund import FUND_USES
 from contracts.reports.securities import CASH_COVER, FUNDING_GAPS, OBLIGATIONS, SHORTFALLS, WITHDRAWALS
 from contracts.wording import plural
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.settlement_day import CUT_OFFS
 
 Row = Mapping[str, Any]
 _SOURCES = {
@@ -27,6 +30,12 @@ def _total(rows: pl.DataFrame, column: str) -> Decimal:
     return Decimal(rows.select(pl.col(column).sum()).item() or ZERO)
 
 
+def _process(books: Context, row: Row) -> int:
+    if "cut_off" in row:
+        return 1 if row["cut_off"] == books.moment(CUT_OFFS[1], row["settlement_date"]) else 2
+    return int(row["process"] or 1)
+
+
 def _say_obligation(books: Context, row: Row, asset: str) -> None:
     who, day = row["participant"], row["settlement_date"]
     net = _total(books.stored(OBLIGATIONS, day).filter(participant=who, asset=asset), "net")
@@ -34,11 +43,24 @@ def _say_obligation(books: Context, row: Row, asset: str) -> None:
         books.trace.say(f"In the cycle of {day}, {who} owes {show_amount(-net, asset)} net.")
     else:
         books.trace.say(f"In the cycle of {day}, {who} was to receive {show_amount(net, asset)} net.")
+    if _process(books, row) == 2:
+        _say_first_process(books, who, asset, day)
+
+
+def _say_first_process(books: Context, who: str, asset: str, day: date) -> None:
+    posted = books.ledger.postings(SECURITIES_BOOK, day, day).filter(participant=who, asset=asset)
+    posted = posted.filter(at=books.moment(CUT_OFFS[1], day))
+    moved, kept = _total(posted.filter(memo=CYCLE_SETTLED), "amount"), _total(posted.filter(account=KEPT), "amount")
+    if moved < 0:
+        books.trace.say(f"In the first process, {who} delivered {show_amount(-moved, asset)}.")
+    elif moved:
+        received, stayed = show_amount(moved, asset), show_amount(kept, asset)
+        books.trace.say(f"In the first process, {who} received {received}, of which {stayed} was kept for the second.")
 
 
 def _say_funding(books: Context, row: Row, asset: str) -> None:
     who, day = row["participant"], row["settlement_date"]
-    cut_off = books.moment("securities.cut_off", day)
+    cut_off = books.moment(CUT_OFFS[_process(books, row)], day)
     funding = books.rows(FUNDING, first=day, last=day).filter(service=SECURITIES_BOOK, participant=who, asset=asset)
     in_time, late = funding.filter(pl.col("effective") <= cut_off), funding.filter(pl.col("effective") > cut_off)
     funded = show_amount(_total(in_time, "amount"), asset)
@@ -64,9 +86,12 @@ def explain_shortfall(books: Context, row: Row) -> None:
     _say_obligation(books, row, asset)
     _say_funding(books, row, asset)
     uses = books.stored(FUND_USES).filter(date=day, participant=who, currency=asset, purpose="net_balance")
+    uses = uses.filter(pl.col("use_id").str.ends_with("/2") == (_process(books, row) == 2))
     if _total(uses, "granted"):
         trace.say(f"The settlement fund granted {who} {show_amount(_total(uses, 'granted'), asset)}.")
-    earlier = books.stored(WITHDRAWALS, day).filter(pl.col("round") < row["round"])
+    earlier = books.stored(WITHDRAWALS, day).filter(
+        pl.col("round") < row["round"], pl.col("process").fill_null(1) == _process(books, row)
+    )
     is_cash = pl.col("currency") == asset
     earlier = earlier.filter(is_cash | (pl.col("instrument") == asset)).with_columns(
         moved=pl.when(is_cash).then("amount").otherwise("quantity"),

@@ -11,7 +11,7 @@ from sqlmodel import col, select
 
 from contracts.amending import Restatable
 from contracts.configuration import Configuration
-from contracts.cover import SECURITIES_CYCLE
+from contracts.cover import PROCESSES
 from contracts.errors import UsageError
 from contracts.kinds import Kind
 from contracts.kinds.fund import FUND_EVENTS
@@ -21,7 +21,7 @@ from contracts.messages import RunFacts, StepFacts
 from contracts.money import NUMBER_DTYPE, NUMBER_SCALE, currencies, divide_half_up, scaled, unscaled
 from contracts.reports.collateral import VALUATIONS
 from contracts.reports.fx import FX_CALLS
-from contracts.reports.securities import CYCLES
+from contracts.reports.securities import CYCLES, FIRST_SETTLED
 from workers.audit.rerun import facts_of
 from workers.runtime.engine.clock import books_now
 from workers.runtime.engine.execution import context_for, perform
@@ -29,6 +29,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS
 from workers.runtime.toolkit.past import restatement_flow
 from workers.runtime.toolkit.registry import steps_of
+from workers.runtime.toolkit.settlement_day import CUT_OFFS, processes_on, processes_run, status_of
 from workers.store.balances import CARRIED
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.database import Database
@@ -59,24 +60,30 @@ class Day:
             timed = session.exec(select(Journal).where(dated, Journal.seq <= self.latest.snapshot.seq)).all()
             steps = {entry.seq: facts for entry in timed if isinstance(facts := facts_of(entry), StepFacts)}
         self._steps = {seq: facts for seq, facts in sorted(steps.items()) if _is_by_the_clock(facts)}
-        self.is_pending = "pending" in self.latest.stored(CYCLES, day)["status"]
+        self.is_pending = status_of(self.latest, day) in ("pending", FIRST_SETTLED)
         if self.is_pending:
             self._steps |= enumerate(self._coming_cycle(), self.latest.snapshot.seq + 1)
         if not self._steps:
             raise UsageError(f"nothing has run on {day}, and no securities cycle is due then")
 
     def _coming_cycle(self) -> Iterator[StepFacts]:
-        """Whoever has sent no funding yet is taken to have all that it needs."""
-        books, due = self.latest, self.latest.moment("securities.cut_off", self.date)
-        run = RunFacts(
-            run_id=0,
-            flow=SECURITIES_CYCLE,
-            due=due,
-            through=books.snapshot.seq,
-            start=books.run.start,
-            assume_funded=True,
-        )
-        return (StepFacts(run=run, step=step.name) for step in steps_of(SECURITIES_CYCLE))
+        """The processes that have yet to run. Whoever has sent no funding yet is taken to have all that it needs."""
+        books = self.latest
+        for number in range(len(processes_run(books, self.date)) + 1, processes_on(books, self.date) + 1):
+            run = RunFacts(
+                run_id=1 - number,
+                flow=PROCESSES[number - 1],
+                due=books.moment(CUT_OFFS[number], self.date),
+                through=books.snapshot.seq,
+                start=books.run.start,
+                assume_funded=True,
+            )
+            yield from (StepFacts(run=run, step=step.name) for step in steps_of(run.flow))
+
+    @property
+    def process_runs(self) -> list[int]:
+        """The ids of the runs of the day's securities processes, in order."""
+        return list(dict.fromkeys(facts.run.run_id for facts in self._steps.values() if facts.run.flow in PROCESSES))
 
     def actual(self) -> Context:
         """The books after the day's last step."""

@@ -13,6 +13,7 @@ from contracts.wording import plural
 from workers.netting.securities.multilateral import HOLDING, legs_of, partial_sums
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import deposits_today
+from workers.runtime.toolkit.settlement_day import CUT_OFFS, STRAIGHT_TO_SECOND, is_among, pieces_due
 
 Row = Mapping[str, Any]
 _SHOWN = [
@@ -30,12 +31,13 @@ _SHOWN = [
 ]
 
 
-def explain_position(books: Context, row: Row, withdrawn: pl.DataFrame | None = None) -> None:
+def explain_position(books: Context, row: Row, withdrawn: pl.DataFrame | None = None, only_first: bool = False) -> None:
     who, asset, day = row["participant"], row["asset"], row["settlement_date"]
     mine = ((pl.col("buyer") == who) | (pl.col("seller") == who)) & (
         (pl.col("instrument") == asset) | (pl.col("currency") == asset)
     )
-    pieces = [piece.filter(mine) for piece in books.pieces(TRADES, due=day, future=True)]
+    mine &= ~STRAIGHT_TO_SECOND if only_first else True
+    pieces = [piece.filter(mine) for piece in pieces_due(books, day)]
     if not pieces:
         return
     trades = pl.concat(pieces)
@@ -59,9 +61,17 @@ def explain_position(books: Context, row: Row, withdrawn: pl.DataFrame | None = 
 
 
 def explain_withdrawal(
-    books: Context, row: Row, withdrawn: pl.DataFrame, shortfalls: pl.DataFrame, positions: pl.DataFrame
+    books: Context,
+    row: Row,
+    withdrawn: pl.DataFrame,
+    shortfalls: pl.DataFrame,
+    positions: pl.DataFrame,
+    process: int | None = None,
 ) -> None:
-    """Follow the trade back, round by round, to the participant that was short at the cut-off."""
+    """Follow the trade back, round by round, to the participant that was short at the cut-off.
+
+    `process` is given under CAVALI's procedure, where a cash shortfall may wait some rounds for those in securities.
+    """
     trace, chain, steps = books.trace, [], []
     found = withdrawn.filter(trade_id=row["trade_id"], trade_date=row["trade_date"])
     if found.is_empty():
@@ -75,15 +85,21 @@ def explain_withdrawal(
         text = (
             f"In round {round}, {who} was short of {show_amount(short, asset)}, so its trade {trade['trade_id']} left."
         )
-        lost = legs.filter(pl.col("round") == round - 1, pl.col("amount") > 0, participant=who, asset=asset)
+        lost = legs.filter(pl.col("round") < round, pl.col("amount") > 0, participant=who, asset=asset)
+        earlier = shortfalls.filter(pl.col("round") < round, participant=who, asset=asset)
+        is_first_default = trade["cause"] == "default" and earlier.is_empty()
+        lost = lost.clear() if is_first_default else lost.filter(pl.col("round") == pl.max("round"))
         cause = lost.sort("amount", "trade_id", descending=True).head(1)
         if cause.height:
             total = show_amount(lost.select(pl.col("amount").sum()).item(), asset)
-            text += f" Round {round - 1} had cost it {total}, with trade {cause['trade_id'][0]} the largest part."
+            before, largest = cause.select("round", "trade_id").row(0)
+            text += f" Round {before} had cost it {total}, with trade {largest} the largest part."
         steps.append(text)
         found = withdrawn.join(cause, on=["trade_id", "trade_date"], how="semi")
     first = positions.filter(participant=who, asset=asset).sort("slack").row(0, named=True)
     owed, funded, granted = (show_amount(from_cents(abs(first[name])), asset) for name in ("net", "funded", "granted"))
+    if process:
+        trace.say(f"This is process {process} of the day's two.")
     if first["granted"]:
         trace.say(
             f"The first defaulter is {who}: it owed {owed} net and had funded {funded}, and the fund granted {granted}."
@@ -92,14 +108,15 @@ def explain_withdrawal(
         trace.say(f"The first defaulter is {who}: it owed {owed} net and had funded {funded}.")
     for text in reversed(steps):
         trace.say(text)
-    books.parameter("securities.cut_off")
-    trades = books.rows(TRADES, due=books.today, future=True).join(
-        pl.concat(chain), on=["trade_id", "trade_date"], how="semi"
-    )
+    books.parameter(CUT_OFFS[process or 1])
+    trades = pl.concat(piece.filter(is_among(piece, pl.concat(chain))) for piece in pieces_due(books, books.today))
     trace.inputs("The trades in this chain", trades.select(_SHOWN))
     funding = deposits_today(books, SECURITIES_BOOK, future=True).filter(participant=who, asset=asset)
     trace.inputs(f"Funding of {who} that day", funding.select("file", "line", "at", *HOLDING, "amount", "source"))
-    trace.reading("Whoever is short loses its newest trades that deliver the asset, until they make up the shortfall.")
+    if process is None:
+        trace.reading(
+            "Whoever is short loses its newest trades that deliver the asset, until they make up the shortfall."
+        )
 
 
 def explain_bulletin(books: Context, row: Row) -> None:

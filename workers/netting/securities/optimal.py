@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from workers.netting.optimiser.solver import Effort, Flags, Integers, Programme, Solution, least_loss
+from workers.netting.securities.criteria import CRITERIA
 from workers.netting.securities.withdrawal import UNLIMITED, Deliveries, Withdrawn, described, withdraw
 
 _PASSES = 20
@@ -54,13 +55,17 @@ class _Greedy:
         return leaving
 
 
+def _without(cycle: Deliveries, leaving: Flags) -> Deliveries:
+    legs = np.repeat(~leaving, 2)
+    rest = {name: getattr(cycle, name)[legs] for name in ("payer", "payee", "amount")}
+    return replace(cycle, **rest, slack=cycle.slack_without(np.flatnonzero(leaving)))
+
+
 def _completed(cycle: Deliveries, leaving: Flags) -> Flags:
     """With the rule applied to whatever shortfall that choice leaves."""
     if nobody_is_short(cycle, leaving):
         return leaving
-    staying, legs = np.flatnonzero(~leaving), np.repeat(~leaving, 2)
-    rest = {name: getattr(cycle, name)[legs] for name in ("payer", "payee", "amount")}
-    more = withdraw(replace(cycle, **rest, slack=cycle.slack_without(np.flatnonzero(leaving))))
+    staying, more = np.flatnonzero(~leaving), withdraw(_without(cycle, leaving))
     completed = leaving.copy()
     completed[staying[more.trades["index"].to_numpy()]] = True
     return completed
@@ -105,12 +110,24 @@ def optimise(cycle: Deliveries, values: Integers, by_rule: Flags, effort: Effort
     return least_loss(programme, by_rule, effort)
 
 
-def attributed(cycle: Deliveries, leaving: Flags) -> Withdrawn:
+def optimise_the_rest(cycle: Deliveries, values: Integers, by_rule: Flags, chosen: Flags, effort: Effort) -> Solution:
+    """The same, where the trades that their participants have `chosen` to lose leave in any case."""
+    rest, leaving = _without(cycle, chosen) if chosen.any() else cycle, chosen.copy()
+    if (rest.slack >= 0).all():
+        return Solution(leaving, int(values[chosen].sum()))
+    leaving[~chosen], bound = optimise(rest, values[~chosen], by_rule[~chosen], effort)
+    return Solution(leaving, None if bound is None else bound + int(values[chosen].sum()))
+
+
+def attributed(cycle: Deliveries, leaving: Flags, chosen: Flags | None = None) -> Withdrawn:
     """As one round. A trade is put down to a defaulter that delivers in it, else to the side that could not now."""
     legs, slack = np.flatnonzero(np.repeat(leaving, 2)), cycle.slack_without(np.flatnonzero(leaving))
     able = slack[cycle.payer[legs]] >= cycle.amount[legs]
     legs = legs[np.argsort(able, kind="stable")]
+    why = np.full(len(legs), CRITERIA.index("optimiser"))
+    if chosen is not None:
+        why[chosen[legs // 2]] = CRITERIA.index("chosen")
     short = np.flatnonzero(cycle.slack < 0)
-    marks = pl.DataFrame({"index": legs // 2, "position": cycle.payer[legs]}).with_columns(round=1)
+    marks = pl.DataFrame({"index": legs // 2, "position": cycle.payer[legs], "criterion": why}).with_columns(round=1)
     shortfalls = pl.DataFrame({"position": short, "shortfall": -cycle.slack[short]}).with_columns(round=1)
     return described(cycle, [marks], [shortfalls])

@@ -17,8 +17,9 @@ from contracts.custody import STRIP_CODE, own_holder
 from contracts.kinds.bonds import BOND_CALLS, HOLDINGS, TRADE_HOLDERS
 from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY, TRADES
 from contracts.money import MONEY_DTYPE, cents, money
-from contracts.reports.securities import CYCLES, FAILED_TRADES
+from contracts.reports.securities import FAILED_TRADES
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.settlement_day import pieces_due, pieces_settled, processes_run
 from workers.store.snapshot import stack
 
 HELD_BY = ["participant", "holder", "asset"]
@@ -65,16 +66,14 @@ def immovable(books: Context) -> dict[str, str]:
 
 
 def settled_today(books: Context, chosen: pl.Expr, columns: list[str]) -> pl.DataFrame:
-    """The chosen trades, as they stand now, that have settled today: in the cycle if it has closed, or gross."""
+    """The chosen trades, as they stand now, that have settled today: in a process that has run, or gross."""
     frames, day = [], books.today
-    if "closed" in books.stored(CYCLES, day)["status"]:
-        failed = books.stored(FAILED_TRADES, day)
-        due = books.pieces(TRADES, columns, due=day, future=True)
-        frames += [piece.filter(chosen).join(failed, on=TRADE_KEY, how="anti") for piece in due]
+    for process in processes_run(books, day):
+        frames += [piece.filter(chosen).select(columns) for piece in pieces_settled(books, day, process, columns)]
     if books.has_rows(RESOLUTIONS, last=day):
         gross = books.stored(FAILED_TRADES).filter(pl.col("resolved_at").dt.date() == day, status="settled_gross")
         for due_on in sorted(gross["settlement_date"].unique()):
-            due = books.pieces(TRADES, columns, due=due_on, future=True)
+            due = pieces_due(books, due_on, columns)
             frames += [piece.filter(chosen).join(gross, on=TRADE_KEY, how="semi") for piece in due]
     return stack(frames, TRADES.schema, columns)
 

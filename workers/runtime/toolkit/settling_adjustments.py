@@ -58,26 +58,26 @@ def _clear(books: Context, debt: Debt, amount: Decimal, memo: str, against: Acco
         books.ledger.transfer(debt.book, memo, account, against, debt.asset, sign * amount, reference)
 
 
-def set_off_in_cycle(books: Context) -> None:
+def set_off_in_cycle(books: Context, accounts: tuple[str, ...] = (PROCEEDS, FUNDS)) -> None:
     """Take what waits to be netted from its debtor's proceeds and unused funds. Any rest waits for the next cycle."""
     waiting = books.recall_all(ToBeNetted)
     still_open = set()
     for book in sorted({each.book for each in waiting.values()}):
         for debt in open_debts(books, book):
-            if debt.id in waiting and _set_off(books, debt) < debt.amount:
+            if debt.id in waiting and _set_off(books, debt, accounts) < debt.amount:
                 still_open.add(debt.id)
     for id in waiting.keys() - still_open:
         books.forget(ToBeNetted, id)
 
 
-def _set_off(books: Context, debt: Debt) -> Decimal:
+def _set_off(books: Context, debt: Debt, accounts: tuple[str, ...]) -> Decimal:
     ledger, transit = books.ledger, Account(IN_TRANSIT)
     collected = ZERO if debt.debtor else debt.amount
     if debt.debtor:
         held = dict(
             ledger.balances(SECURITIES).filter(participant=debt.debtor, asset=debt.asset)["account", "balance"].rows()
         )
-        for account in (PROCEEDS, FUNDS):
+        for account in accounts:
             part = min(debt.amount - collected, max(held.get(account, ZERO), ZERO))
             ledger.transfer(SECURITIES, SET_OFF, Account(account, debt.debtor), transit, debt.asset, part, debt.id)
             collected += part

@@ -1,5 +1,7 @@
 """Keeps the register from day to day: opening balances, and the trades that settle in it (1.6, 1.18)."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from contracts.accounts import ADJUSTMENTS, CUSTODY, OPENING_BALANCE, REGISTER, TRADE_SETTLED
@@ -37,7 +39,7 @@ def _has_settled_gross(books: Context) -> bool:
 OPENING = Flow(
     "custody_opening", REGISTER, "Opening custody balances", on_rows=(HOLDINGS,), rank=40, restated=_RESTATED
 )
-# A settlement moves the register itself. These two follow it for what a correction has changed since.
+# A settlement moves the register itself. These follow it for what a correction has changed since.
 AFTER_CYCLE = Flow(
     "custody_after_cycle",
     REGISTER,
@@ -48,6 +50,7 @@ AFTER_CYCLE = Flow(
     rank=60,
     restated=_RESTATED,
 )
+AFTER_SECOND = replace(AFTER_CYCLE, name="custody_after_second_process", at="cavali.second_cut_off")
 AFTER_GROSS = Flow(
     "custody_after_gross",
     REGISTER,
@@ -113,6 +116,7 @@ def check_trade_holder(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame
 
 
 @step(AFTER_CYCLE)
+@step(AFTER_SECOND)
 def follow_the_cycle(books: Context) -> None:
     _follow_settlements(books)
 

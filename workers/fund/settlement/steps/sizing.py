@@ -13,7 +13,7 @@ from contracts.kinds.fund import FAILS, PRICE_ADJUSTMENTS
 from contracts.money import plain, round_half_up, show_amount
 from contracts.reports import Report
 from contracts.reports.fund import FUND_FILINGS, FUND_PROJECTION, FUND_SIZE, FUND_VOLATILITY
-from contracts.reports.securities import COVERED_TRADES, SETTLED_TURNOVER, WITHDRAWALS
+from contracts.reports.securities import COVERED_TRADES, HAS_FAILED, SETTLED_TURNOVER, WITHDRAWALS
 from workers.fund.periods import has_published, is_first_of_month, some_of, whole_months_before, with_home_rate
 from workers.fund.settlement.projection import Outlook, rate_needed
 from workers.fund.settlement.size import Size, size
@@ -78,9 +78,8 @@ def check_price_adjustments(books: IntakeContext, rows: pl.DataFrame) -> pl.Data
 def _fails(books: Context, first: date, last: date) -> pl.DataFrame:
     """Per date and instrument: `value` in the home currency, empty if a rate is missing, and `excluded`."""
     columns = ["instrument", "currency", "amount"]
-    own = pl.concat(
-        books.published(each, first=first, last=last).select(*columns, date="settlement_date") for each in _OWN_FAILS
-    )
+    withdrawn, covered = (books.published(each, first=first, last=last) for each in _OWN_FAILS)
+    own = pl.concat(each.select(*columns, date="settlement_date") for each in (withdrawn.filter(HAS_FAILED), covered))
     own = own.group_by(*_KEY, "currency").agg(pl.col("amount").sum())
     loaded = books.rows(FAILS, [*_KEY, "currency", "amount", "excluded", "file", "line"], first=first, last=last)
     loaded = loaded.with_columns(pl.col("currency").fill_null(books.config.currency))

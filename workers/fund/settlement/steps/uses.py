@@ -133,6 +133,7 @@ def _open(fund: Treasury, request: Request, loans: list[Loan], in_cycle: bool) -
     )
     if in_cycle:
         covered = books.published(COVERED_TRADES, books.today).filter(buyer=participant, currency=currency)
+        covered = covered.filter(pl.col("process").fill_null(1) == cover.process_of(books.run.flow))
         blocked = covered.group_by("instrument").agg(pl.col("blocked").sum()).filter(pl.col("blocked") > 0)
         use.blocked = dict(sorted(blocked.iter_rows()))
     if loans:
@@ -174,10 +175,14 @@ def _shortfalls(books: Context) -> list[Request]:
     if not short or not (has_accounts(books) or has_drawn):
         return []
     claims = sorted(Claim(each.participant, each.currency, each.amount) for each in short)
-    return [Request(f"{books.today}/{each.participant}/{each.currency}", "net_balance", each) for each in claims]
+    ending = "/2" if books.run.flow == cover.SECOND_PROCESS else ""
+    return [
+        Request(f"{books.today}/{each.participant}/{each.currency}{ending}", "net_balance", each) for each in claims
+    ]
 
 
 @step(cover.SECURITIES_CYCLE, cover.RESERVE_COVER)
+@step(cover.SECOND_PROCESS, cover.RESERVE_COVER)
 def reserve_cover(books: Context) -> None:
     """The grant stays reserved because no other run of the fund starts until this cycle has ended."""
     if requests := _shortfalls(books):
@@ -186,6 +191,7 @@ def reserve_cover(books: Context) -> None:
 
 
 @step(cover.SECURITIES_CYCLE, cover.CHARGE, restated=Restatable.FUND)
+@step(cover.SECOND_PROCESS, cover.CHARGE, restated=Restatable.FUND)
 def charge_and_contribute(books: Context) -> None:
     fund = Treasury(books)
     if requests := _shortfalls(books):

@@ -11,7 +11,7 @@ from contracts.reports.securities import FAILED_TRADES
 from workers.netting.flows import NETTING
 from workers.netting.securities.multilateral import cash_turnover, legs_of, partial_sums
 from workers.netting.securities.steps.delivery import add_turnover
-from workers.netting.securities.steps.obligations import first_open_day
+from workers.netting.securities.steps.obligations import first_open_day, left_by_first_process
 from workers.netting.securities.steps.resolutions import execution_of_corrected, update_failed
 from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.context import Context
@@ -23,7 +23,11 @@ _TERMS = ("instrument", "buyer", "seller", "quantity", "currency", "amount")
 @step(NETTING, 50)
 def adjust_closed_cycles(books: Context) -> None:
     closed = pl.col("settlement_date").is_between(books.run.start or date.min, first_open_day(books), closed="left")
-    old = books.replaced_rows(TRADES).filter(closed, ~TRADES.is_cancelled())
+    replaced = books.replaced_rows(TRADES)
+    if replaced.is_empty():
+        return
+    settled_in_first, _ = left_by_first_process(books, replaced)
+    old = replaced.filter(closed | settled_in_first, ~TRADES.is_cancelled())
     if old.is_empty():
         return
     new = books.new_rows(TRADES).join(old, on=TRADE_KEY, how="semi")

@@ -7,15 +7,17 @@ from contracts.accounts import (
     CYCLE_SETTLED,
     FUNDS,
     GROSS_SETTLED,
+    KEPT,
     PROCEEDS,
     REGISTER,
     SECURITIES,
     THROUGH_REGISTER,
     TRADE_SETTLED,
 )
-from contracts.money import cents, money
+from contracts.money import cents, currencies, money
 from contracts.reports.securities import SETTLED_TURNOVER, SETTLEMENTS
 from workers.netting.securities.multilateral import HOLDING
+from workers.netting.securities.steps.positions import kept_balances
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import assume
 from workers.runtime.toolkit.register import Register
@@ -37,6 +39,7 @@ def deliver_against_payment(
     registered = pl.col("asset").is_in(held["asset"].unique().implode())
     legs = nets.select(*HOLDING, amount="net")
     delivered = legs.filter(pl.col("amount") < 0, ~registered).with_columns(-pl.col("amount"))
+    delivered = _less_what_was_kept(books, delivered)
     assume(books, SECURITIES, delivered.join(assumed, on=HOLDING, how="semi"))
     account = pl.when(registered).then(pl.lit(THROUGH_REGISTER)).when(pl.col("amount") < 0).then(pl.lit(FUNDS))
     named = {"reference": pl.lit(reference, pl.String)}
@@ -44,6 +47,29 @@ def deliver_against_payment(
     if held.height:
         Register(books).prepare_delivery(SECURITIES, held.filter(pl.col("amount") < 0).with_columns(-pl.col("amount")))
         books.ledger.post(REGISTER, TRADE_SETTLED, held.with_columns(account=pl.lit(CUSTODY), **named))
+
+
+def _less_what_was_kept(books: Context, delivered: pl.DataFrame) -> pl.DataFrame:
+    """What the first process kept for a participant is spent before its funding. Returns what is left to deliver."""
+    kept = kept_balances(books).rename({"amount": "kept"})
+    if kept.is_empty():
+        return delivered
+    both = delivered.join(kept, on=HOLDING, how="left", maintain_order="left")
+    both = both.with_columns(kept=pl.min_horizontal("amount", pl.col("kept").fill_null(0)))
+    books.ledger.move(SECURITIES, "kept proceeds used", KEPT, FUNDS, both.select(*HOLDING, amount="kept"))
+    return both.select(*HOLDING, pl.col("amount") - pl.col("kept"))
+
+
+def keep_for_second_process(books: Context) -> None:
+    """Securities stay, and the cash of whoever has asked for that (Cap. VII, art. 7, 3.1.1 d)."""
+    keepers = books.participants().filter("keeps_proceeds")["participant"]
+    stays = ~pl.col("asset").is_in(sorted(currencies())) | pl.col("participant").is_in(keepers.implode())
+    received = books.ledger.balances(SECURITIES).filter(stays, account=PROCEEDS).select(*HOLDING, amount="balance")
+    books.ledger.move(SECURITIES, "proceeds kept for the second process", PROCEEDS, KEPT, received)
+
+
+def release_what_was_kept(books: Context) -> None:
+    books.ledger.move(SECURITIES, "kept proceeds released", KEPT, PROCEEDS, kept_balances(books))
 
 
 def settlements_in(postings: pl.DataFrame) -> pl.DataFrame:

@@ -1,24 +1,39 @@
 """Before the cut-off: who is still short, and by how much."""
 
+from datetime import date
+
 import polars as pl
 
 from contracts.money import money
-from contracts.reports.securities import CYCLES, FUNDING_GAPS
+from contracts.reports.securities import CYCLES, FIRST_SETTLED, FUNDING_GAPS
 from workers.netting.securities.multilateral import HOLDING
-from workers.netting.securities.steps.obligations import sums_due
 from workers.netting.securities.steps.positions import positions_at_cut_off, without_immovable
+from workers.netting.securities.steps.process import Process
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import view
+from workers.runtime.toolkit.settlement_day import CUT_OFFS, status_of
+
+
+def _next_process(books: Context, day: date) -> Process:
+    """As it would find the books at its cut-off."""
+
+    def at_cut_off(number: int) -> Process:
+        return Process(Context(books.snapshot, books.moment(CUT_OFFS[number], day), books.run), number)
+
+    first = at_cut_off(1)
+    is_over = status_of(books, day) == FIRST_SETTLED or first.sums.is_empty()
+    return at_cut_off(2) if first.is_one_of_two and is_over else first
 
 
 @view(FUNDING_GAPS)
 def funding_gaps(books: Context) -> pl.DataFrame:
     """The positions that the next cut-off would find, if nothing more came."""
-    days = books.published(CYCLES, first=books.today).filter(status="pending")["settlement_date"].sort()
+    days = books.published(CYCLES, first=books.today).filter(pl.col("status") != "closed")["settlement_date"].sort()
     if days.is_empty():
         return FUNDING_GAPS.conform([])
-    at_cut_off = Context(books.snapshot, books.moment("securities.cut_off", days[0]), books.run)
-    sums, _ = without_immovable(at_cut_off, sums_due(at_cut_off, days[0]))
-    short = positions_at_cut_off(at_cut_off, sums, []).filter(pl.col("slack") < 0)
+    process = _next_process(books, days[0])
+    sums, _ = without_immovable(process)
+    short = positions_at_cut_off(process.books, sums, [], process).filter(pl.col("slack") < 0)
     gaps = short.group_by(HOLDING).agg(owed=-pl.sum("net"), funded=pl.sum("funded"), shortfall=-pl.sum("slack"))
-    return gaps.with_columns(money("owed"), money("funded"), money("shortfall"), settlement_date=days[0])
+    amounts = (money(name) for name in ("owed", "funded", "shortfall"))
+    return gaps.with_columns(*amounts, settlement_date=days[0], cut_off=process.books.now)

@@ -1,7 +1,7 @@
 """What happens to a trade at intake: its terms are completed, and it is given a cycle that is still open."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 
 import polars as pl
 
@@ -32,6 +32,15 @@ from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import admit, prepare
+from workers.runtime.toolkit.settlement_day import (
+    is_among,
+    is_between_processes,
+    is_cavali,
+    last_cut_off,
+    own_cut_off,
+    processes_on,
+    put_off,
+)
 
 
 def with_terms(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
@@ -132,32 +141,48 @@ def complete_terms(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
 
 
 def join_cycle(books: Context, trades: pl.DataFrame, not_before: pl.Expr) -> pl.DataFrame:
-    """Set settlement_date: the first business day from the due date whose cut-off is not before `not_before`.
+    """Set settlement_date: the first business day from the due date whose last cut-off is not before `not_before`.
 
-    A trade that was due before the books' first day is history, and joins no cycle.
+    A trade that was due before the books' first day is history, and joins no cycle. Set `process` too.
     """
+    trades = _on_first_open_day(books, trades, "due_date", not_before)
+    return _with_process(books, trades, not_before)
+
+
+def _on_days(days: pl.Series, function: Callable[[date], date]) -> pl.Expr:
+    return pl.col(days.name).replace_strict(days, [function(day) for day in days])
+
+
+def _on_first_open_day(books: Context, trades: pl.DataFrame, due: str, not_before: pl.Expr) -> pl.DataFrame:
     calendar, start = books.calendar, books.run.start or date.min
-
-    def on_days(days: pl.Series, function: Callable[[date], date]) -> pl.Expr:
-        return pl.col(days.name).replace_strict(days, [function(day) for day in days])
-
-    days = trades["due_date"].unique()
-    cut_offs = [books.moment("securities.cut_off", day) for day in days]
+    days = trades[due].unique()
+    cut_offs = [last_cut_off(books, day) for day in days]
     newest = trades.select(not_before.max()).item()
     if all(map(calendar.is_business_day, days)) and (newest is None or newest <= min(cut_offs)):
-        return trades.with_columns(settlement_date="due_date")
-    trades = trades.with_columns(_at=not_before).with_columns(
-        _day=pl.max_horizontal("due_date", pl.col("_at").dt.date())
-    )
+        return trades.with_columns(settlement_date=due)
+    trades = trades.with_columns(_at=not_before).with_columns(_day=pl.max_horizontal(due, pl.col("_at").dt.date()))
     days = trades["_day"].unique()
-    missed = pl.col("_at") > on_days(days, lambda day: books.moment("securities.cut_off", day))
+    missed = pl.col("_at") > _on_days(days, lambda day: last_cut_off(books, day))
     cycle = (
         pl.when(missed)
-        .then(on_days(days, lambda day: calendar.add(day, 1)))
-        .otherwise(on_days(days, calendar.following))
+        .then(_on_days(days, lambda day: calendar.add(day, 1)))
+        .otherwise(_on_days(days, calendar.following))
     )
-    history = pl.col("due_date") < start
-    return trades.with_columns(settlement_date=pl.when(history).then("due_date").otherwise(cycle)).drop("_at", "_day")
+    history = pl.col(due) < start
+    return trades.with_columns(settlement_date=pl.when(history).then(due).otherwise(cycle)).drop("_at", "_day")
+
+
+def _with_process(books: Context, trades: pl.DataFrame, not_before: pl.Expr) -> pl.DataFrame:
+    """The second takes what comes after the first, and debt traded for that same day (Cap. VII, art. 7, 3.1.2)."""
+    if not is_cavali(books) and not is_between_processes(books):
+        has_one = trades["process"].null_count() < trades.height
+        return trades.with_columns(process=pl.lit(None, pl.Int8)) if has_one else trades
+    days = trades["settlement_date"].unique()
+    two = pl.Series([day for day in days if processes_on(books, day) == 2], dtype=pl.Date)
+    has_missed_first = not_before > _on_days(days, lambda day: books.moment("securities.cut_off", day))
+    is_same_day_debt = pl.col("debt") & (pl.col("trade_date") == pl.col("settlement_date"))
+    is_second = pl.col("settlement_date").is_in(two.implode()) & (has_missed_first | is_same_day_debt)
+    return trades.with_columns(process=pl.when(is_second).then(pl.lit(2, pl.Int8)))
 
 
 @admit(TRADES)
@@ -165,22 +190,24 @@ def place_in_a_cycle(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame
     trades = join_cycle(books, trades, pl.col("effective"))
     if books.earlier.is_empty():
         return trades
-    # A new version of a trade whose cycle has closed stays in that cycle; `corrections` deals with what has moved.
+    # A new version of a trade whose process has run stays where it was; `corrections` deals with what has moved.
     earlier = books.earlier.filter(pl.col("status") != "cancelled")
-    closed = [
-        day for day in earlier["settlement_date"].unique() if books.has_passed(books.moment("securities.cut_off", day))
-    ]
-    earlier = earlier.filter(pl.col("settlement_date").is_in(pl.Series(closed, dtype=pl.Date).implode()))
-    unsettled = books.published(FAILED_TRADES).filter(pl.col("status") != "settled_gross")
-    unsettled = unsettled.select(*TRADE_KEY, unsettled=True)
-    earlier = earlier.join(unsettled, on=TRADE_KEY, how="left").select(
-        "unsettled", line="by_line", closed_on="settlement_date"
+    earlier = earlier.filter(own_cut_off(books, earlier) < (books.facts.opens or datetime.min))
+    unsettled = [books.published(FAILED_TRADES).filter(pl.col("status") != "settled_gross")]
+    if is_between_processes(books):
+        unsettled.append(put_off(books, books.today))
+    earlier = earlier.select(
+        unsettled=is_among(earlier, pl.concat(each.select(TRADE_KEY) for each in unsettled)),
+        line="by_line",
+        closed_on="settlement_date",
+        closed_in="process",
     )
     trades = trades.join(earlier, on="line", how="left", maintain_order="left")
-    settled = (pl.col("closed_on") >= (books.run.start or date.min)) & pl.col("unsettled").is_null()
+    settled = (pl.col("closed_on") >= (books.run.start or date.min)) & ~pl.col("unsettled")
     if not books.facts.options.correct:
         reason = pl.format("the trade was in the cycle of {} and has settled; --correct would reverse it", "closed_on")
         trades = refuse(trades, settled, "status", reason)
-    return trades.with_columns(settlement_date=pl.coalesce("closed_on", "settlement_date")).drop(
-        "closed_on", "unsettled"
-    )
+    return trades.with_columns(
+        settlement_date=pl.coalesce("closed_on", "settlement_date"),
+        process=pl.when(pl.col("closed_on").is_null()).then("process").otherwise("closed_in"),
+    ).drop("closed_on", "closed_in", "unsettled")

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import polars as pl
 
 from contracts import cover
-from contracts.money import show_amount
-from contracts.reports.securities import CYCLES, FAILED_TRADES, SETTLED_TURNOVER, SHORTFALLS, WITHDRAWALS
+from contracts.accounts import CYCLE_SETTLED
+from contracts.lifecycles import TRADE
+from contracts.money import currencies, show_amount
+from contracts.reports.securities import CYCLES, FAILED_TRADES, FIRST_SETTLED, SETTLED_TURNOVER, SHORTFALLS, WITHDRAWALS
 from contracts.wording import plural
+from workers.netting.securities.steps.process import Process
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import step, summary
+from workers.runtime.toolkit.settlement_day import put_off
 
 _NAMED = 5
 
@@ -19,28 +23,58 @@ def _listed(items: list[str]) -> str:
 
 
 @step(cover.SECURITIES_CYCLE, cover.NOTIFY)
+@step(cover.SECOND_PROCESS, cover.NOTIFY)
 def notify_participants(books: Context) -> None:
-    day = books.today
-    turnover = books.published(SETTLED_TURNOVER, day).group_by("participant", "currency")
-    nets = turnover.agg(net=(pl.col("sales") - pl.col("purchases")).sum()).sort("participant", "currency")
-    for participant, currencies, amounts in nets.group_by("participant").agg("currency", "net").iter_rows():
+    process = Process(books)
+    _tell_of_settlement(process)
+    _tell_of_withdrawals(process)
+    _tell_of_shortfalls(process)
+
+
+def _cash_settled(process: Process) -> pl.DataFrame:
+    """Participant, currency and net."""
+    books, day = process.books, process.day
+    if not process.is_one_of_two:
+        turnover = books.published(SETTLED_TURNOVER, day).group_by("participant", "currency")
+        return turnover.agg(net=(pl.col("sales") - pl.col("purchases")).sum())
+    moved = books.ledger.postings(cover.SECURITIES_BOOK, day, day).filter(memo=CYCLE_SETTLED, at=books.now)
+    return moved.filter(pl.col("asset").is_in(sorted(currencies()))).select(
+        "participant", currency="asset", net="amount"
+    )
+
+
+def _tell_of_settlement(process: Process) -> None:
+    day, nets = process.day, _cash_settled(process).sort("participant", "currency")
+    for participant, codes, amounts in nets.group_by("participant").agg("currency", "net").iter_rows():
         cash = (
             f"{'received' if net >= 0 else 'paid'} {show_amount(abs(net), code)}"
-            for code, net in zip(currencies, amounts, strict=True)
+            for code, net in zip(codes, amounts, strict=True)
         )
-        books.notify(participant, "settled", f"The cycle of {day} has settled. You {' and '.join(cash)}.")
+        if process.is_one_of_two:
+            text = f"Process {process.number} of {day} has settled. You {' and '.join(cash)}."
+        else:
+            text = f"The cycle of {day} has settled. You {' and '.join(cash)}."
+        process.books.notify(participant, "settled", text)
 
-    withdrawn = books.published(WITHDRAWALS, day)
+
+def _tell_of_withdrawals(process: Process) -> None:
+    books, day, withdrawn = process.books, process.day, process.published(WITHDRAWALS)
     sides = pl.concat(withdrawn.select("trade_id", participant=side) for side in ("buyer", "seller"))
     for participant, ids, count in (
         sides.group_by("participant").agg(pl.col("trade_id").head(_NAMED), pl.len()).iter_rows()
     ):
         more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
-        books.notify(
-            participant, "withdrawn", f"Your trades {', '.join(ids)}{more} were withdrawn from the cycle of {day}."
-        )
+        if process.is_last:
+            text = f"Your trades {', '.join(ids)}{more} were withdrawn from the cycle of {day}."
+        else:
+            second = books.moment("cavali.second_cut_off")
+            text = f"Your trades {', '.join(ids)}{more} pass to the second process, at {second:%H:%M on %Y-%m-%d}."
+        books.notify(participant, "withdrawn", text)
 
-    first = books.published(SHORTFALLS, day).unique(["participant", "asset"], keep="first", maintain_order=True)
+
+def _tell_of_shortfalls(process: Process) -> None:
+    books, day = process.books, process.day
+    first = process.published(SHORTFALLS).unique(["participant", "asset"], keep="first", maintain_order=True)
     defaults = []
     for participant, cause, assets, amounts in (
         first.group_by("participant", "cause", maintain_order=True).agg("asset", "shortfall").iter_rows()
@@ -73,9 +107,11 @@ def summarise_securities(books: Context) -> Iterator[tuple[str, str]]:
             f"{plural(trades, 'trade')} for {show_amount(gross, str(currency))} gross net to {net:,.2f}{saved}",
         )
     closed, pending = (cycles.filter(status=status) for status in ("closed", "pending"))
+    for day in cycles.filter(status=FIRST_SETTLED)["settlement_date"].unique().sort():
+        yield "First process", f"it has settled on {day}; trades passed to the second: {put_off(books, day).height:,}"
     if closed.height:
         trades, out = closed.select(pl.col("trades", "withdrawn_trades").sum()).row(0)
-        still = books.published(FAILED_TRADES).filter(status="withdrawn").height if out else 0
+        still = books.published(FAILED_TRADES).filter(pl.col("status").is_in(list(TRADE.moves))).height if out else 0
         lost = f"; {out:,} withdrawn, {still:,} awaiting a decision" if out else "; none withdrawn"
         count = closed["settlement_date"].n_unique()
         yield "Settled", f"{plural(trades - out, 'trade')} in {plural(count, 'cycle')}{lost}"

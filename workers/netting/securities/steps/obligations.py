@@ -11,7 +11,7 @@ from contracts.kinds.reference import INSTRUMENTS, RATES
 from contracts.kinds.trading import TRADES
 from contracts.reports.bonds import NEW_COUPONS
 from contracts.reports.lots import LOT_LIST
-from contracts.reports.securities import BULLETIN, CYCLES, LATE_TRADES, OBLIGATIONS
+from contracts.reports.securities import BULLETIN, CYCLES, FIRST_SETTLED, LATE_TRADES, OBLIGATIONS
 from contracts.wording import plural
 from workers.netting.flows import NETTING
 from workers.netting.lots.sizes import lot_sizes, size_on, uses_lots
@@ -34,42 +34,59 @@ from workers.netting.securities.multilateral import (
     summed,
 )
 from workers.netting.securities.steps.intake import TRADE_KEY, join_cycle, restated
+from workers.netting.securities.steps.process import DAY_SUMS, SECOND_SUMS, sums_between_processes
+from workers.netting.securities.steps.process import sums_due as sums_due
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import CONFIGURATION
 from workers.runtime.toolkit.intake_context import IntakeContext
 from workers.runtime.toolkit.registry import admit, step
+from workers.runtime.toolkit.settlement_day import (
+    STRAIGHT_TO_SECOND,
+    is_among,
+    is_between_processes,
+    is_cavali,
+    last_cut_off,
+    put_off,
+)
 from workers.store.draft import Booking, Part, Span
 from workers.store.snapshot import stack
 from workers.store.threads import side_by_side
 
-_SUMS, _DAY_SUMS, _QUOTES = "securities_sums", "securities_day_sums", "bulletin_sums"
+_SUMS, _QUOTES = "securities_sums", "bulletin_sums"
 _DAY_QUOTES = "bulletin_day_sums"
 _SHARD_ROWS, _MERGED_AT_ONCE = 1_200_000, 8
 _NAMED_TRADES = 10
 
 
 def first_open_day(books: Context) -> date:
-    return books.today if books.now <= books.moment("securities.cut_off") else books.today + DAY
+    return books.today if books.now <= last_cut_off(books, books.today) else books.today + DAY
 
 
 def has_sums_due(books: Context) -> bool:
-    return str(books.today) in books.snapshot.parts("state", _DAY_SUMS)
-
-
-def sums_due(books: Context, day: date) -> pl.DataFrame:
-    """The sums of every trade in the day's cycle, as they were last announced."""
-    return merged(books.recall_frames(_DAY_SUMS, day))
+    return str(books.today) in books.snapshot.parts("state", DAY_SUMS)
 
 
 def _day_sums(books: Context, day: date, fresh: list[Part]) -> pl.DataFrame:
     """New segments add to what was announced, so a feed's thousandth file costs no more than its first."""
     only_new = all(part.first_seq > books.run.since for part in fresh)
+    if not only_new and day == books.today and is_between_processes(books):
+        return sums_between_processes(books)
     parts = fresh if only_new else books.snapshot.parts("state", _SUMS).values()
     frames = books.snapshot.frames((part for part in parts if part.due_within(day, day)), PARTIAL)
     sums = sums_due(books, day) if only_new else merged([])
     while some := [frame.filter(settlement_date=day) for frame in islice(frames, _MERGED_AT_ONCE)]:
         sums = summed(pl.concat([sums, *some]))  # a frame may hold several segments' sums
     return sums
+
+
+def left_by_first_process(books: Context, trades: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+    """Between today's two processes: which of the trades the first has settled, and which it has put off."""
+    if not is_between_processes(books):
+        none = pl.repeat(False, trades.height, eager=True)
+        return none, none
+    was_in_it = trades.select((pl.col("settlement_date") == books.today) & ~STRAIGHT_TO_SECOND).to_series()
+    withdrawn = is_among(trades, put_off(books, books.today))
+    return was_in_it & ~withdrawn, was_in_it & withdrawn
 
 
 def restate_pending(books: Context) -> None:
@@ -79,11 +96,15 @@ def restate_pending(books: Context) -> None:
         if not part.due_within(open_from, date.max):
             continue
         rows = books.snapshot.load(part, TRADES.schema)
-        pending = (pl.col("settlement_date") >= open_from) & pl.col("superseded").is_null()
-        if (before := rows.filter(pending)).is_empty():
+        has_settled, is_put_off = left_by_first_process(books, rows)
+        pending = (rows["settlement_date"] >= open_from) & rows["superseded"].is_null() & ~has_settled
+        if not pending.any():
             continue
-        after = restated(books, before)
-        after = join_cycle(books, after, pl.max_horizontal("effective", pl.lit(books.now))).select(before.columns)
+        before = rows.filter(pending)
+        after = restated(books, before.with_columns(is_put_off=is_put_off.filter(pending)))
+        staying, free = after.filter("is_put_off"), after.filter(~pl.col("is_put_off"))
+        placed = join_cycle(books, free, pl.max_horizontal("effective", pl.lit(books.now))) if free.height else free
+        after = pl.concat([placed.select(before.columns), staying.select(before.columns)])
         if not after.equals(before):
             rows = pl.concat([rows.filter(~pending), after]).sort("file", "line")
             days = pl.concat([before["settlement_date"], rows["settlement_date"]]).unique().to_list()
@@ -147,11 +168,16 @@ def net_segments(books: Context) -> None:
     columns = list(dict.fromkeys([*NETTED, *QUOTED, "due_date"]))
     if uses_lots(books):
         columns.append("fraction_code")
+    with_second = books.snapshot.parts("state", SECOND_SUMS)
+    if is_cavali(books) or with_second or is_between_processes(books):
+        columns.append("process")
 
     def net(part: Part) -> None:
         trades = next(books.pieces(TRADES, columns, parts=[part]))
         due = Span(first_due=part.first_due, last_due=part.last_due)
         books.save_frame(_SUMS, part.key, partial_sums(trades), due)
+        if "process" in columns and (trades["process"].max() or part.key in with_second):
+            books.save_frame(SECOND_SUMS, part.key, partial_sums(trades.filter(STRAIGHT_TO_SECOND)), due)
         books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
         books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
 
@@ -180,9 +206,10 @@ def publish_obligations(books: Context) -> None:
     days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
     for day in sorted(day for day in days if day >= open_from):
         sums = _day_sums(books, day, fresh)
-        books.save_frame(_DAY_SUMS, day, sums)
+        books.save_frame(DAY_SUMS, day, sums)
         books.publish(OBLIGATIONS, net_positions(sums), key=day)
-        books.publish(CYCLES, cycle_totals(sums).with_columns(status=pl.lit("pending")), key=day)
+        status = FIRST_SETTLED if day == books.today and is_between_processes(books) else "pending"
+        books.publish(CYCLES, cycle_totals(sums).with_columns(status=pl.lit(status)), key=day)
     if row := books.trace.focus(OBLIGATIONS):
         explain_position(books, row)
     _announce_late(books, fresh)
