@@ -74,7 +74,7 @@ def test_it_settles_more_reports_its_distance_from_the_bound_and_explains_itself
 def test_a_replay_checks_the_stored_decision_and_does_not_solve(desk, monkeypatch):
     desk.run(toml=OPTIMAL, **DAY)
     with monkeypatch.context() as patched:
-        patched.setattr(optimal_cycle, "optimise", None)
+        patched.setattr(optimal_cycle, "optimise_the_rest", None)
         assert desk.verify().replayed
         patched.setattr(optimal_cycle, "_recorded", lambda books, trades: Solution(np.zeros(3, bool), 0))
         with pytest.raises(Difference, match="replaying"):
@@ -82,6 +82,6 @@ def test_a_replay_checks_the_stored_decision_and_does_not_solve(desk, monkeypatc
 
 
 def test_an_answer_that_leaves_somebody_short_gives_way_to_the_rule(desk, monkeypatch):
-    monkeypatch.setattr(optimal_cycle, "optimise", lambda *_: Solution(np.zeros(3, bool), 0))
+    monkeypatch.setattr(optimal_cycle, "optimise_the_rest", lambda *_: Solution(np.zeros(3, bool), 0))
     desk.run(toml=OPTIMAL, until=DUE, **DAY)
     assert desk.report("optimised_cycles", "by_rule", "withdrawn") == [("2000.00", "2000.00")]

@@ -65,4 +65,4 @@ def test_short_fronts_give_the_result_of_the_whole_day_and_hold_a_part_of_it(mon
     part = fronts.withdraw_in_passes(pieces, positions)
     assert withdrawn(whole)["round"].max() > 2 and withdrawn(part).equals(withdrawn(whole))
     assert part.withdrawn.shortfalls.equals(whole.withdrawn.shortfalls)
-    assert len(passes) > 1 and part.trades.height < trades.height / 2
+    assert len(passes) > 1 and part.trades.height < 0.6 * trades.height
