@@ -53,7 +53,7 @@ class Ownership:
         return lacking
 
     def settle(self, trades):
-        assert not self.lacking(trades)
+        assert not self.lacking(trades), self.lacking(trades)
         for (member, asset), net in nets_of(trades).items():
             if asset == "BOND":
                 self.free[member] += net

@@ -92,8 +92,8 @@ class Market(RuleBasedStateMachine):
             assert instrument == "BOND" and trade.due >= MATURITY
 
     @precondition(lambda self: self.failed)
-    @rule(pick=st.integers(0, 9), is_funded=st.booleans())
-    def settle_gross(self, pick, is_funded):
+    @rule(pick=st.integers(0, 9), is_funded=st.booleans(), trades_again=st.booleans())
+    def settle_gross(self, pick, is_funded, trades_again):
         number = list(self.failed)[pick % len(self.failed)]
         trade = self.failed[number]
         self.send(funding=self.deposits_for(trade, is_funded, is_funded), resolutions=f"{{at}},{number},settle_gross")
@@ -102,6 +102,8 @@ class Market(RuleBasedStateMachine):
         if is_settled:
             self.model.settle([self.failed.pop(number)])
         happened[f"gross settlement done: {is_settled}"] += 1
+        if trades_again:  # with no new money, so that two claims meet on one deposit
+            self.trade((trade.buyer, trade.seller), trade.instrument, trade.quantity, cash=False, securities=True)
 
     @rule(member=members, action=st.sampled_from(["pledge", "release", "strip", "reconstitute"]), quantity=amounts)
     def order(self, member, action, quantity):
