@@ -15,6 +15,8 @@ from api import language
 from api.shared.cells import shower_by_name
 from api.shared.output import figure_columns, grouped
 
+COLUMN_GAP = 3
+
 
 def console() -> Console:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 160
@@ -34,14 +36,39 @@ def show_table(rows: pl.DataFrame, numeric: Sequence[str] = (), indent: int = 0,
     from rich.padding import Padding
 
     is_translated = language.current() != "en" and not as_written
-    table, showers = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), []
-    for name in rows.columns:
-        heading = language.heading(name) if is_translated else safe(name)
-        table.add_column(heading, justify="right" if name in numeric else "left", overflow="fold")
-        showers.append(shower_by_name(name, name in numeric) if is_translated else str)
-    for row in rows.iter_rows():
-        table.add_row(*(show(safe(cell)) for show, cell in zip(showers, row, strict=True)))
-    _print(Padding(table, (0, 0, 0, indent), expand=False))
+    headings = [language.heading(name) if is_translated else safe(name) for name in rows.columns]
+    showers = [shower_by_name(name, name in numeric) if is_translated else str for name in rows.columns]
+    lines = [[show(safe(cell)) for show, cell in zip(showers, row, strict=True)] for row in rows.iter_rows()]
+    out, narrowest = console(), [_longest_word(column) for column in zip(headings, *lines, strict=True)]
+    needed = indent + sum(narrowest) + COLUMN_GAP * len(narrowest)
+    if needed > out.width and sys.stdout.isatty():
+        table = _as_records(headings, lines)
+    else:
+        out.width = max(out.width, needed)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for name, heading, width in zip(rows.columns, headings, narrowest, strict=True):
+            table.add_column(heading, justify="right" if name in numeric else "left", min_width=width, overflow="fold")
+        for line in lines:
+            table.add_row(*line)
+    with out.capture() as captured:
+        out.print(Padding(table, (0, 0, 0, indent), expand=False), crop=False)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def _longest_word(cells: Iterable[str]) -> int:
+    return max((len(word) for cell in cells for word in cell.split()), default=0)
+
+
+def _as_records(headings: list[str], lines: list[list[str]]) -> Table:
+    """A line for each cell, where the columns would not fit without cutting a figure or a word in two."""
+    table = Table(box=None, show_header=False, pad_edge=False)
+    table.add_column(style="bold")
+    table.add_column(overflow="fold")
+    for line in lines:
+        for heading, cell in zip(headings, line, strict=True):
+            table.add_row(heading, cell)
+        table.add_row()
+    return table
 
 
 def show_figures(cells: pl.DataFrame) -> None:
@@ -61,13 +88,6 @@ def show_lines(lines: Iterable[tuple[str, str]]) -> None:
         out.print(safe(text).replace("\n", "\n" + " " * (width + 2)), soft_wrap=True)
         previous = label
     sys.stdout.flush()
-
-
-def _print(renderable: object) -> None:
-    out = console()
-    with out.capture() as captured:
-        out.print(renderable)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def progress_bar() -> Progress:
