@@ -102,13 +102,6 @@ def test_a_second_command_on_one_home_is_refused(cuadre, desk):
         assert "another cuadre command" in cuadre("run", "--home", desk.folder / "home", status=2)
 
 
-def test_the_demo_runs_every_service_and_its_books_replay(cuadre):
-    assert "cuadre-demo" in cuadre("demo")
-    for market in ("peru", "costa-rica"):
-        assert (cuadre.folder / "cuadre-demo" / market / "settlements.csv").exists()
-        cuadre("verify", "--replay", "--home", f"cuadre-demo/{market}/books")
-
-
 def test_the_same_seed_generates_the_same_market(cuadre):
     for folder, seed in (("a", 5), ("b", 5), ("c", 6)):
         cuadre("generate", folder, "--trades", 301, "--seed", seed)

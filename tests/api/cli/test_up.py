@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -152,13 +153,24 @@ def test_the_demo_holds_back_its_last_day_and_nothing_that_it_sends_ahead_is_ref
     assert str(desk.books.rows(TRADES).filter(pl.col("time") > time(10))["trade_date"].max()) == "2025-09-04"
 
 
+def typed_with_curl(folder, port, key):
+    """The answers to the manual's requests."""
+    lines = re.findall(r"^curl .*", (ROOT / "docs" / "http.md").read_text(encoding="utf-8"), re.MULTILINE)
+    typed = [line.replace(":8000", f":{port}").replace("$KEY", key) + " --fail --noproxy '*'" for line in lines]
+    return [subprocess.check_output(line, shell=True, cwd=folder, text=True) for line in typed]
+
+
 def test_up_demo_replays_its_week_and_plays_the_day_of_its_default(cuadre):
     port = free_port()
     with started(cuadre, "up", "--demo", "--speed", 3600, "--home", cuadre.home, "--port", port) as up:
-        operator = client(port, announced(up)["First key"])
+        key = announced(up)["First key"]
+        operator = client(port, key)
         assert eventually(lambda: rows(operator, "withdrawals"), 150)
         eventually(lambda: any(row["file"].startswith("trades-0905-") for row in rows(operator, "files")), 150)
         assert rows(operator, "rejections") == []
+        if shutil.which("curl"):
+            receipt, obligations = typed_with_curl(write_files(cuadre.folder, {"trades": trades(trade(1))}), port, key)
+            assert '"status"' in receipt and "SAB01" in obligations
         os.killpg(up.pid, signal.SIGINT)
         assert up.wait() == 0 and group_is_empty(up)
     cuadre("verify", "--home", cuadre.home)
