@@ -27,9 +27,9 @@ Key = TypeVar("Key")
 @cache
 def currencies() -> frozenset[str]:
     """The ISO 4217 codes, and Costa Rica's indexed unit (unidades de desarrollo), which has none."""
-    import pycountry
+    import iso4217
 
-    return frozenset(currency.alpha_3 for currency in pycountry.currencies) | {"UDES"}
+    return frozenset(currency.code for currency in iso4217.Currency) | {"UDES"}
 
 
 def round_half_up(value: Exact, places: int = 2) -> Decimal:

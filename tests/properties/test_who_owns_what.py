@@ -3,7 +3,6 @@
 `LONG=N pytest tests/properties/test_who_owns_what.py -s` plays N games of 50 steps, and counts what happened.
 """
 
-import os
 import tempfile
 from collections import Counter
 from datetime import datetime, time, timedelta
@@ -16,10 +15,10 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 from tests.properties.ownership import MATURITY, MEMBERS, OPENING, Ownership, Trade
+from tests.support.command import LONG
 from tests.support.desk import Desk
 from tests.support.stories import files
 
-GAMES = int(os.environ.get("LONG", 0))
 CUT_OFF, AWARDS_SETTLE = time(13), time(16)
 SITTINGS = (time(10), time(14), time(17))  # between them: the cycle, the awards, and the close with the next payments
 members, amounts = st.sampled_from(MEMBERS), st.sampled_from([1000, 2000, 3000])
@@ -189,7 +188,7 @@ class Market(RuleBasedStateMachine):
 
 
 def test_nobody_spends_what_it_does_not_have():
-    size = {"max_examples": GAMES or 3, "stateful_step_count": 50 if GAMES else 20}
+    size = {"max_examples": LONG or 3, "stateful_step_count": 50 if LONG else 20}
     run_state_machine_as_test(Market, settings=settings(phases=[Phase.generate], **size))
     print(dict(sorted(happened.items())))
     assert happened["steps"] > 20 and happened["trades settled"] + happened["trades withdrawn"] > 0

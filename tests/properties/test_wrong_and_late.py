@@ -3,7 +3,6 @@
 Here every kind is wrong, or late, at once. `LONG=N pytest tests/properties` takes N seeds, and each kind alone too.
 """
 
-import os
 import random
 import tempfile
 from functools import cache
@@ -16,10 +15,10 @@ from contracts.kinds import all_kinds
 from contracts.reports import all_reports
 from tests.properties.markets import END, START, as_files, day_of, generate
 from tests.properties.slips import CORRECTED_UNTIL, FINAL_IF_LATE, LATE_AMONG, NOTHING_TO_CORRECT, SLIPS
+from tests.support.command import LONG
 from tests.support.desk import Desk
 from tests.support.stories import CORRECT
 
-LONG = int(os.environ.get("LONG", 0))
 MARKETS = [(country, seed) for seed in range(1, max(LONG, 1) + 1) for country in ("PE", "CR")]
 DAWN, DUSK = f"{START}T00:00", f"{END}T20:00"
 DAYS = [f"2025-09-0{day}" for day in (1, 2, 3, 4, 5, 8, 9)]

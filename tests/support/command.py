@@ -9,6 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
+LONG = int(os.environ.get("LONG", 0))  # how much further the tests that draw at random go
 URLS = ("CUADRE_DATABASE_URL", "CUADRE_REDIS_URL")
 
 

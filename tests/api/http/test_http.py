@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 
 from contracts.kinds import kind_named
+from tests.support.command import LONG
 from tests.support.live import Site
 from tests.support.rows import DUE, funding, nets, trade, trades
 from tests.workers.runtime.test_runs import drive_through_failures
@@ -103,7 +104,7 @@ def test_no_request_gives_a_server_error(site):
     schema = schemathesis.openapi.from_dict(operator.get("/openapi.json").json()).exclude(path="/ready")
     schema.app = site.app
 
-    @settings(max_examples=12)
+    @settings(max_examples=12 * max(LONG, 1))
     @given(st.data())
     def fuzz(operation, mode, data):
         case = data.draw(operation.as_strategy(generation_mode=mode))

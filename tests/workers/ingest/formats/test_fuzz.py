@@ -1,4 +1,4 @@
-"""Whatever the bytes, a file is read or refused: the readers never crash."""
+"""Whatever the bytes, a file is read or refused: the readers never crash. `LONG=N` tries N times as many."""
 
 from datetime import date, time
 
@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from contracts.kinds import all_kinds
+from tests.support.command import LONG
 from tests.support.messages import entry, report, reversal, statement, transaction
 from tests.support.workbooks import WORKBOOKS, Error, Hidden, Merged, Shown, unzipped, zipped
 from tests.workers.ingest.cells.test_spellings import SPELLINGS
@@ -56,7 +57,7 @@ def damaged(content, damages):
     return content
 
 
-@settings(max_examples=200)
+@settings(max_examples=200 * max(LONG, 1))
 @given(
     st.sampled_from(sorted(SAMPLES)),
     st.lists(st.tuples(st.integers(0, 6000), st.integers(0, 6), SPLICES), min_size=1, max_size=4),
@@ -77,7 +78,7 @@ def test_a_damaged_file_is_read_or_refused(new_intake, name, damages, part):
     assert all(reason for _, reason in intake.rejections)
 
 
-@settings(max_examples=150)
+@settings(max_examples=150 * max(LONG, 1))
 @given(st.sampled_from(sorted(all_kinds())), st.data())
 def test_each_row_of_any_kind_is_taken_or_rejected(new_intake, name, data):
     columns = all_kinds()[name].columns
