@@ -31,6 +31,12 @@ app = typer.Typer(
 )
 
 
+def exit_status(is_unfinished: bool, has_rejections: bool) -> int:
+    if is_unfinished:
+        return UNFINISHED
+    return REJECTED if has_rejections else DONE
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version

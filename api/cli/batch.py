@@ -70,7 +70,9 @@ def local_user() -> str:
 
 def run_batch(batch: Batch, crew: Crew) -> Result:
     files = gather(batch.paths)
-    if batch.paths and not files and not batch.config and not (batch.home and (batch.home / BOOKS_FILE).exists()):
+    has_books = batch.home is not None and (batch.home / BOOKS_FILE).exists()
+    has_something_to_do = files or batch.config or has_books
+    if batch.paths and not has_something_to_do:
         raise UsageError(f"there are no files in {', '.join(map(str, batch.paths))}")
     given, source = read_settings(batch.paths, batch.config)
     if batch.until not in (None, "end"):
@@ -109,7 +111,8 @@ def run_batch(batch: Batch, crew: Crew) -> Result:
         books = books_now(database)
         written = export(books, batch.out, bar)
     lines = list(run_summary(books, before))
-    if target and clock.now and target.at < clock.now and batch.until not in (None, "end"):
+    was_past_the_target = target and clock.now and target.at < clock.now
+    if was_past_the_target and batch.until not in (None, "end"):
         lines.append(("Clock", "it was already past --until, and never goes back"))
     lines.append(("Reports", f"{batch.out}: {', '.join(written) or 'none has any rows'}"))
     lines.append(("Books", str(home) if database.embedded and home else database.shown))

@@ -52,8 +52,9 @@ def preferred(accept_language: str) -> str | None:
     weights: dict[str, float] = {}
     for entry in accept_language.lower().split(","):
         parts = re.fullmatch(r"\s*([a-z]+)[\w-]*\s*(?:;\s*q\s*=\s*(\d(?:\.\d*)?)\s*)?", entry)
-        if parts and parts[1] in LANGUAGES:
-            weights[parts[1]] = max(weights.get(parts[1], 0), float(parts[2] or 1))
+        name, weight = parts.groups() if parts else ("", None)
+        if name in LANGUAGES:
+            weights[name] = max(weights.get(name, 0), float(weight or 1))
     return max((name for name in weights if weights[name] > 0), key=weights.__getitem__, default=None)
 
 

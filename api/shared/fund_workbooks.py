@@ -29,7 +29,8 @@ class Quarter:
         self.name = (name or quarter_of(self.books.today)).upper().replace("-", "")
         if not (parts := re.fullmatch(r"((?:19|20|21)\d\d)Q([1-4])", self.name)):
             raise UsageError(f"{name!r} is not a quarter such as 2025Q3")
-        self.first = date(int(parts[1]), int(parts[2]) * 3 - 2, 1)
+        year, quarter = map(int, parts.groups())
+        self.first = date(year, quarter * 3 - 2, 1)
         self.last = add_months(self.first, 3) - DAY
         if self.first > self.books.today:
             raise UsageError(f"{self.name} has not begun; the books stand at {self.books.today}")

@@ -38,7 +38,9 @@ def _locked(job: dict[str, Any]) -> duckdb.DuckDBPyConnection:
 
 def _exact(number: int, name: str, type_id: str) -> str:
     """Parquet would turn a sum of whole numbers into a float, and has no place for some of DuckDB's types."""
-    cast = "" if type_id in _KEPT_TYPES else "::DECIMAL(38, 0)" if type_id.endswith("int") else "::VARCHAR"
+    cast = ""
+    if type_id not in _KEPT_TYPES:
+        cast = "::DECIMAL(38, 0)" if type_id.endswith("int") else "::VARCHAR"
     quoted = name.replace('"', '""')
     return f'#{number}{cast} AS "{quoted}"'
 

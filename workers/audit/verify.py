@@ -118,7 +118,7 @@ def _entries(snapshot: Snapshot) -> Iterator[tuple[Journal, list[Part], Records]
         entries = session.exec(select(Journal).order_by(col(Journal.seq))).all()  # last, as the books may be growing
     if orphans := {*parts, *records} - {entry.seq for entry in entries}:
         raise Difference(f"journal entry {min(orphans)} is missing, though the books hold what it wrote")
-    intakes = (facts for entry in entries if isinstance(facts := facts_of(entry), IntakeFacts))
+    intakes = (facts for facts in map(facts_of, entries) if isinstance(facts, IntakeFacts))
     if lost := sorted(set(filter(None, taken)) - {file.file_id for facts in intakes for file in facts.files}):
         raise Difference(f"file {lost[0]} was taken in, but its journal entry is missing")
     return ((entry, parts[entry.seq], records[entry.seq]) for entry in entries if entry.seq <= snapshot.seq)

@@ -32,7 +32,7 @@ def currency_days(plan: Plan, daily: int) -> Iterator[tuple[str, pl.DataFrame]]:
         priced = trades.with_columns(money(cents("quantity")), feed=feed, amount=money(countervalue_cents()))
         positions = bilateral_positions(priced)
         payers = needs_of(positions).filter(currency=plan.config.currency).sort("needs", "participant", descending=True)
-        short = payers["participant"].head(plan.defaulters * (index == plan.days // 2))
+        short = payers["participant"].head(plan.defaulters if index == plan.days // 2 else 0)
         for number, close in zip(CYCLES, closes, strict=True):
             at = datetime.combine(day, close) + timedelta(minutes=15)
             yield "funding-fx.csv", _funding(plan, needs_of(positions.filter(feed=number)), at, short)

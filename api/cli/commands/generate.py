@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from api.cli import DONE, REJECTED, UNFINISHED, app
+from api.cli import DONE, app, exit_status
 from api.shared.moments import parse_day
 from contracts.errors import UsageError
 from contracts.wording import plural
@@ -82,6 +82,6 @@ def demo(
         console().rule(name.replace("-", " ").title(), align="left")
         show_lines(line for line in result.lines if line[0] != "Note")
         print()
-        status = max(status, UNFINISHED if result.parked else REJECTED if result.rejected else DONE)
+        status = max(status, exit_status(result.parked, result.rejected))
     tell(f"The inputs, reports and books are in {out}. Next, try:\n  cuadre report withdrawals --home {out}/peru/books")
     raise typer.Exit(status)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from api.cli import DONE, REJECTED, UNFINISHED, app, options
+from api.cli import UNFINISHED, app, exit_status, options
 from api.shared.moments import parse_day
 from contracts.errors import UsageError
 
@@ -189,8 +189,8 @@ def submit(
         time.sleep(0.1)
     receipts = [receipt_of(database, file) for file in files]
     show_lines(line for receipt in receipts for line in receipt_lines(receipt))
-    unfinished = wait and any(file.status in ("pending", "parked") for file in files)
-    raise typer.Exit(UNFINISHED if unfinished else REJECTED if any(each["rejected"] for each in receipts) else DONE)
+    is_unfinished = wait > 0 and any(file.status in ("pending", "parked") for file in files)
+    raise typer.Exit(exit_status(is_unfinished, any(each["rejected"] for each in receipts)))
 
 
 @app.command(rich_help_panel=_CLUSTER)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import DONE, REJECTED, UNFINISHED, app, options
+from api.cli import app, exit_status, options
 from api.shared.moments import parse_day
 from contracts.errors import UsageError
 from workers.runtime.engine.crew import Crew
@@ -48,7 +48,7 @@ def run(
         with close_run(batch):
             result = run_batch(batch, crew)
     show_lines(result.lines)
-    raise typer.Exit(UNFINISHED if result.parked else REJECTED if result.rejected else DONE)
+    raise typer.Exit(exit_status(result.parked, result.rejected))
 
 
 @app.command()

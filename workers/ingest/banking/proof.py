@@ -51,7 +51,8 @@ def prove(statement: Statement, pages: StatementPages) -> Proof:
     if opening and closing:
         own.balances = balance_cells(statement.account, statement.written_id, opening, movement, closing)
         own.fault = own.fault or _imbalance(opening, movement, closing)
-    if statement.page is None or statement.type != STATEMENT or statement.fault or statement.balance_error:
+    is_a_page = statement.page is not None and statement.type == STATEMENT
+    if not is_a_page or statement.fault or statement.balance_error:
         return own
     adds_up_alone = own.balances is not None and own.fault is None
     every = pages.in_order()

@@ -22,8 +22,8 @@ OTHER_DOLLARS = frozenset({"ARS", "AUD", "CAD", "CLP", "COP", "HKD", "MXN", "NZD
 
 # What may stand before or after a number's digits, in the syntax that Python and polars share.
 WORDS = r"(?:[^0-9.,()+\-\s%\ue000-\ue004][^0-9,()+\-%\ue000-\ue004]*)"
-_BEFORE = re.compile(rf"([-+(]?)\s*({WORDS})([-+(]?\s*[0-9].*)")
-_AFTER = re.compile(rf"(.*[0-9])\s*({WORDS})(\)?)")
+_BEFORE = re.compile(rf"(?P<sign>[-+(]?)\s*(?P<words>{WORDS})(?P<number>[-+(]?\s*[0-9].*)")
+_AFTER = re.compile(rf"(?P<number>.*[0-9])\s*(?P<words>{WORDS})(?P<bracket>\)?)")
 
 
 @lru_cache(maxsize=4096)
@@ -37,8 +37,8 @@ def currency_named(text: str) -> str | None:
 
 def split_currency(amount: str) -> tuple[str, str | None]:
     """`S/ 1,500.00` as `1,500.00` and `S/`. Text that names no currency stays where it is."""
-    if (found := _BEFORE.fullmatch(amount)) and currency_named(found[2]):
-        return found[1] + found[3].replace("- ", "-").replace("( ", "("), found[2].strip()
-    if (found := _AFTER.fullmatch(amount)) and currency_named(found[2]):
-        return found[1] + found[3], found[2].strip()
+    if (found := _BEFORE.fullmatch(amount)) and currency_named(found["words"]):
+        return found["sign"] + found["number"].replace("- ", "-").replace("( ", "("), found["words"].strip()
+    if (found := _AFTER.fullmatch(amount)) and currency_named(found["words"]):
+        return found["number"] + found["bracket"], found["words"].strip()
     return amount, None

@@ -91,8 +91,9 @@ def _written(text: str, month_first: bool) -> tuple[date, time | None]:
             return day, own_time
         return day, _written_time(time_text, month_first)
     if serial := _SERIAL.fullmatch(text):
-        seconds = round(Decimal(f"0.{serial[2] or 0}") * _DAY_SECONDS)
-        moment = _SERIAL_EPOCH + timedelta(days=int(serial[1]), seconds=seconds)
+        days, fraction = serial.groups()
+        seconds = round(Decimal(f"0.{fraction or 0}") * _DAY_SECONDS)
+        moment = _SERIAL_EPOCH + timedelta(days=int(days), seconds=seconds)
         return moment.date(), moment.time() if seconds else None
     if zoned := _DATE_WITH_ZONE.fullmatch(text):
         return _day(zoned[1], month_first), None

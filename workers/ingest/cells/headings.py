@@ -93,11 +93,13 @@ def _understood(heading: Heading, remark: str) -> Heading:
     if not remark:
         return heading
     if found := _DATE_PATTERN.search(remark):
-        heading = replace(heading, month_first=bool(found[1]) if found[1] or found[2] else None)
+        month_first, day_first = found.groups()
+        heading = replace(heading, month_first=bool(month_first) if month_first or day_first else None)
     rest = _TIME_PATTERN.sub(" ", _DATE_PATTERN.sub(" ", remark))
     if found := _OFFSET.search(rest):
-        sign = "+" if found[1] in (None, "+") else "-"
-        heading = replace(heading, zone=f"{sign}{int(found[2] or 0):02}:{found[3] or '00'}")
+        written_sign, hours, minutes = found.groups()
+        sign = "+" if written_sign in (None, "+") else "-"
+        heading = replace(heading, zone=f"{sign}{int(hours or 0):02}:{minutes or '00'}")
         rest = _OFFSET.sub(" ", rest)
     for scale, words in _SCALES.items():
         if words.search(rest):

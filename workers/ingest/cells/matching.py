@@ -128,7 +128,8 @@ def match_header(kind: Kind, line: int, cells: Sequence[str | None], feed: Feed,
     for column in kind.columns if feed.columns else ():
         theirs = feed.columns.get(column.name, "")
         day, plus, time = theirs.partition(" + ")
-        if plus and column.type is Type.MOMENT and fold(day) in places and fold(time) in places:
+        names_two_columns = plus and fold(day) in places and fold(time) in places
+        if names_two_columns and column.type is Type.MOMENT:
             layout.positions[column.name], layout.time_positions[column.name] = places[fold(day)], places[fold(time)]
         elif fold(theirs) in places:
             layout.positions[column.name] = places[fold(theirs)]
@@ -174,7 +175,8 @@ def _match_date_and_time(layout: Layout, moment: Column, feed: Feed) -> None:
 def _match_currencies(layout: Layout, column: Column) -> None:
     """`Monto S/` beside `Monto US$`; or, for an amount, `Soles` beside `Dólares`."""
     own = layout.positions.get(column.name)
-    if own is None and (column.name != "amount" or not column.required or len(layout.positions) < 2):
+    may_go_unnamed = column.name == "amount" and column.required and len(layout.positions) >= 2
+    if own is None and not may_go_unnamed:
         return
     if own is not None and not heading_of(layout.header[own]).currency:
         return

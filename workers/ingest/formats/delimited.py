@@ -174,7 +174,8 @@ def _split(
             if taken > 1 and width is not None and len(cells) != width:
                 errors[line], taken = "a quotation mark is never closed", 1  # the lines that it swallowed go on
         cells = [cell.strip() for cell in cells]
-        if width is not None and any(cells) and (len(cells) < width or any(cells[width:])):
+        is_ragged = width is not None and (len(cells) < width or any(cells[width:]))
+        if is_ragged and any(cells):
             errors.setdefault(line, f"the row has {len(cells)} fields and the header has {width}")
         rows.append((line, cells))
         index += taken

@@ -109,7 +109,8 @@ def _tables(open_stream: Opener, feed: Feed) -> list[Table]:
         return [parquet_table(open_stream())]
     if start.startswith(ZIP_MARK) and not is_workbook(archives.open_zip(_whole(open_stream))):
         raise FileRefused("it is a zip inside another packed file; unpack it")
-    if start.startswith((ZIP_MARK, XLS_MARK)) or (is_markup and is_xml_workbook(text) and b"<html" not in text):
+    is_excel_2003 = is_markup and is_xml_workbook(text) and b"<html" not in text
+    if start.startswith((ZIP_MARK, XLS_MARK)) or is_excel_2003:
         return workbook_tables(_whole(open_stream), feed)
     if is_markup and b"BkToCstmr" not in text and _HTML.search(text):
         tables = html_tables(_whole(open_stream), feed)

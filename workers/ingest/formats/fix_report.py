@@ -123,7 +123,9 @@ def _add_parties(report: TradeReport, given: ReportFields) -> None:
         raise Unreadable(f"NoSides (552) does not count its {len(sides)} sides")
     buying = [side for side in sides if side.code in _BUYS]
     selling = [side for side in sides if side.code in _SELLS]
-    if not sides or len(buying) > 1 or len(selling) > 1 or len(buying) + len(selling) != len(sides):
+    each_buys_or_sells = len(buying) + len(selling) == len(sides)
+    repeats_a_side = len(buying) > 1 or len(selling) > 1
+    if not sides or repeats_a_side or not each_buys_or_sells:
         raise Unreadable("by its Side (54) values, it does not name one buying firm and one selling firm")
     report.one_sided = len(sides) == 1
     report.buyer = _settling_firm(buying, selling)
