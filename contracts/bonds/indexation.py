@@ -30,6 +30,14 @@ def index_factor(bond: Mapping[str, Any], day: date, rates: Rates) -> Decimal | 
     return readjustment_factor(closing, origin) if closing and origin else None
 
 
+def payment_factor(bond: Mapping[str, Any], day: date, rates: Rates) -> Decimal | None:
+    """The same for a payment, which takes only the index of its own day, and waits for it."""
+    series = bond["index_series"]
+    if series is not None and day not in rates.row(series, day)["date"]:
+        return None
+    return index_factor(bond, day, rates)
+
+
 def with_index_factor(rows: pl.DataFrame, rates: Rates) -> pl.DataFrame:
     """Add `index_factor` as of each row's settlement_date."""
     key = ["index_series", "base_index", "issue_date", "settlement_date"]

@@ -144,7 +144,8 @@ def sensitivities(rows: pl.DataFrame) -> pl.DataFrame:
         values = amounts * np.exp(years * -np.log(growth[block]))
         values *= years / values.sum(axis=0)
         moments[:, block] = values.sum(axis=0), np.einsum("ij,ij->j", values, years + 1)
-    found = {"duration": moments[0], "modified_duration": moments[0] / growth, "convexity": moments[1] / growth**2}
+    duration, second_moment = moments
+    found = {"duration": duration, "modified_duration": duration / growth, "convexity": second_moment / growth**2}
     return pl.DataFrame(found, nan_to_null=True)
 
 

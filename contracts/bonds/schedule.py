@@ -70,7 +70,7 @@ class Schedules:
     def dates_after(self, days: Integers) -> Integers:
         """How many of its dates come after that day."""
         whole = np.maximum((self._month - _months(days)) // self._step, 0)
-        return np.where(self.date(whole) > days, whole + 1, whole)
+        return np.asarray(np.where(self.date(whole) > days, whole + 1, whole))
 
     def last_coupon_days(self) -> tuple[Integers, Integers]:
         """The days that the last coupon pays, and those of its regular period."""

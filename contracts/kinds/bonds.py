@@ -165,7 +165,7 @@ BOND_CALLS = Kind(
     aliases=("rescates",),
     sent_by=("issuer",),
     needs_approval=True,
-    amending=restating(Restatable.REGISTER, Restatable.COLLATERAL, in_time_until="bonds.payment_time"),
+    amending=restating(Restatable.REGISTER, Restatable.COLLATERAL),
 )
 
 

@@ -29,7 +29,7 @@ INSTRUMENTS.add_columns(
     Column(
         "rlt_excluded",
         Type.CHOICE,
-        "Why it no longer serves as RLT collateral.",
+        "Why it no longer serves as collateral: `risk` for RLTs alone, the others for every product.",
         ("exclusión RLT",),
         optional=True,
         choices={"risk": ("riesgo",), "deregistered": ("desinscrito",), "suspended": ("deshabilitado", "suspendido")},

@@ -176,7 +176,7 @@ _PLACEMENT = (
     _AMOUNT,
     Column("rating", Type.CODE, "The security's for debt, else the institution's.", ("clasificación",), optional=True),
     Column("group", Type.CODE, "Its economic group, if it has one.", ("grupo económico",), optional=True),
-    Column("state", Type.FLAG, "Whether the State issues or guarantees it.", ("estado",), optional=True),
+    Column("state", Type.FLAG, "Whether the State issues or guarantees the security.", ("estado",), optional=True),
     _CURRENCY,
 )
 

@@ -119,5 +119,5 @@ ENTITLEMENTS = Kind(
     identity=("ex_date", "instrument"),
     dated_by=("ex_date",),
     aliases=("beneficios",),
-    amending=restating(Restatable.LOT_PRICES),
+    amending=restating(Restatable.FUND, Restatable.LOT_PRICES),
 )

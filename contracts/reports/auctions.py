@@ -92,6 +92,7 @@ AUCTION_RESULTS = Report(
         DATE,
         _OPERATION,
         INSTRUMENT,
+        Column("settlement_date", Type.DATE, "The day for which the awards are priced.", optional=True),
     ),
     key=("auction_id",),
     spanish="resultados de subastas",

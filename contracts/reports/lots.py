@@ -115,7 +115,7 @@ EX_RIGHTS_PRICES = Report(
 
 LENDABLE_HOLDINGS = Report(
     "lendable_holdings",
-    "Shares in `holdings` that count for securities loans: those that are not on the lot list.",
+    "Free shares in the register that count for securities loans: those that are not on the lot list.",
     "lots",
     (PARTICIPANT, HOLDER, INSTRUMENT, Column("quantity", Type.WHOLE)),
     key=("participant", "holder", "instrument"),

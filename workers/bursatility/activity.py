@@ -29,7 +29,8 @@ def window_totals(daily: pl.DataFrame, instruments: pl.DataFrame, day: date, gra
     traded = daily.group_by("instrument").agg(pl.col("trades", "volume").sum(), days=pl.col("date").n_unique())
     entered = pl.col("trades").is_not_null() | (pl.coalesce("placed_on", "issue_date", day) <= day)
     every = instruments.with_columns(family=family()).join(traded, on="instrument", how="full", coalesce=True)
-    active = every.filter(entered, pl.col("maturity").fill_null(date.max) > day, pl.col("fraction_of").is_null())
+    has_left = (pl.col("maturity").fill_null(date.max) <= day) | pl.col("rlt_excluded").eq_missing("deregistered")
+    active = every.filter(entered, ~has_left, pl.col("fraction_of").is_null())
     return active.sort("instrument").select(
         "instrument",
         pl.col("family").fill_null("shares"),

@@ -38,8 +38,8 @@ def _weighted(method: Method, within: str | None) -> pl.Expr:
 
 def class_of(index: pl.Expr, classes: Mapping[str, Decimal]) -> pl.Expr:
     found = pl.lit(LEAST_LIQUID)
-    for name, least in sorted(classes.items(), key=lambda pair: pair[1]):
-        found = pl.when(index >= float(least * TOP)).then(pl.lit(name)).otherwise(found)
+    for name in sorted(classes, key=lambda name: classes[name]):
+        found = pl.when(index >= float(classes[name] * TOP)).then(pl.lit(name)).otherwise(found)
     return found
 
 

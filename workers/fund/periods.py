@@ -1,15 +1,13 @@
 """The months over which both funds are billed and sized."""
 
-from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
 
 from contracts.calendar import DAY, add_months
 from contracts.reports import Report
+from contracts.wording import some_of as some_of
 from workers.runtime.toolkit.context import Context
-
-_NAMED = 5
 
 
 def whole_months_before(day: date, months: int) -> tuple[date, date]:
@@ -34,9 +32,3 @@ def with_home_rate(books: Context, rows: pl.DataFrame, day: str) -> pl.DataFrame
     rates = (books.rates.exchange(currency, home, when) for currency, when in pairs.iter_rows())
     found = pl.Series([float(rate) if rate and rate > 0 else None for rate in rates], dtype=pl.Float64)
     return rows.join(pairs.with_columns(rate=found), on=["currency", day], how="left", maintain_order="left")
-
-
-def some_of(codes: Iterable[str]) -> str:
-    listed = sorted(set(codes))
-    named = ", ".join(listed[:_NAMED])
-    return f"{named} and {len(listed) - _NAMED:,} more" if len(listed) > _NAMED else named

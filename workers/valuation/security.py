@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 EXCEPTION = "exception"
+NOT_TRADABLE = ("deregistered", "suspended")  # the exclusions that bar a security from every product
 
 
 class Security(NamedTuple):

@@ -107,7 +107,7 @@ def test_volume_is_in_colones_and_a_missing_rate_is_noted(desk):
         trades=lines(TRADES, "1,2025-08-01,X,A,B,1,7,USD", "2,2025-08-05,X,A,B,1,10,USD"),
     )
     assert desk.report("bursatility", "trades", "days", "volume") == [("2", "2", "5000.00")]
-    assert desk.report("attention", "subject") == [("no_rate",)]
+    assert desk.report("attention", "subject") == [("no_rate",), ("short_history",)]
 
 
 def test_a_market_with_no_use_for_it_gets_no_index_and_no_valuation(desk):

@@ -16,6 +16,7 @@ from workers.bursatility.index import Method, bursatility
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.staleness import history_begins, note_short_history
 from workers.store.snapshot import stack
 
 _TOTALS = ("date", "instrument", "currency", "trades", "turnover")
@@ -78,7 +79,14 @@ def _fix_month(books: Context, day: date, index: pl.DataFrame | None = None) -> 
         return
     if fixed.is_empty() and fixing_day < day:
         fixed = _classed(index_on(books, fixing_day))
-    entering = _classed(index_on(books, day) if index is None else index).join(fixed, on="instrument", how="anti")
+    index = index_on(books, day) if index is None else index
+    entering = _classed(index).join(fixed, on="instrument", how="anti")
+    if before.is_empty():
+        traded = index.filter(pl.col("trades") > 0, ~pl.col("in_grace"))["instrument"]
+        held_from = dict.fromkeys(traded, history_begins(books, TRADES))
+        note_short_history(
+            books, "monthly fixing of bursatility", _first_day(books, fixing_day), held_from, "bursatility"
+        )
     if fixed.height + entering.height > before.height:
         books.publish(BURSATILITY_CLASSES, pl.concat([fixed, entering]), key=month)
 

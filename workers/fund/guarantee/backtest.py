@@ -20,6 +20,6 @@ def kupiec(observations: int, exceptions: int, expected_share: float, level: flo
     seen = exceptions / observations
     ratio = max(2 * (likelihood(seen) - likelihood(expected_share)), 0)
     p_value = erfc(sqrt(ratio / 2))
-    return Kupiec(
-        ratio, p_value, "consistent" if p_value >= level else "understates" if seen > expected_share else "overstates"
-    )
+    if p_value >= level:
+        return Kupiec(ratio, p_value, "consistent")
+    return Kupiec(ratio, p_value, "understates" if seen > expected_share else "overstates")

@@ -56,7 +56,6 @@ def smoothed(calculated: Decimal, previous: Decimal | None, weight: Decimal) -> 
 def member_shares(amount: Decimal, totals: dict[str, float]) -> dict[str, Decimal] | None:
     """In proportion to each member's absolute total. Nothing if there is an amount but every total is zero."""
     exact = {member: abs(Fraction(total)) for member, total in totals.items()}
-    weights = {
-        member: total if round_half_up(total) else 0 for member, total in exact.items()
-    }  # less than a cent is noise
+    # Less than a cent is the noise of summing floats.
+    weights = {member: total if round_half_up(total) else 0 for member, total in exact.items()}
     return split_amount(amount, weights) if any(weights.values()) or amount == ZERO else None

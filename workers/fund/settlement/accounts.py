@@ -50,13 +50,26 @@ def shared(amount: Decimal, currency: str, weights: Mapping[str, Exact]) -> Amou
     return {(participant, currency): part for participant, part in split_amount(amount, weights).items() if part}
 
 
+def currencies_held(balances: Amounts) -> set[str]:
+    return {currency for (_, currency), amount in balances.items() if amount}
+
+
+def require_rates(currencies: set[str], exchange: Exchange) -> None:
+    if lacking := sorted(currencies - exchange.keys()):
+        raise NotDone(f"there is no exchange rate for {lacking[0]} to value the accounts with")
+
+
 def income_shares(amount: Decimal, currency: str, balances: Amounts, exchange: Exchange) -> Amounts:
-    """Pro rata to the balances in that currency or, if there are none, to what the balances are worth (art. 5)."""
-    return shared(amount, currency, in_currency(balances, currency) or worth(balances, exchange))
+    """Pro rata to what all the accounts are worth, whatever currency earned it (art. 5 a)."""
+    held = currencies_held(balances)
+    if len(held) == 1:
+        return shared(amount, currency, in_currency(balances, held.pop()))
+    require_rates(held, exchange)
+    return shared(amount, currency, worth(balances, exchange))
 
 
 def cost_shares(amount: Decimal, currency: str, balances: Amounts) -> Amounts:
-    """The fee or an expense, taken pro rata from the balances in its currency (art. 7)."""
+    """A cost that the balances in one currency bear alone, as they do the monthly fee on them (art. 7)."""
     held = in_currency(balances, currency)
     if amount > sum(held.values()):
         raise NotDone(f"the accounts hold only {currency} {sum(held.values(), ZERO):,.2f}")

@@ -44,7 +44,8 @@ def entrant_contribution(
     """Per currency, what a member that made all those direct contributions has paid, indexed by wholesale prices."""
 
     def level(day: date) -> Fraction:
-        if (value := index(day)) is None or value <= 0:
+        value = index(day)
+        if value is None or value <= 0:
             raise NotDone(f"there is no IPM (wholesale price index) for {day}")
         return Fraction(value)
 

@@ -1,5 +1,6 @@
 """Where the fund's money may be placed (inversión de los recursos; Cap. IX, art. 8 and DV 05)."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -19,6 +20,7 @@ class Position(NamedTuple):
     rating: str | None
     state: bool
     value: Fraction  # in the home currency
+    guaranteed: bool = False  # a security that the State issues or guarantees, which needs no rating (art. 8 c)
 
 
 class Policy(NamedTuple):
@@ -44,9 +46,25 @@ class Check(NamedTuple):
 
 
 def _grouped(portfolio: Sequence[Position]) -> list[Position]:
-    """An issuer's group, named on any of its rows, holds for all of them; without one it stands alone."""
+    """An issuer's group, named on any of its rows, holds for all of them; without one it stands alone.
+
+    Only the State's own securities keep `state`, which frees them from the limit on concentration. A bank that holds a
+    deposit, or a company in a group with private ones, is an institution whoever owns or guarantees it (DV 05 3).
+    """
     groups = {position.issuer: position.group for position in portfolio if position.group}
-    return [position._replace(group=groups.get(position.issuer, position.issuer)) for position in portfolio]
+    grouped = [position._replace(group=groups.get(position.issuer, position.issuer)) for position in portfolio]
+    institutions = {each.group for each in grouped if each.asset_class == "deposit" or not each.state}
+    return [each._replace(state=each.group not in institutions, guaranteed=_is_guaranteed(each)) for each in grouped]
+
+
+def _is_guaranteed(position: Position) -> bool:
+    return (position.state or position.guaranteed) and position.asset_class != "deposit"
+
+
+def bare_rating(symbol: str | None) -> str:
+    """Without its national mark and its + or -, and with Moody's numerals as the letters that they equal (art. 8 b)."""
+    bare = re.sub(r"\(PE\)|\.PE$|[\s+-]", "", (symbol or "").upper())
+    return re.sub(r"^(A+|BAA|BA)[123]$", r"\1", bare).replace("BAA", "BBB").replace("BA", "BB")
 
 
 def _limits_on(position: Position) -> list[tuple[str, str]]:
@@ -55,7 +73,9 @@ def _limits_on(position: Position) -> list[tuple[str, str]]:
     if position.asset_class != "deposit":
         limits += [("deposits", WHOLE_FUND), ("securities", WHOLE_FUND)]
     if not position.state:
-        limits += [("concentration", str(position.group)), ("rating", position.name)]
+        limits.append(("concentration", str(position.group)))
+    if not position.guaranteed:
+        limits.append(("rating", position.name))
     return limits
 
 
@@ -74,8 +94,9 @@ def checks(portfolio: Sequence[Position], policy: Policy) -> Iterator[Check]:
     for position in _grouped(portfolio):
         if not position.state:
             by_group[str(position.group)] += position.value
+        if not position.guaranteed:
             allowed = policy.debt_ratings if position.asset_class == "debt" else policy.institution_ratings
-            rated = (position.rating or "").upper().removesuffix(".PE").strip("+- ") in allowed
+            rated = bare_rating(position.rating) in map(bare_rating, allowed)
             bound = f"one of {', '.join(allowed)}; it has {position.rating or 'none'}"
             percent, placement = position.value * 100 / total, f"{position.issuer} {position.asset_class}"
             yield Check("rating", position.name, position.value, percent, bound, not rated, placement)

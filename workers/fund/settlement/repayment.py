@@ -88,7 +88,8 @@ def repay(use: FundUse, amount: Decimal, day: date, interest: Interest) -> Appli
 
     parts, use.unpriced = [*use.unpriced, (day, amount - applied.left)], []
     for paid_on, part_paid in parts:
-        if (figure := interest(part_paid, use.due.date(), paid_on)) is None:
+        figure = interest(part_paid, use.due.date(), paid_on)
+        if figure is None:
             use.unpriced.append((paid_on, part_paid))
         else:
             use.interest += figure

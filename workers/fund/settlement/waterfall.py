@@ -7,7 +7,15 @@ from fractions import Fraction
 from pydantic import BaseModel
 
 from contracts.money import ZERO, round_down, round_half_up, split_amount
-from workers.fund.settlement.accounts import Amounts, Exchange
+from workers.fund.settlement.accounts import (
+    Amounts,
+    Exchange,
+    NotDone,
+    cost_shares,
+    currencies_held,
+    require_rates,
+    summed,
+)
 from workers.fund.settlement.limits import Claim
 
 
@@ -38,9 +46,9 @@ class _Purse:
 
     def _values(self, participant: str, currency: str) -> dict[str, Decimal]:
         """What each of its balances is worth in that currency, which comes first."""
-        held = sorted(self._left.get(participant, {}).items(), key=lambda pair: pair[0] != currency)
-        rate = self._exchange[currency]
-        return {code: round_down(Fraction(balance) * self._exchange[code] / rate) for code, balance in held}
+        held, rate = self._left.get(participant, {}), self._exchange[currency]
+        in_turn = sorted(held, key=lambda code: code != currency)
+        return {code: round_down(Fraction(held[code]) * self._exchange[code] / rate) for code in in_turn}
 
     def weights(self, currency: str) -> dict[str, Decimal]:
         return {participant: sum(self._values(participant, currency).values(), ZERO) for participant in self._left}
@@ -65,8 +73,28 @@ def draw(claims: Sequence[Claim], balances: Amounts, exchange: Exchange) -> list
     purse = _Purse(balances, exchange)
     loans = [purse.take(*claim) if claim.amount else [] for claim in claims]
     for claim, taken in zip(claims, loans, strict=True):
-        if rest := claim.amount - total_value(taken):
+        rest = claim.amount - total_value(taken)
+        if rest:
             weights = purse.weights(claim.currency)
             for lender, part in split_amount(min(rest, sum(weights.values(), ZERO)), weights).items():
                 taken += purse.take(lender, claim.currency, part)
     return loans
+
+
+def cost_draws(amount: Decimal, currency: str, balances: Amounts, exchange: Exchange) -> Amounts:
+    """A fee or an expense, pro rata to what all the accounts are worth (art. 7). The amounts are negative.
+
+    An account pays from its balance in that currency first, and converts its others for the rest.
+    """
+    involved = currencies_held(balances) | {currency}
+    if len(involved) == 1:
+        return cost_shares(amount, currency, balances)
+    require_rates(involved, exchange)
+    purse = _Purse(balances, exchange)
+    weights = purse.weights(currency)
+    if amount > sum(weights.values()):
+        raise NotDone(f"the accounts hold only {currency} {sum(weights.values(), ZERO):,.2f}")
+    paid = (
+        part for payer, share in split_amount(amount, weights).items() for part in purse.take(payer, currency, share)
+    )
+    return summed(((part.lender, part.currency), -part.drawn) for part in paid)

@@ -84,7 +84,8 @@ def _links(left: Row, withdrawn: pl.DataFrame, shortfalls: pl.DataFrame) -> list
     """The withdrawals that led to this one, earliest first. Each cost the next one's payer a receipt that it needed."""
     links, payments = [left], payments_of(withdrawn, *TRADE_KEY, "round")
     while True:
-        who, currency, began = links[0]["short_participant"], links[0]["short_currency"], links[0]["round"]
+        earliest = links[0]
+        who, currency, began = earliest["short_participant"], earliest["short_currency"], earliest["round"]
         rounds = set(shortfalls.filter(participant=who, currency=currency)["round"])
         if 1 in rounds:
             return links
@@ -96,10 +97,11 @@ def _links(left: Row, withdrawn: pl.DataFrame, shortfalls: pl.DataFrame) -> list
 
 
 def _say_chain(books: Context, links: list[Row], shortfalls: pl.DataFrame) -> None:
-    who, currency, cycle = links[0]["short_participant"], links[0]["short_currency"], links[0]["cycle"]
+    first = links[0]
+    who, currency, cycle = first["short_participant"], first["short_currency"], first["cycle"]
     needs, lacks = shortfalls.filter(participant=who, currency=currency, round=1).select("needs", "shortfall").row(0)
     books.trace.say(
-        f"Cycle {cycle}, {cut_off(books, cycle, links[0]['settlement_date']):%H:%M}. The first defaulter is {who}: "
+        f"Cycle {cycle}, {cut_off(books, cycle, first['settlement_date']):%H:%M}. The first defaulter is {who}: "
         f"it needed {show_amount(needs, currency)} and had {show_amount(needs - lacks, currency)}."
     )
     for before, link in zip([None, *links], links, strict=False):

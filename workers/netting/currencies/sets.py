@@ -38,7 +38,9 @@ def stable_order(keys: Integers) -> Integers:
 
 def _numbered(keys: Integers) -> tuple[Integers, Integers]:
     """The distinct keys in order, and each key's place among them."""
-    if len(keys) and (top := int(keys.max())) < 8 * len(keys):
+    top = int(keys.max(initial=0))
+    is_dense = top < 8 * len(keys)
+    if is_dense:
         seen = np.zeros(top + 1, dtype=bool)
         seen[keys] = True
         return np.flatnonzero(seen), (np.cumsum(seen) - 1)[keys]
@@ -76,12 +78,12 @@ class NettingSets:
         count, width = len(people), len(currencies)
         low, high = np.minimum(buyer, seller), np.maximum(buyer, seller)
         sets, set_of = _numbered((trades["feed"].to_numpy() * count + low) * count + high)
-        buyer_side = 2 * set_of + (buyer > seller)
+        buyer_side = 2 * set_of + np.where(buyer > seller, 1, 0)
         self.side = _pairs(buyer_side, buyer_side ^ 1)
         positions, position_of = _numbered((self.side >> 1) * width + paid_in)
         self.lane = 2 * position_of + (self.side & 1)
         amounts = trades.select(cents(name).cast(pl.Int64) for name in ("amount", "quantity"))
-        self.amount = _pairs(*(amounts[name].to_numpy() * (buyer != seller) for name in amounts.columns))
+        self.amount = _pairs(*(np.where(buyer == seller, 0, amounts[name].to_numpy()) for name in amounts.columns))
         flags = (trades.get_column(f"{side}_nominated", default=None) for side in ("buyer", "seller"))
         self.nominated: Flags = np.column_stack(
             [np.zeros(trades.height, dtype=bool) if each is None else each.to_numpy() for each in flags]
@@ -177,7 +179,7 @@ class NettingSets:
             lengths = np.minimum(left, window)
             legs = queues.legs[spans(queues.start[lanes], lengths)]
             which, live = np.repeat(np.arange(len(lanes)), lengths), self.live[legs // 2]
-            amounts = self.amount[legs] * live
+            amounts = np.where(live, self.amount[legs], 0)
             before, lasts = sums_before(amounts, which), np.cumsum(lengths) - 1
             done = (before[lasts] + amounts[lasts] >= wanted) | (lengths == left)
             found.append(legs[live & done[which] & (before < wanted[which])])

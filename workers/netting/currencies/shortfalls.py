@@ -9,6 +9,8 @@ import polars as pl
 from contracts.money import money
 from workers.netting.currencies.sets import Flags, Integers, NettingSets, sums_before
 
+_KNOCK_ON, _DEFAULTER = 1, 2  # how strongly a side answers for a trade that it marked; 0 if it did not
+
 
 class Round(NamedTuple):
     short: Integers  # the purses that were short
@@ -75,11 +77,13 @@ def _choosing(sets: NettingSets, last_cycle: bool, nominators: Collection[str]) 
 
 def _rounds(sets: NettingSets, choosing: Flags) -> Iterator[Round]:
     defaulting, claim = sets.needs > sets.available, np.zeros(len(sets.lane), dtype=np.int8)
-    while len(short := np.flatnonzero(sets.needs > sets.available)):
+    while (sets.needs > sets.available).any():
+        short = np.flatnonzero(sets.needs > sets.available)
         legs, purses, by_order = _marks(sets, choosing)
         # Where both sides marked a trade, a defaulter answers for it before a knock-on, then the buyer.
-        claim[legs] = 1 + defaulting[purses]
-        first = np.flatnonzero(claim[legs] - (legs & 1) >= claim[legs ^ 1])
+        claim[legs] = np.where(defaulting[purses], _DEFAULTER, _KNOCK_ON)
+        own, other, is_buyers = claim[legs], claim[legs ^ 1], (legs & 1) == 0
+        first = np.flatnonzero((own > other) | (is_buyers & (own == other)))
         assert len(first), "a participant that pays nothing cannot be short"
         leaving, purses = legs[first] >> 1, purses[first]
         yield Round(short, sets.needs[short], leaving, purses, by_order[purses])

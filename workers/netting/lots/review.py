@@ -30,11 +30,11 @@ def last_quotes(
 
     `threshold` gives it in a currency on a day, or nothing for lack of a rate.
     """
-    bounds = [
-        (currency, day, None if (bound := threshold(currency, day)) is None else ceil(bound * NUMBER_SCALE))
-        for currency in shares["currency"].unique()
-        for day in sessions
-    ]
+    bounds = []
+    for currency in shares["currency"].unique():
+        for day in sessions:
+            bound = threshold(currency, day)
+            bounds.append((currency, day, None if bound is None else ceil(bound * NUMBER_SCALE)))
     schema = {"currency": pl.String(), "date": pl.Date(), "bound": pl.Int128()}
     grid = shares.select("instrument", "currency").join(pl.DataFrame(bounds, schema, orient="row"), on="currency")
     quotes = closes.select("date", "instrument", "close", set_on="date").sort("date")

@@ -1,6 +1,6 @@
 """What each position owes and what covers it: Sección 5 and 9, and for RLT Sección 11. Amounts are in hundredths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -22,26 +22,37 @@ def contract_value(day: date, year_days: int) -> pl.Expr:
 
 
 def contract_positions(
-    contracts: pl.DataFrame, pledges: pl.DataFrame, valued: Valuer, day: date, year_days: int
+    contracts: pl.DataFrame,
+    pledges: pl.DataFrame,
+    valued: Valuer,
+    day: date,
+    year_days: int,
+    barred: Mapping[str, str] | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each repo, forward and loan with its owed, cover and tolerance; and the valued lines of its further collateral.
 
     A repo's borrower and a forward's buyer owe the contract's value, against the underlying less its guarantee.
     A loan's borrower owes the lent securities at their base price plus the guarantee, against cash.
+    Further collateral that is `barred`, each with the reason, covers nothing.
     """
     loan, held = pl.col("product") == "loan", pl.col("quantity")
     retired, added = pledges.filter("opening"), pledges.filter(~pl.col("opening"))
     if retired.height:
         contracts = contracts.join(retired.select(*POSITION, "held"), on=POSITION, how="left", maintain_order="left")
         held += pl.col("held").fill_null(0)
+    guarantee = pl.col("value") - pl.col("cover")
     own = valued(contracts.with_columns(asset="instrument", held=held.clip(0), at_base=loan)).with_columns(
-        owed=pl.when(loan).then(2 * pl.col("value") - pl.col("cover")).otherwise(contract_value(day, year_days)),
+        owed=pl.when(loan).then(pl.col("value") + guarantee).otherwise(contract_value(day, year_days)),
         cover=pl.when(loan).then("amount").otherwise("cover"),
         exposed=pl.col("cover") + pl.col("tolerance"),
         problem=pl.when(pl.col("held") > 0).then("problem"),
     )
     terms = own.select(*POSITION, "instrument", "currency", *_AGREED)
     lines = valued(added.join(terms if added.height else terms.clear(), on=POSITION, maintain_order="left"))
+    if barred:
+        reason = pl.col("asset").replace_strict(barred, default=None, return_dtype=pl.String)
+        counted = pl.when(reason.is_null()).then(pl.col("cover", "tolerance")).otherwise(0).name.keep()
+        lines = lines.with_columns(counted, problem=pl.coalesce(reason, "problem"))
     same = pl.col("asset") == pl.col("instrument")
     sums = lines.with_columns(exposed=pl.when(same).then(pl.col("cover") + pl.col("tolerance")).otherwise(0))
     return _plus(own, sums, ["cover", "tolerance", "exposed"]), lines

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from workers.valuation.security import EXCEPTION, Security
+from workers.valuation.security import EXCEPTION, NOT_TRADABLE, Security
 
-_EXCLUSIONS = {
+EXCLUSIONS = {
     "risk": "the exchange has excluded it for its risk",
     "deregistered": "it has left the national register (RNVI)",
     "suspended": "it is barred from the secondary market",
@@ -17,6 +17,8 @@ def refusal_for_contract(product: str, offered: Security, underlying: Security) 
         return "a securities loan is guaranteed in cash only"
     if offered.matured:
         return "it has matured"
+    if offered.excluded in NOT_TRADABLE:
+        return EXCLUSIONS[offered.excluded]
     if offered.instrument == underlying.instrument or (offered.public_debt and offered.currency == underlying.currency):
         return None
     return f"it is neither {underlying.instrument} nor public debt in {underlying.currency}"
@@ -28,5 +30,5 @@ def refusal_for_rlt(offered: Security, classes: Sequence[str]) -> str | None:
     if offered.matured:
         return "it has matured"
     if offered.excluded:
-        return _EXCLUSIONS[offered.excluded]
+        return EXCLUSIONS[offered.excluded]
     return None if offered.liquidity in (*classes, EXCEPTION) else f"its bursatility is {offered.liquidity}"

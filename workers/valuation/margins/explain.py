@@ -84,6 +84,9 @@ def _explain_contract(books: Context, marks: Marks, position: Row, further: int)
             if rate and rate != 1
             else ""
         )
+        if code in marks.shares_left:
+            left = plain(round_half_up(marks.shares_left[code] * 100, 4))
+            trace.say(f"{code} amortises, and its price applies to the {left}% of face that is left.")
         price = "base" if position["at_base"] else "adjusted"
         quantity = show_amount(from_cents(position["held"]), code)
         trace.say(
@@ -120,10 +123,7 @@ def _explain_guarantee(books: Context, marks: Marks, position: Row) -> None:
         varies = varies if quote.variation is None else f"has a coefficient of variation of {quote.variation:.4f}%"
         trace.say(f"Its price {varies}; the margin moves by {plain(level.price_step)} points.")
     if level.currency_risk:
-        twins = books.parameter("margins.currency_twins")
-        variation = marks.currency_variation(
-            *(twins.get(each, each) for each in (quote.currency, position["currency"]))
-        )
+        variation = marks.currency_variation(quote.currency, position["currency"])
         varies = "no calculated volatility" if variation is None else f"a coefficient of variation of {variation:.4f}%"
         trace.say(f"The currencies differ and their rate has {varies}, which adds {plain(level.currency_risk)}%.")
     trace.say(f"Total guarantee: {plain(level.total)}%.")

@@ -19,12 +19,14 @@ def times(hundredths: pl.Series, which: pl.Series, factors: Sequence[Fraction]) 
     """
     ratios = [factor.as_integer_ratio() for factor in factors]
     short = [ratio if max(ratio) < _WIDE else (_WIDE, 1) for ratio in ratios]
-    tops, bottoms = (pl.Series([ratio[part] for ratio in short], dtype=pl.Int128).gather(which) for part in (0, 1))
+    tops = pl.Series([top for top, _ in short], dtype=pl.Int128).gather(which)
+    bottoms = pl.Series([bottom for _, bottom in short], dtype=pl.Int128).gather(which)
     most = pl.Series([min((_WIDE - 1) // max(top, 1), TOO_LARGE) for top, _ in short], dtype=pl.Int64).gather(which)
     products = ((hundredths.cast(pl.Int128) * tops + bottoms // 2) // bottoms).clip(0, TOO_LARGE).cast(pl.Int64)
-    if len(long := (hundredths > most).arg_true()):
-        pairs = zip(hundredths.gather(long), which.gather(long), strict=True)
-        exact = ((amount * ratios[at][0] + ratios[at][1] // 2) // ratios[at][1] for amount, at in pairs)
+    long = (hundredths > most).arg_true()
+    if len(long):
+        pairs = zip(hundredths.gather(long), (ratios[at] for at in which.gather(long)), strict=True)
+        exact = ((amount * top + bottom // 2) // bottom for amount, (top, bottom) in pairs)
         products = products.scatter(long, [min(product, TOO_LARGE) for product in exact])
     return products
 

@@ -15,9 +15,14 @@ def worth(held: int, unit: Fraction) -> int:
     return int(round_half_up(held * unit, 0))
 
 
-def units_for(amount: int, unit: Fraction, asset: str) -> int:
-    """The least of an asset that is worth the amount: whole units of a security, or cents of cash."""
-    step = 1 if asset in currencies() else _WHOLE_UNIT
+def smallest_part(asset: str, denomination: int = 1) -> int:
+    """What it moves in multiples of: a cent of cash, or a whole unit or denomination of a security."""
+    return 1 if asset in currencies() else _WHOLE_UNIT * denomination
+
+
+def units_for(amount: int, unit: Fraction, asset: str, denomination: int = 1) -> int:
+    """The least of an asset that is worth the amount."""
+    step = smallest_part(asset, denomination)
     return ceil(amount / unit / step) * step
 
 
@@ -34,13 +39,18 @@ def spread(amount: int, needs: Sequence[int]) -> list[int]:
     """Fill each need in turn until the amount runs out."""
     parts = []
     for need in needs:
-        parts.append(min(need, amount))
-        amount -= parts[-1]
+        part = min(need, amount)
+        parts.append(part)
+        amount -= part
     return parts
 
 
 def realise(
-    debt: int, currency: str, held: Mapping[str, int], units: Mapping[str, Fraction]
+    debt: int,
+    currency: str,
+    held: Mapping[str, int],
+    units: Mapping[str, Fraction],
+    denominations: Mapping[str, int] | None = None,
 ) -> list[tuple[str, int, int]]:
     """The asset, amount and value taken: cash in the debt's currency, other cash, then the largest holdings."""
 
@@ -50,7 +60,9 @@ def realise(
     taken = []
     for asset in sorted(held, key=turn):
         if debt > 0 and units[asset]:
-            amount = min(held[asset], units_for(debt, units[asset], asset))
-            taken.append((asset, amount, worth(amount, units[asset])))
-            debt -= taken[-1][2]
+            denomination = (denominations or {}).get(asset, 1)
+            amount = min(held[asset], units_for(debt, units[asset], asset, denomination))
+            value = worth(amount, units[asset])
+            taken.append((asset, amount, value))
+            debt -= value
     return taken

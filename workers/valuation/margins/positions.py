@@ -63,10 +63,15 @@ def all_contracts(books: Context) -> pl.DataFrame:
     )
 
 
+def last_cut_off(books: Context) -> date:
+    """The latest business day whose afternoon cut-off has passed. Contracts that were due by then have ended."""
+    is_past_cut_off = books.calendar.is_business_day(books.today) and books.now > books.moment("margins.closes")
+    return books.today if is_past_cut_off else books.calendar.add(books.today, -1)
+
+
 def held_in_trust(books: Context) -> pl.DataFrame:
     """The contracts whose opening pledges the trust has now: it takes and returns those at its afternoon cut-off."""
-    is_past_cut_off = books.calendar.is_business_day(books.today) and books.now > books.moment("margins.closes")
-    day = books.today if is_past_cut_off else books.calendar.add(books.today, -1)
+    day = last_cut_off(books)
     return live_contracts(books, day, day + timedelta(1))
 
 

@@ -1,14 +1,16 @@
 """The base price (precio base): BNV, Reglas, Título Segundo, Cap. 1, Sección 2 a and b."""
 
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 
 import polars as pl
 
 from contracts.money import NUMBER_DTYPE, divide_half_up, scaled, unscaled
+from contracts.ordering import newest_first
 
 SESSION = "session"
 CANDIDATE = ("instrument", "priced_on", "base_price", "source", "rule")
+TRADED = ["trade_date", "time", "trade_id", "instrument", "currency", "buyer", "seller", "fraction_code", "price"]
 _DAY = ["date", "instrument"]
 _MILLIONTHS = 10**6
 
@@ -57,6 +59,14 @@ def quoted_prices(quotes: pl.DataFrame, prices: pl.DataFrame, platform: str, tol
         source=pl.when(from_vector).then(vendor).otherwise(pl.lit(SESSION)),
         rule=rule,
     )
+
+
+def newest_at_arms_length(trades: pl.DataFrame) -> pl.DataFrame:
+    """Each instrument's newest trade that sets a price for collateral: none with oneself does, and no fraction."""
+    quoting = trades.filter(pl.col("buyer") != pl.col("seller"), pl.col("fraction_code").is_null())
+    moment = pl.col("trade_date").dt.combine(pl.col("time").fill_null(time.min))
+    latest = quoting.filter(moment == moment.max().over("instrument"))
+    return newest_first(latest).unique("instrument", keep="first", maintain_order=True)
 
 
 def placement_prices(placements: pl.DataFrame) -> pl.DataFrame:

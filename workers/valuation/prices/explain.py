@@ -30,6 +30,7 @@ def explain_price(books: Context, row: Row) -> None:
         trace.say(f"{code} had no price on {row['date']}, so that of {priced_on}, from {row['source']}, is carried.")
     elif row["source"] == "bulletin":
         trace.say(f"No vendor and no session price came for {code}, so the bulletin's close serves.")
+        trace.reading("A trade with oneself sets no price for collateral.")
     else:
         _explain_choice(books, row, quotes_of(books, prices, priced_on).row(0, named=True))
     trace.inputs(f"Prices of {code} on {priced_on}", prices)

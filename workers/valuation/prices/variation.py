@@ -16,4 +16,6 @@ def variation(column: str) -> pl.Expr:
 
 def band(coefficient: float, bounds: Mapping[str, Decimal]) -> str:
     """A value exactly on a bound is in the middle band."""
-    return "low" if coefficient < float(bounds["low"]) else "high" if coefficient > float(bounds["high"]) else "middle"
+    if coefficient < float(bounds["low"]):
+        return "low"
+    return "high" if coefficient > float(bounds["high"]) else "middle"

@@ -23,6 +23,7 @@ class Issue(NamedTuple):
     economic_group: str | None = None
     treasury: str | None = None  # only for a central bank's issue
     in_own_currency: bool = False
+    matured: bool = False
 
 
 class Grade(NamedTuple):
@@ -43,18 +44,23 @@ def second_best(ratings: Iterable[Rating], until: date) -> Grade | None:
 
 
 def grades(issues: Sequence[Issue], own: Mapping[str, Grade | None], central_bank_steps: int) -> dict[str, Grade]:
-    """Each issue's own grade; for unrated debt its treasury's, else the worst of its issuer and group; else E."""
+    """Each issue's own grade; for unrated debt its treasury's, else the worst of its issuer and group; else E.
+
+    An issue that has been repaid lends its grade to no other.
+    """
     worst: defaultdict[tuple[str, str | None], str] = defaultdict(str)
     for issue in issues:
-        if issue.registered and (rated := own.get(issue.instrument)):
-            for key in (("issuer", issue.issuer), ("group", issue.economic_group)):
-                if key[1]:
-                    worst[key] = max(worst[key], rated.grade)
+        rated = own.get(issue.instrument)
+        if rated and issue.registered and not issue.matured:
+            for level, name in (("issuer", issue.issuer), ("group", issue.economic_group)):
+                if name:
+                    worst[level, name] = max(worst[level, name], rated.grade)
 
     def grade(issue: Issue) -> Grade:
         if not issue.registered:
             return Grade(NO_INFORMATION, "not_registered")
-        if (rated := own.get(issue.instrument)) or not issue.debt:
+        rated = own.get(issue.instrument)
+        if rated or not issue.debt:
             return rated or UNRATED
         if treasury := worst["issuer", issue.treasury]:
             above = RANKED[max(RANKED.index(treasury) - central_bank_steps, 0)]
@@ -68,6 +74,18 @@ def grades(issues: Sequence[Issue], own: Mapping[str, Grade | None], central_ban
 def monthly_cut(calendar: Calendar, day: date, notice_days: int) -> date:
     """The last day whose ratings count in the day's month."""
     return calendar.add(calendar.first_of_month(day), -notice_days)
+
+
+def registration(calendar: Calendar, placed: date, ratings: Iterable[Rating], notice_days: int) -> date | None:
+    """The day on which a new issue was registered with its most recent rating, ahead of any monthly fixing (6 b).
+
+    There is none for an issue that a fixing had already seen when its first rating came.
+    """
+    first_rated = min((rating.published for rating in ratings if rating.grade != NO_INFORMATION), default=None)
+    if first_rated is None:
+        return None
+    registered = max(placed, first_rated)
+    return registered if placed > monthly_cut(calendar, registered, notice_days) else None
 
 
 def international_cut(calendar: Calendar, day: date, notice_days: int, first_rated: date, months: int) -> date:

@@ -1,5 +1,8 @@
 """For whom a bid is made (2.1, 3.2.1), and awards that fall due when the depository is closed (3.3)."""
 
+import pytest
+
+from tests.support.stories import CORRECT, files
 from tests.workers.auction.auctions.test_procedure import auctions, bids
 
 PARTICIPANTS = "participant,type,rut\nAMPARO,insurer,RUT-AMPARO\nNORTE,bank,RUT-NORTE"
@@ -40,3 +43,15 @@ def test_awards_for_a_sunday_settle_on_monday_and_do_not_pay_for_mondays_coupon(
     assert desk.report("award_settlements", "settlement_date", "status") == [("2026-03-02", "settled")]
     assert desk.report("auction_awards", "price") == desk.report("bond_prices", "dirty_price")
     assert desk.report("bond_payments") == []
+
+
+@pytest.mark.parametrize("corrected_on", ["2025-03-10", "2025-03-12"])
+def test_an_award_keeps_its_yield_when_its_bonds_coupon_is_corrected(desk, corrected_on):
+    def listed(coupon):
+        return f"instrument,class,coupon,frequency,issue_date,maturity\nB,debt,{coupon},1,2025-03-11,2026-03-11"
+
+    auction = files(auctions="E1,2025-03-10,2025-03-11,issue,B,10000,100", bids="E1,1,NORTE,10,0")
+    desk.run(assume_funded=True, until=corrected_on, instruments=listed(5), **auction)
+    desk.run(assume_funded=True, until="2025-03-13", instruments=listed(6), options=CORRECT)
+    assert desk.report("award_settlements", "amount") == [("10500.00",)]
+    assert desk.report("open_adjustments", "debtor", "amount") == [("NORTE", "100.00")]

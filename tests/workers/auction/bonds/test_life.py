@@ -6,7 +6,6 @@ BOND,debt,6,2026-03-15,true,,,,,
 CALLABLE,debt,6,2030-03-15,,2025-03-01,,,,
 VAC,debt,4,2025-03-14,,,IRD,8,,
 BARE,debt,,,,,,,,
-ODD,debt,6,2030-03-15,,,,,2031-04-15,2025-01-10
 """
 TRADES = "trade_id,trade_date,instrument,buyer,seller,quantity,price\n"
 ORDERS = "order_id,at,participant,holder,action,instrument,quantity\n"
@@ -39,7 +38,8 @@ def test_a_quote_is_priced_on_arrival_or_refused_with_its_reason(desk):
         "BOND,2026-03-14,,1",
         "BOND,2025-06-16,-100,",
     ]
-    desk.run(instruments=INSTRUMENTS, bond_quotes="instrument,settlement_date,yield,dirty_price\n" + "\n".join(rows))
+    listed = INSTRUMENTS + "ODD,debt,6,2030-03-15,,,,,2031-04-15,2025-01-10"
+    desk.run(instruments=listed, bond_quotes="instrument,settlement_date,yield,dirty_price\n" + "\n".join(rows))
     assert desk.report("bond_prices", "dirty_price", "accrued") == [("1022.3540", "15.1630"), ("1020.0000", "15.3261")]
     words = ["matures on", "give a yield", "no maturity", "not listed", "after its maturity", "no yield", "above -100"]
     assert all(each in reason for each, (reason,) in zip(words, desk.report("rejections", "reason"), strict=True))

@@ -122,3 +122,13 @@ def test_shares_add_up_and_a_member_without_exposure_pays_nothing(cents, totals)
     shares = member_shares(D(cents).scaleb(-2), {str(index): float(total) for index, total in enumerate(totals)})
     assert sum(shares.values()) * 100 == cents
     assert all(shares[str(index)] == 0 for index, total in enumerate(totals) if not total)
+
+
+def test_a_review_on_a_shorter_history_than_its_window_is_raised(desk):
+    review_june(desk)
+    assert desk.report("attention", service="guarantee", subject="short_history") == []
+    july = month(date(2025, 7, 21), "A,B,30")
+    desk.run(until="2025-08-01", toml=TOML.replace("months = 1", "months = 3"), assume_funded=True, **july)
+    assert desk.report("attention", "text", service="guarantee", subject="short_history") == [
+        ("The review of FOGABONA needs data from 2025-05-01, and has none for X before 2025-06-03.",)
+    ]

@@ -84,7 +84,7 @@ def test_what_cannot_be_measured_is_named_and_counted(desk):
     assert desk.report("fund_size", "minimum", "excluded", "unmeasured") == [
         (f"{4000 * by_the_book(CLOSES):.2f}", "1", "2")
     ]
-    assert desk.report("attention", "subject") == [("missing_rate",), ("short_price_history",)]
+    assert desk.report("attention", "subject") == [("missing_rate",), ("short_history",), ("short_price_history",)]
 
 
 def test_the_yearly_filing_stops_at_the_end_of_december(desk):

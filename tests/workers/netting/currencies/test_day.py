@@ -59,7 +59,7 @@ def test_bad_trades_are_refused_one_by_one(desk):
         "2025-03-12,16:00:01,USD,10,3.5,",
         "2025-03-12,10:00:00,PEN,10,3.5,",
         "2025-03-12,10:00:00,USD,10,3.5,2025-03-11",
-        "2025-03-12,10:00:00,USD,10,3.5,2025-03-15",
+        "2025-03-09,10:00:00,USD,10,3.5,2025-03-09",
         "2025-03-12,10:00:00,USD,99999999999999,999999999999,",
         "2025-03-12,10:00:00,USD,0.01,0.1,",
         "2025-03-11,17:00:00,USD,10,3.5,2025-03-12",
@@ -69,6 +69,12 @@ def test_bad_trades_are_refused_one_by_one(desk):
     expected = ["meets no feed", "paid in", "before the trade", "no business day", "past the limit", "half a cent"]
     assert all(words in reason for words, reason in zip(expected, reasons(desk).values(), strict=True))
     assert status(desk) == [("7", "settled", "1"), ("0", "settled", "3")]
+
+
+def test_a_trade_for_a_closed_day_settles_in_the_first_cycle_of_the_next_open_one(desk):
+    header = "trade_id,buyer,seller,currency,trade_date,time,fx_currency,quantity,price,settlement_date\n"
+    desk.run(assume_funded=True, fx_trades=header + "1,A,B,PEN,2025-03-14,15:30:00,USD,10,3.5,2025-03-15")
+    assert desk.report("fx_status", "settlement_date", "status", "cycle") == [("2025-03-17", "settled", "1")]
 
 
 def test_nominated_trades_settle_and_the_rest_roll_on_in_their_own_set(desk):

@@ -57,7 +57,8 @@ def test_a_share_changes_sides_only_if_all_twenty_last_quotes_are_on_the_other(d
     ).run(until=REVIEW)
     assert changes(desk) == [("2025-10-01", "CARRIED", "added"), ("2025-10-01", "EXACT", "removed")]
     assert desk.report("lot_reviews", "below", "above", instrument="DOLLAR") == [("19", "1")]
-    (lost,), (no_rate,) = desk.report("attention", "text")
+    (lost,), (no_rate,), (short,) = desk.report("attention", "text")
+    assert "has none for NEW before" in short
     assert lost.endswith("LOST.")
     assert no_rate.endswith("EURO.")
     assert "2 set a quote" in desk.explain("lot_list", "CARRIED")["steps"][0]
@@ -129,3 +130,19 @@ def test_the_ex_rights_price_is_per_lot_and_the_dividend_and_nominal_value_per_s
         ("ZINC", "2.00", "0.03", "1"),
     ]
     assert "no earlier close" in desk.report("attention")[0]["text"]
+
+
+def test_a_corrected_close_reaches_a_review_until_its_changes_are_in_force(desk):
+    def correct(until, **quotes):
+        desk.run(until=until, prices=prices(**quotes), options={"correct": True})
+
+    mistyped = prices(LOW={1: 0.2, 20: 2.6}, HIGH={1: 0.31, 20: 0.335})
+    desk.run(start=REVIEW, until="2025-09-26T10:00", **market() | {"prices": mistyped})
+    assert changes(desk) == [("2025-10-01", "HIGH", "removed")]
+    correct("2025-10-06", LOW={20: 0.26}, HIGH={20: 0.235})
+    assert changes(desk) == [("2025-10-03", "LOW", "added")]  # five business days after the correction
+    assert desk.report("lot_reviews", "instrument", "finding") == [("HIGH", "stays"), ("LOW", "added")]
+    assert ("The change of HIGH on the lot list for 2025-10-01 is withdrawn.",) in desk.report("notices", "text")
+    correct("2025-10-07", LOW={20: 0.31})
+    assert changes(desk) == [("2025-10-03", "LOW", "added")]
+    assert "only the market director" in desk.report("attention", subject="lots_corrected")[-1]["text"]

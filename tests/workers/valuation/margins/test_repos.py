@@ -138,7 +138,7 @@ def test_a_repo_with_no_price_or_rate_is_unvalued_and_the_others_go_on(desk):
     assert desk.report("rejections", "column") == [("compliance",), ("end_date",)]
 
 
-def test_udes_bear_the_colones_add_on_and_a_pair_with_no_series_bears_ten_percent(desk):
+def test_udes_borrow_the_colones_volatility_against_dollars_and_any_other_pair_bears_ten_percent(desk):
     desk.run(
         toml=CR,
         start="2025-09-01",
@@ -152,7 +152,7 @@ def test_udes_bear_the_colones_add_on_and_a_pair_with_no_series_bears_ten_percen
         repos=lines(REPOS, *(f"{each},2025-09-01,2025-10-01,A,B,U,100,{each},1,0" for each in ("CRC", "EUR", "USD"))),
     )
     assert desk.report("margin_calls", "currency", "guarantee", "cover") == [
-        ("CRC", "0", "100000.00"),
+        ("CRC", "10", "90000.00"),
         ("EUR", "10", "144.00"),
         ("USD", "7", "186.00"),
     ]

@@ -53,7 +53,8 @@ def close_bids(books: Context) -> None:
         return
     reasons = {}
     for bidder, before in books.recall_all(Bar).items():
-        if (bar := before.after_cut_off(call)) != before:
+        bar = before.after_cut_off(call)
+        if bar != before:
             books.save(bidder, bar)
         if bar.excludes_from(call):
             until = "until the issuer lifts the bar" if bar.indefinite else f"from {bar.to_miss} auctions"
@@ -104,10 +105,10 @@ def adjudicate(books: Context) -> None:
 
     coupon = _fix_coupon(sitting, outcome.average_yield) if terms["coupon"] is None else terms["coupon"]
     awards = _awards(sitting, outcome, coupon)
-    ends = prices_at(terms, pl.Series([outcome.average_yield, outcome.marginal_yield]), coupon)
+    at_average, at_margin = prices_at(terms, pl.Series([outcome.average_yield, outcome.marginal_yield]), coupon)
     figures = {name: getattr(outcome, name) for name in reports.AUCTION_RESULTS.schema if hasattr(outcome, name)}
     bonds, proceeds = awards.select(pl.col("bonds", "amount").sum()).row(0)
-    figures |= {"awarded": bonds * face, "proceeds": proceeds, "average_price": ends[0], "marginal_price": ends[1]}
+    figures |= {"awarded": bonds * face, "proceeds": proceeds, "average_price": at_average, "marginal_price": at_margin}
     books.publish(reports.AUCTION_RESULTS, [result | figures | {"status": "awarded"}], key=sitting.id)
     books.publish(reports.AUCTION_AWARDS, awards, key=sitting.id)
     prices = awards.group_by("auction_id", "yield", "price").agg(pl.col("bonds").sum())

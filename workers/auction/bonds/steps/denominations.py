@@ -2,21 +2,20 @@
 
 import polars as pl
 
-from contracts.collateral import family
 from contracts.kinds.bonds import CUSTODY_ORDERS, HOLDINGS
 from contracts.kinds.collateral import COLLATERAL_REQUESTS, FORWARDS, REPOS, SECURITIES_LOANS
 from contracts.kinds.trading import TRADES
+from workers.runtime.toolkit.bonds import denominations
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import prepare
 
 
 def _refuse_parts_of_bonds(books: IntakeContext, rows: pl.DataFrame, code: str, amount: str) -> pl.DataFrame:
-    if books.config.market != "PE" or not (books.instrument_versions["class"] == "debt").any():
+    sovereign = denominations(books)
+    if not sovereign:
         return rows
-    listed = books.instrument_versions.with_columns(pl.col("segment").fill_null("local"))
-    sovereign = listed.filter(family() == "government", pl.col("class") == "debt", segment="local")["instrument"]
     face = books.parameter("bonds.face")
-    is_part = pl.col(code).is_in(sovereign.implode()) & (pl.col(amount) % face != 0)
+    is_part = pl.col(code).is_in(list(sovereign)) & (pl.col(amount) % face != 0)
     return refuse(rows, is_part, amount, f"a sovereign bond moves only in multiples of {face:,}")
 
 

@@ -12,11 +12,11 @@ from pydantic import BaseModel
 from contracts.accounts import BLOCKED, IN_TRUST, ISSUER_STOCK, POSITIONS, REDEEMED, STRIPPED
 from contracts.amending import Restatable
 from contracts.bonds.amortisation import instalments, share_left
-from contracts.bonds.indexation import index_factor
+from contracts.bonds.indexation import payment_factor
 from contracts.bonds.schedule import accrued_interest, coupons, with_period
 from contracts.bonds.terms import with_bond_terms
 from contracts.calendar import DAY
-from contracts.custody import BOOK
+from contracts.custody import BOOK, STRIP_CODE
 from contracts.kinds.bonds import BOND_CALLS
 from contracts.money import MONEY_DTYPE, plain, round_half_up, show_amount
 from contracts.reference import versions_on
@@ -113,10 +113,11 @@ def _dues(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Due]:
         yield Due(principal_strip(code), "redemption", bond["maturity"], Fraction(1))
 
 
-def _entitled(holders: pl.DataFrame, due: Due) -> pl.DataFrame:
-    """The instalment on bonds in the guarantee trust is the trust's, which books it itself (BNV, Cap. 1, Sec. 8)."""
+def _entitled(holders: pl.DataFrame, bond: Row, due: Due) -> pl.DataFrame:
+    """The principal of bonds in the guarantee trust is the trust's, which books it itself (BNV, Cap. 1, Sec. 8)."""
     held = holders.filter(instrument=due.instrument)
-    if due.event != "amortisation":
+    is_principal = due.instrument == bond["instrument"] and due.event in ("amortisation", "redemption", "call")
+    if not is_principal:
         return held
     return held.with_columns(pl.col("quantity") - pl.col("in_trust")).filter(pl.col("quantity") > 0)
 
@@ -127,9 +128,9 @@ def pay_holders(books: Context) -> None:
         bond = row.row(0, named=True)
         dues = [due for due in _dues(bond, row, books.today) if due.share]
         holders = {day: holdings(books, record_date(books, day)) for day in {due.day for due in dues}}
-        entitled = [(due, _entitled(holders[due.day], due)) for due in dues]
+        entitled = [(due, _entitled(holders[due.day], bond, due)) for due in dues]
         owed = [(due, held) for due, held in entitled if held.height]
-        factors = [_factor_of_the_day(books, bond, due) for due, _ in owed]
+        factors = [payment_factor(bond, books.calendar.following(due.day), books.rates) for due, _ in owed]
         if None in factors:
             books.attention("index_missing", f"{bond['instrument']} cannot be paid until rates give its index.")
             books.save(bond["instrument"], BondPaid(through=bond["since"], waiting=True))
@@ -138,14 +139,6 @@ def pay_holders(books: Context) -> None:
             _pay(books, bond, due, held, factor)
         _retire(books, [due.instrument for due in dues if due.event in ("redemption", "call")])
         books.save(bond["instrument"], BondPaid(through=books.today))
-
-
-def _factor_of_the_day(books: Context, bond: Row, due: Due) -> Decimal | None:
-    """An inflation-linked payment takes the index of its own day, and waits for it (1.16)."""
-    day, series = books.calendar.following(due.day), bond["index_series"]
-    if series is not None and day not in books.rates.row(series, day)["date"]:
-        return None
-    return index_factor(bond, day, books.rates)
 
 
 def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decimal) -> None:
@@ -182,7 +175,8 @@ def _retire(books: Context, codes: list[str]) -> None:
     held = pl.col("account").is_in([*POSITIONS, STRIPPED, ISSUER_STOCK])
     balances = books.ledger.balances(BOOK).filter(pl.col("asset").is_in(codes), held)
     post_with_issuer(books, REDEEMED, balances.with_columns(amount=-pl.col("balance")))
-    securing = balances.filter(pl.col("account").is_in([BLOCKED, IN_TRUST]))
+    is_strip_in_trust = (pl.col("account") == IN_TRUST) & pl.col("asset").str.contains(STRIP_CODE)
+    securing = balances.filter((pl.col("account") == BLOCKED) | is_strip_in_trust)
     for participant, code, quantity in securing.select("participant", "asset", "balance").iter_rows():
         text = f"{show_amount(quantity, code)} of {participant} stood as security, and has been redeemed to its holder."
         books.attention("security_redeemed", text)

@@ -68,7 +68,9 @@ def draw_on_guarantee_fund(books: Context) -> None:
 def repay_draws(books: Context, member: str, amount: Decimal, reference: str) -> Decimal:
     """A defaulter's payment goes to its draws first, oldest first. Returns what is left of it."""
     currency = books.config.currency
-    for draw_id, draw in sorted(books.recall_all(GuaranteeDraw).items(), key=lambda pair: pair[1].at):
+    draws = books.recall_all(GuaranteeDraw)
+    for draw_id in sorted(draws, key=lambda id: draws[id].at):
+        draw = draws[draw_id]
         if draw.defaulter != member or not any(draw.outstanding.values()):
             continue
         for lender, part in repayment_shares(amount, member, draw.outstanding).items():

@@ -142,5 +142,6 @@ def adjustments(books: Context) -> Iterator[dict[str, Any]]:
         unpaid = "overdue" if books.now >= _at_deadline(books, review.pay_by) else "due"
         for member, amount in review.adjustments.items():
             left = review.unsettled.get(member, ZERO)
-            status = (unpaid if left else "paid") if amount > 0 else ("refund_waiting" if left else "refunded")
+            waiting, done = (unpaid, "paid") if amount > 0 else ("refund_waiting", "refunded")
+            status = waiting if left else done
             yield dates | {"participant": member, "adjustment": amount, "settled": amount - left, "status": status}

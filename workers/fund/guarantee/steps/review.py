@@ -38,6 +38,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import prepare, step, summary
+from workers.runtime.toolkit.staleness import history_begins, note_short_history
 
 _TRADED = ["trade_date", "instrument", "buyer", "seller", "currency", "amount"]
 
@@ -108,10 +109,10 @@ def _stresses(books: Context, listed: pl.DataFrame, first: date) -> pl.DataFrame
             change = -float(event["fall"]) / 100
         else:
             period = _returns(books, event["first_day"], event["last_day"]).join(affected, on="instrument", how="semi")
-            if (average := stress_return(period, falls)) is None:
-                books.attention(
-                    "stress_event", f"Stress event {name} is left out: its prices show fewer than {falls} falls."
-                )
+            average = stress_return(period, falls)
+            if average is None:
+                text = f"Stress event {name} is left out: its prices show fewer than {falls} falls."
+                books.attention("stress_event", text)
                 continue
             change = average
         found.append(affected.select(stress_event=pl.lit(name), instrument="instrument", change=pl.lit(change)))
@@ -140,6 +141,7 @@ def calculate_guarantee_fund(books: Context) -> None:
 
     balances = with_home_rate(books, balances, "trade_date").join(groups.select(GROUP, "var"), on=GROUP, how="left")
     _note_gaps(books, traded, instruments, balances)
+    _note_short_history(books, listed.join(traded, on="instrument", how="semi"), returns, first)
     measured = balances.drop_nulls(["rate", "var"])
     if measured.is_empty():
         books.attention(
@@ -152,6 +154,18 @@ def calculate_guarantee_fund(books: Context) -> None:
     exposures = net_exposures(measured, books.parameter("guarantee.largest_exposures"))
     _publish(books, exposures, events, int(balances["trades"].sum()) - int(measured["trades"].sum()))
     _backtest(books, traded.join(returns, on=["instrument", "date"]), groups)
+
+
+def _note_short_history(books: Context, traded: pl.DataFrame, returns: pl.DataFrame, first: date) -> None:
+    """Sec. 2 asks for the whole window of trades and of prices. An issue that is younger can have no more prices."""
+    is_younger = pl.coalesce("placed_on", "issue_date") > first
+    older = traded.filter(~is_younger.fill_null(False))
+    priced_from = dict(
+        returns.join(older, on="instrument", how="semi").group_by("instrument").agg(pl.min("date")).rows()
+    )
+    traded_from = history_begins(books, TRADES)
+    held_from = {code: max(traded_from, priced_from.get(code, first)) for code in traded["instrument"]}
+    note_short_history(books, "review of FOGABONA", first, held_from)
 
 
 def _note_gaps(books: Context, traded: pl.DataFrame, instruments: pl.DataFrame, balances: pl.DataFrame) -> None:
@@ -188,7 +202,8 @@ def _publish(books: Context, exposures: Exposures, events: int, unmeasured: int)
     books.publish(reports.GUARANTEE_FUND, [figures], key=books.today)
     if row := books.trace.focus(reports.GUARANTEE_FUND, reports.GUARANTEE_SHARES):
         _explain_amount(books, exposures, previous, amount, row.get("participant"))
-    if (shares := member_shares(amount, exposures.totals)) is None:
+    shares = member_shares(amount, exposures.totals)
+    if shares is None:
         books.attention("guarantee_not_shared", "FOGABONA cannot be shared: every member's exposures add up to zero.")
         return
     rows = [

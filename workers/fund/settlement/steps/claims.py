@@ -124,7 +124,8 @@ class Claims:
         most: Decimal = unpaid + (interest or ZERO) - paid
         if most <= 0 or (event["amount"] or ZERO) > most:
             raise NotDone(f"only {show_amount(max(most, ZERO), currency)} can still be claimed for that trade")
-        if (row := books.trace.focus(FUND_USES, FUND_SHARES)) and row["use_id"] == event["event_id"]:
+        row = books.trace.focus(FUND_USES, FUND_SHARES)
+        if row and row["use_id"] == event["event_id"]:
             figures = (show_amount(each, currency) for each in (trade["price_difference"], interest or ZERO, paid))
             books.trace.say(
                 "The execution left a difference of {} and late interest of {}; the fund had paid {}.".format(*figures)
@@ -134,7 +135,8 @@ class Claims:
     def cover(self) -> None:
         requests: Sequence[Request] = sorted(self._requests, key=lambda each: (each.claim.participant, each.use_id))
         for request, covered in zip(requests, lend(self._fund, requests) if requests else (), strict=True):
-            if covered and (trade := self._trades.get(request.use_id)):
+            trade = self._trades.get(request.use_id)
+            if covered and trade:
                 self._pay_counterparty(trade, covered)
 
     def _pay_counterparty(self, trade: Row, covered: Decimal) -> None:

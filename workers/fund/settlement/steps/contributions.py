@@ -62,17 +62,25 @@ COLLECTION = Flow(
 )
 
 
+def _latest_size(books: Context) -> pl.DataFrame:
+    return books.published(FUND_SIZE).sort("date").tail(1)
+
+
+def is_below_minimum(fund: Treasury) -> bool:
+    return any(fund.size() < minimum for minimum in _latest_size(fund.books)["minimum"])
+
+
 def _is_suspended(fund: Treasury) -> bool:
-    """By the board, or for as long as the accounts are at the latest target that was measured in full (art. 4)."""
-    books, status = fund.books, fund.status
-    sizes = books.published(FUND_SIZE).sort("date").tail(1).filter(pl.col("unmeasured") == 0, pl.col("target") > 0)
-    at_target = bool(sizes.height) and fund.size() >= sizes["target"][0]
+    """By the board, or at a target that was measured in full, but never while below the minimum (art. 4)."""
+    status, has_minimum = fund.status, not is_below_minimum(fund)
+    targets = _latest_size(fund.books).filter(pl.col("unmeasured") == 0, pl.col("target") > 0)["target"]
+    at_target = has_minimum and any(fund.size() >= target for target in targets)
     if at_target != status.at_target:
         status.at_target = at_target
         fund.save_status()
         news = "has reached its target size, so contributions stop" if at_target else "is below its target size again"
         fund.attention("fund_target", f"The settlement fund {news}.")
-    return at_target or status.suspended_by_board or status.dissolved
+    return at_target or (has_minimum and status.suspended_by_board) or status.dissolved
 
 
 def accrue_contributions(fund: Treasury) -> None:
@@ -116,7 +124,7 @@ def _issue(fund: Treasury, participant: str, currency: str, amount: Decimal, con
     books.save(bill.key, bill)
     books.schedule(COLLECTION, books.moment("fund.notice_time", due))
     text = f"Pay the settlement fund {show_amount(amount, currency)} for {concept} by {due}."
-    fund.notify(participant, "fund_bill", text)
+    fund.notify(fund.answering_for(participant), "fund_bill", text)
 
 
 @step(BILLING)
@@ -125,17 +133,23 @@ def bill_past_month(books: Context) -> None:
     if fund.status.dissolved:
         return
     month = f"{first:%Y-%m}"
-    charges_a_fee = books.parameter("fund.administration_fee") > 0
-    for currency in books.ledger.postings(BOOK, last=last)["asset"].unique().sort() if charges_a_fee else ():
-        held = sum(in_currency(fund.balances, currency).values(), ZERO)
-        if fee := round_half_up(percent_of(held, books.parameter("fund.administration_fee")) / 12):
-            fund.post(Movement.FEE, cost_shares(fee, currency, fund.balances), month)
+    if books.parameter("fund.administration_fee") > 0:
+        _charge_monthly_fee(fund, month, last)
     owed = books.published(FUND_CONTRIBUTIONS, first=first, last=last).group_by("participant", "currency", "basis")
     for participant, currency, basis, amount in sorted(owed.agg(pl.col("amount").sum()).iter_rows()):
         if basis == "debt":
             _credit(fund, Movement.DEBT, participant, currency, amount, month)
         else:
             _issue(fund, participant, currency, amount, month, direct=False)
+
+
+def _charge_monthly_fee(fund: Treasury, month: str, last: date) -> None:
+    books = fund.books
+    for currency in books.ledger.postings(BOOK, last=last)["asset"].unique().sort():
+        held = sum(in_currency(fund.balances, currency).values(), ZERO)
+        fee = round_half_up(percent_of(held, books.parameter("fund.administration_fee")) / 12)
+        if fee:
+            fund.post(Movement.FEE, cost_shares(fee, currency, fund.balances), month)
 
 
 def bill_entrant(fund: Treasury, event_id: str, participant: str) -> None:
@@ -177,9 +191,8 @@ def drop_unpaid_contributions(fund: Treasury, reference: str) -> None:
 
 
 def _pay(fund: Treasury, bill: FundBill, amount: Decimal, reference: str) -> None:
-    _credit(
-        fund, Movement.DIRECT if bill.direct else Movement.EQUITY, bill.participant, bill.currency, amount, reference
-    )
+    movement = Movement.DIRECT if bill.direct else Movement.EQUITY
+    _credit(fund, movement, bill.participant, bill.currency, amount, reference)
     bill.paid += amount
     fund.books.save(bill.key, bill)
 
@@ -192,8 +205,9 @@ def _was_credited(books: Context, event_id: str) -> bool:
 
 
 def take_payment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
-    """Oldest bill first."""
-    bills = [bill for bill in _unpaid(fund.books) if (bill.participant, bill.currency) == (participant, currency)]
+    """Oldest bill first. A successor pays the bills of those that merged into it (art. 15)."""
+    payer, unpaid = fund.answering_for(participant), _unpaid(fund.books)
+    bills = [bill for bill in unpaid if bill.currency == currency and fund.answering_for(bill.participant) == payer]
     owed = sum((bill.amount - bill.paid for bill in bills), ZERO)
     if amount > owed:
         if not _was_credited(fund.books, event_id):
@@ -221,7 +235,7 @@ def collect_bills(books: Context) -> None:
             _pay(fund, bill, rest, bill.concept)
         else:
             text = f"{show_amount(rest, bill.currency)} for {bill.concept} is overdue to the settlement fund."
-            fund.notify(bill.participant, "fund_bill_overdue", text)
+            fund.notify(fund.answering_for(bill.participant), "fund_bill_overdue", text)
     if due and not books.run.assume_funded:
         fund.attention("fund_bill_overdue", f"Bills of fund contributions unpaid today: {len(due):,}; see fund_bills.")
 
@@ -229,6 +243,12 @@ def collect_bills(books: Context) -> None:
 @view(FUND_BILLS)
 def bills(books: Context) -> Iterator[dict[str, Any]]:
     for bill in books.recall_all(FundBill).values():
-        unpaid = "overdue" if books.now > books.moment("fund.notice_time", bill.due) else "open"
-        unpaid = "dropped" if bill.dropped else unpaid
-        yield bill.model_dump() | {"date": bill.day, "status": "paid" if bill.paid == bill.amount else unpaid}
+        yield bill.model_dump() | {"date": bill.day, "status": _status_of(books, bill)}
+
+
+def _status_of(books: Context, bill: FundBill) -> str:
+    if bill.paid == bill.amount:
+        return "paid"
+    if bill.dropped:
+        return "dropped"
+    return "overdue" if books.now > books.moment("fund.notice_time", bill.due) else "open"

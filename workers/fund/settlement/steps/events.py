@@ -10,13 +10,14 @@ from contracts.kinds.fund import FAILS, FUND_DECISIONS, FUND_EVENTS
 from contracts.money import plain
 from contracts.reports.fund import FUND_SHARES, FUND_SIZE, FUND_USES
 from contracts.reports.securities import FAILED_TRADES
-from workers.fund.settlement.accounts import NotDone, cost_shares, income_shares, shared
+from workers.fund.settlement.accounts import NotDone, income_shares, shared
 from workers.fund.settlement.steps.claims import Claims
-from workers.fund.settlement.steps.contributions import bill_entrant, take_payment
+from workers.fund.settlement.steps.contributions import bill_entrant, is_below_minimum, take_payment
 from workers.fund.settlement.steps.repayments import take_repayment, take_sale, write_off
 from workers.fund.settlement.steps.sizing import SIZING
 from workers.fund.settlement.steps.successions import dissolve, hand_over
 from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury
+from workers.fund.settlement.waterfall import cost_draws
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
@@ -153,18 +154,21 @@ def _move_money(fund: Treasury, event: Row, currency: str) -> None:
     elif sort == "income":
         changes = income_shares(amount, currency, fund.balances, fund.exchange())
     else:
-        changes = cost_shares(amount, currency, fund.balances)
+        changes = cost_draws(amount, currency, fund.balances, fund.exchange(currency))
     fund.post((_TO_ONE | _TO_ALL)[sort], changes, event["event_id"])
 
 
 def _apply_decision(fund: Treasury, rows: pl.DataFrame) -> None:
     """The rows of one split, a successor in each, are one decision."""
-    books, (reference, decision, participant) = fund.books, rows.select("decision_id", "decision", "participant").row(0)
+    books, first = fund.books, rows.row(0, named=True)
+    reference, decision, participant = first["decision_id"], first["decision"], first["participant"]
     if fund.status.dissolved:
         raise NotDone("the fund has been dissolved")
     if decision in ("suspension", "resumption"):
         fund.status.suspended_by_board = decision == "suspension"
         fund.save_status()
+        if fund.status.suspended_by_board and is_below_minimum(fund):
+            fund.attention("fund_below_minimum", "The board's suspension waits until the fund has reached its minimum.")
     elif decision == "sizing":
         books.schedule(SIZING, books.now)
     elif decision == "dissolution":

@@ -123,12 +123,12 @@ def _objection(books: Context, order: Mapping[str, Any], day: date | None) -> st
 def _run_clocks(books: Context, day: date, breached: list[Check]) -> None:
     open_ones = [breach for breach in books.recall_all(InvestmentBreach).values() if not breach.cured_on]
     for check in breached:
-        if continued := next((breach for breach in open_ones if breach.is_continued_by(check)), None):
+        continued = next((breach for breach in open_ones if breach.is_continued_by(check)), None)
+        if continued:
             open_ones.remove(continued)
             continue
-        report_by, cure_by = (
-            day + DAY * books.parameter(f"fund.breach_{name}_days", day) for name in ("report", "cure")
-        )
+        report_by = books.calendar.following(day + DAY * books.parameter("fund.breach_report_days", day))
+        cure_by = books.calendar.following(day + DAY * books.parameter("fund.breach_cure_days", day))
         breach = InvestmentBreach(
             day=day,
             limit=check.limit,

@@ -176,7 +176,8 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
         note_stale_rate(books, interest_series(books, use.currency), books.today - DAY, resting, SERVICE)
     text = f"Use {use.use_id} of the fund is repaid in full." if use.is_closed else _still_owes(fund, use)
     fund.notify(use.debtor, "fund_repaid", f"{text} Your securities are available again." if released else text)
-    if (asked := books.trace.focus(FUND_REPAYMENTS)) and all(asked[name] == row[name] for name in FUND_REPAYMENTS.key):
+    asked = books.trace.focus(FUND_REPAYMENTS)
+    if asked and all(asked[name] == row[name] for name in FUND_REPAYMENTS.key):
         parts = (show_amount(row[name], use.currency) for name in ("to_others", "to_own", "penalty", "interest"))
         books.trace.say(
             "The payment went to the other accounts ({}), its own ({}), the penalty ({}) and interest ({}).".format(
@@ -254,9 +255,10 @@ def still_unsold(books: Context, use_id: str) -> str | None:
 
 def _explain_interest(books: Context, use: FundUse) -> None:
     series, days = interest_series(books, use.currency), (books.today - use.due.date()).days
+    rate = books.rates.on(series, books.today - DAY)
     if days <= 0:
         books.trace.say(f"The due date is {use.due.date()}, so no interest has run.")
-    elif (rate := books.rates.on(series, books.today - DAY)) is not None:
+    elif rate is not None:
         year = books.parameter("fund.interest_year")
         books.trace.say(f"Interest on principal and penalty is (1 + {plain(rate)}%)^({days} / {year}) - 1.")
         books.trace.inputs(f"The {series} of the day before", books.rates.row(series, books.today - DAY))
@@ -267,7 +269,8 @@ def _explain_interest(books: Context, use: FundUse) -> None:
 def debts(books: Context) -> Iterator[dict[str, Any]]:
     for use in Treasury(books).uses:
         interest = interest_owed(use, books.today, interest_in(books, use.currency))
-        if (row := books.trace.focus(FUND_DEBTS)) and row["use_id"] == use.use_id:
+        row = books.trace.focus(FUND_DEBTS)
+        if row and row["use_id"] == use.use_id:
             used, unpaid = (show_amount(amount, use.currency) for amount in (total_value(use.loans), use.principal))
             books.trace.say(f"Of the {used} used on {use.at.date()}, {unpaid} is unpaid.")
             _explain_interest(books, use)

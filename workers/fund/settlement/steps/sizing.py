@@ -10,20 +10,23 @@ from contracts.amending import Restatable
 from contracts.calendar import DAY, add_months
 from contracts.errors import UsageError
 from contracts.kinds.fund import FAILS, PRICE_ADJUSTMENTS
+from contracts.kinds.lots import ENTITLEMENTS
 from contracts.money import plain, round_half_up, show_amount
+from contracts.reference import with_versions
 from contracts.reports import Report
 from contracts.reports.fund import FUND_FILINGS, FUND_PROJECTION, FUND_SIZE, FUND_VOLATILITY
 from contracts.reports.securities import COVERED_TRADES, HAS_FAILED, SETTLED_TURNOVER, WITHDRAWALS
 from workers.fund.periods import has_published, is_first_of_month, some_of, whole_months_before, with_home_rate
 from workers.fund.settlement.projection import Outlook, rate_needed
 from workers.fund.settlement.size import Size, size
-from workers.fund.settlement.steps.treasury import REGULATOR, Treasury, has_accounts
+from workers.fund.settlement.steps.treasury import REGULATOR, SERVICE, Treasury, has_accounts
 from workers.fund.settlement.volatility import corrected_closes, fluctuations, intervals, least_closes
 from workers.runtime.toolkit.closes import closes
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import prepare, step, view
+from workers.runtime.toolkit.staleness import note_short_history
 
 _OWN_FAILS = (WITHDRAWALS, COVERED_TRADES)
 _KEY = ["date", "instrument"]
@@ -95,13 +98,26 @@ def _fails(books: Context, first: date, last: date) -> pl.DataFrame:
     )
 
 
+def _corporate_actions(books: Context, first: date, last: date) -> pl.DataFrame:
+    """What corrects the closes (DV 03 3.1 a): `price_adjustments`, and on other days the exchange's `entitlements`."""
+    given, rights = (books.rows(kind, first=first, last=last) for kind in (PRICE_ADJUSTMENTS, ENTITLEMENTS))
+    if rights.is_empty():
+        return given
+    rights = rights.with_columns(date="ex_date", eve=pl.col("ex_date") - DAY).join(given, on=_KEY, how="anti")
+    rights = with_versions(rights, "eve", books.instrument_versions, "instrument", ["nominal_value"])
+    split = pl.col("nominal_value").cast(pl.Float64) / pl.col("new_nominal").cast(pl.Float64)
+    ratio = (1 + pl.col("bonus").cast(pl.Float64).fill_null(0) / 100) * split.fill_null(1)
+    implied = rights.select("file", "line", *_KEY, ratio.alias("ratio"), "dividend")
+    return pl.concat([given.select(implied.columns), implied], how="vertical_relaxed")
+
+
 def _measure(fund: Treasury, report: Report, first: date, last: date) -> dict[str, Any] | None:
     """Size the fund on the data of those days, and publish that in the report."""
     books, horizon = fund.books, fund.books.parameter("fund.horizon_days")
     every = _fails(books, first, last)
     fails, excluded = every.filter(pl.col("excluded").is_null()), every.drop_nulls("excluded")
     prices = closes(books, first, last).join(fails, on="instrument", how="semi")
-    actions = books.rows(PRICE_ADJUSTMENTS, first=first, last=last).join(fails, on="instrument", how="semi")
+    actions = _corporate_actions(books, first, last).join(fails, on="instrument", how="semi")
     by_span = intervals(corrected_closes(prices, actions), horizon, float(books.parameter("fund.deviations")))
     widest = fluctuations(by_span)
     debt = books.instruments().filter(pl.col("class") == "debt")["instrument"]
@@ -111,10 +127,11 @@ def _measure(fund: Treasury, report: Report, first: date, last: date) -> dict[st
         ("fluctuation", "short_price_history", f"{least_closes(horizon)} usable closes from {first} to {last}"),
         ("value", "missing_rate", "an exchange rate for the day of a fail"),
     ):
-        if (left_out := fails.filter(pl.col(column).is_null())).height:
-            fund.attention(
-                subject, f"Sizing the fund leaves out {some_of(left_out['instrument'])}, for lack of {lacking}."
-            )
+        left_out = fails.filter(pl.col(column).is_null())["instrument"]
+        if len(left_out):
+            fund.attention(subject, f"Sizing the fund leaves out {some_of(left_out)}, for lack of {lacking}.")
+    first_closes = prices.join(widest, on="instrument", how="semi").group_by("instrument").agg(pl.min("date"))
+    note_short_history(books, "sizing of the settlement fund", first, dict(first_closes.rows()), SERVICE)
     if report is FUND_SIZE:
         books.publish(FUND_VOLATILITY, widest.with_columns(date=books.today), key=books.today)
     if row := books.trace.focus(FUND_VOLATILITY):
@@ -126,14 +143,17 @@ def _measure(fund: Treasury, report: Report, first: date, last: date) -> dict[st
     usable = books.parameter("fund.global_limit")
     ours, other = (size(measured, books.parameter(f"fund.{name}"), usable) for name in ("risk_days", "other_risk_days"))
     figures = {
-        **{"date": books.today, "first_day": first, "last_day": last, "worst_day": ours.worst_day},
-        **{
-            "minimum": ours.minimum,
-            "target": ours.target,
-            "other_minimum": other.minimum,
-            "other_target": other.target,
-        },
-        **{"fund": fund.size(), "excluded": excluded.height, "unmeasured": fails.height - measured.height},
+        "date": books.today,
+        "first_day": first,
+        "last_day": last,
+        "worst_day": ours.worst_day,
+        "minimum": ours.minimum,
+        "target": ours.target,
+        "other_minimum": other.minimum,
+        "other_target": other.target,
+        "fund": fund.size(),
+        "excluded": excluded.height,
+        "unmeasured": fails.height - measured.height,
     }
     books.publish(report, [figures], key=books.today)
     if books.trace.focus(report):
@@ -155,7 +175,8 @@ def size_fund(books: Context) -> None:
     if figures["fund"] < figures["minimum"]:
         held, minimum = (show_amount(figures[name], home) for name in ("fund", "minimum"))
         fund.attention("fund_below_minimum", f"The settlement fund holds {held}, less than its minimum of {minimum}.")
-    if books.today.month % 3 == 1:
+    opens_a_quarter = books.today.month % 3 == 1
+    if opens_a_quarter:
         standing = fund.standing()
         for member in fund.members():
             account = show_amount(round_half_up(standing.account(member)), home)
@@ -224,7 +245,8 @@ def project(books: Context, years: list[int], **given: Decimal | None) -> pl.Dat
     sizes = books.published(FUND_SIZE).sort("date")
     if "minimum" not in known and sizes.is_empty():
         raise UsageError("the fund has not been sized yet; give --minimum")
-    if not (turnover := known.get("turnover") or _yearly_turnover(books)):
+    turnover = known.get("turnover") or _yearly_turnover(books)
+    if not turnover:
         raise UsageError("no equity trade has settled in the last year; give --turnover")
     outlook = Outlook(
         turnover,

@@ -10,6 +10,7 @@ from contracts.calendar import add_months
 from contracts.money import ZERO, show_amount
 from contracts.reports.fund import FUND_ACCOUNTS, FUND_MOVEMENTS, FUND_QUARTERS, FUND_SIZE, FUND_USES
 from workers.fund.settlement.accounts import in_currency
+from workers.fund.settlement.steps.contributions import is_below_minimum
 from workers.fund.settlement.steps.treasury import REVERSED, Movement, Treasury, has_accounts
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import summary, view
@@ -78,7 +79,7 @@ def summarise_fund(books: Context) -> Iterator[tuple[str, str]]:
         text = f"{' and '.join(held)} in {len({participant for participant, _ in fund.balances}):,} accounts"
         if used := books.published(FUND_USES).filter(pl.col("covered") > 0).height:
             text += f"; uses: {used:,}, of which {len(fund.uses):,} still to repay"
-        stopped = fund.status.suspended_by_board or fund.status.at_target
+        stopped = fund.status.at_target or (fund.status.suspended_by_board and not is_below_minimum(fund))
         if fund.status.dissolved:
             text += "; dissolved"
         elif stopped:

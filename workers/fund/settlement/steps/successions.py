@@ -30,23 +30,28 @@ _SORTS: dict[str, Sort] = {
 def hand_over(fund: Treasury, reference: str, participant: str, successors: Mapping[str, Decimal] | None) -> None:
     """Give each successor its percent of the account; the participant keeps any rest.
 
-    With no successor, or for the part of one that is no direct participant, all the other members share equally.
+    With no successor, or for the part of one known to be no direct participant, the other members share equally.
     """
-    members = fund.members()
+    members, listed = fund.members(), fund.books.participants()
     if participant not in members:
         raise NotDone(f"{participant} is no member of the fund")
-    others = [member for member in members if member != participant]
-    if unknown := sorted(set(successors or ()) - {*members, *fund.books.participants()["participant"]}):
+    named = set(successors or ())
+    if gone := sorted(named & fund.status.heirs.keys()):
+        raise NotDone(f"{gone[0]} has itself left the fund")
+    if unknown := sorted(named - {*members, *listed["participant"]}):
         raise NotDone(f"{unknown[0]} is not known; list it among the participants, with its type")
+    untyped = named.intersection(listed.filter(pl.col("type").is_null())["participant"])
+    others = sorted({*members, *untyped} - {participant})
     successors = successors or {"": _WHOLE}
-    if (kept := _WHOLE - sum(successors.values())) < 0:
+    kept = _WHOLE - sum(successors.values())
+    if kept < 0:
         raise NotDone("the successors' parts add up to more than 100%")
     unclaimed = sum((percent for successor, percent in successors.items() if successor not in others), ZERO)
     if not others:
         raise NotDone("there is no other member to take the account")
     weights = {member: successors.get(member, ZERO) * len(others) + unclaimed for member in others}
     weights = {member: weight for member, weight in (weights | {participant: kept * len(others)}).items() if weight}
-    held: Amounts = {holding: amount for holding, amount in fund.balances.items() if holding[0] == participant}
+    held: Amounts = {(owner, code): amount for (owner, code), amount in fund.balances.items() if owner == participant}
     parts = (part for (_, currency), amount in held.items() for part in shared(amount, currency, weights).items())
     fund.post(Movement.SUCCESSION, summed([*negated(held).items(), *parts]), reference)
     heirs = {successor: percent for successor, percent in successors.items() if successor in others}
@@ -55,8 +60,8 @@ def hand_over(fund: Treasury, reference: str, participant: str, successors: Mapp
         _split_debts(fund, participant, heirs | {participant: _WHOLE - sum(heirs.values())})
         return
     fund.status.heirs[participant] = weights
-    if heirs:
-        fund.status.successors[participant] = largest = max(heirs, key=lambda name: heirs[name])
+    fund.status.successors[participant] = largest = max(heirs, key=lambda name: heirs[name], default=None)
+    if largest:
         for use in fund.uses:
             if use.debtor == participant:
                 fund.keep(use.model_copy(update={"debtor": largest}))

@@ -54,7 +54,7 @@ class FundStatus(BaseModel):
     at_target: bool = False
     dissolved: bool = False
     heirs: dict[str, dict[str, Decimal]] = {}
-    successors: dict[str, str] = {}  # for each participant that has merged or split whole: who answers for it
+    successors: dict[str, str | None] = {}  # for each participant that has left: who answers for it, if anybody does
 
 
 class FundAccounts(BaseModel):
@@ -110,7 +110,8 @@ class Treasury:
         """The participant itself or, once it has merged or split whole, its successor (art. 15)."""
         while participant in self.status.heirs:
             heirs = list(self.status.heirs[participant])
-            successor = self.status.successors.get(participant, heirs[0] if len(heirs) == 1 else None)
+            sole_heir = heirs[0] if len(heirs) == 1 else None  # books of format version 1 name no successors
+            successor = self.status.successors.get(participant, sole_heir)
             if successor is None:
                 break
             participant = successor

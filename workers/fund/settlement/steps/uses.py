@@ -98,7 +98,8 @@ def lend(fund: Treasury, requests: Sequence[Request], needs: Sequence[Decimal] |
             use = _open(fund, request, loans, in_cycle=needs is not None)
             _publish(books, use, request.claim.amount, granted)
             _announce(fund, use, request.claim.amount, decision.extensions.filter(participant=use.participant))
-            if (row := books.trace.focus(FUND_USES, FUND_SHARES)) and row["use_id"] == use.use_id:
+            row = books.trace.focus(FUND_USES, FUND_SHARES)
+            if row and row["use_id"] == use.use_id:
                 explain_limits(books, request.claim, granted, decision.standing, decision.limits, decision.allowance)
                 explain_loans(books, use, row, before, decision.extensions)
     for decision_id in decision.extensions["decision_id"]:

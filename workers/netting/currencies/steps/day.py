@@ -61,7 +61,8 @@ def outcomes(books: Context, first: date | None = None, last: date | None = None
 def not_among(trades: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
     if trades.is_empty() or others.is_empty():
         return trades
-    if (day := trades["trade_date"].min()) == trades["trade_date"].max():  # the id alone is much quicker to match
+    day = trades["trade_date"].min()
+    if day == trades["trade_date"].max():  # the id alone is much quicker to match
         return trades.filter(~pl.col("trade_id").is_in(others.filter(trade_date=day)["trade_id"].implode()))
     return trades.join(others, on=TRADE_KEY, how="anti")
 

@@ -20,7 +20,8 @@ _PARTIES = [*TRADE_KEY, "buyer", "seller", "quantity"]
 
 
 def _per_day(days: pl.Series, moment: Callable[[date], datetime]) -> pl.Expr:
-    if (first := days.min()) == days.max() and isinstance(first, date):
+    first = days.min()
+    if first == days.max() and isinstance(first, date):
         return pl.lit(moment(first))
     distinct = days.unique()
     return pl.col(days.name).replace_strict(distinct, [moment(day) for day in distinct])
@@ -33,9 +34,7 @@ def complete_fx_terms(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFram
     trades = refuse(trades, due < pl.col("trade_date"), "settlement_date", "it is before the trade date")
     far = due > pl.col("trade_date") + limits.SETTLEMENT_AHEAD
     trades = refuse(trades, far, "settlement_date", "it is more than two years after the trade date")
-    if closed := [day for day in trades["settlement_date"].unique() if not books.calendar.is_business_day(day)]:
-        reason = pl.format("{} is no business day, so it has no feed", due)
-        trades = refuse(trades, due.is_in(closed), "settlement_date", reason)
+    trades = _off_closed_days(books, trades)
     same = pl.col("fx_currency") == pl.col("currency")
     trades = refuse(trades, same, "fx_currency", "it is the currency that the trade is paid in")
     # Sized in floats first, since the exact product of two extreme cells would not fit.
@@ -44,6 +43,17 @@ def complete_fx_terms(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFram
     trades = refuse(trades, ~fits, "quantity", f"it or its countervalue is past the limit of {limits.TRADE_AMOUNT:,}")
     trades = trades.with_columns(amount=money(pl.when(fits).then(countervalue_cents())))
     return refuse(trades, pl.col("amount") == 0, "price", "the countervalue is less than half a cent")
+
+
+def _off_closed_days(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
+    """A later day that is closed moves to the next open one. A trade for its own day has no feed if that is closed."""
+    due, calendar = pl.col("settlement_date"), books.calendar
+    closed = [day for day in trades["settlement_date"].unique() if not calendar.is_business_day(day)]
+    if not closed:
+        return trades
+    reason = pl.format("{} is no business day, so it has no feed", due)
+    trades = refuse(trades, due.is_in(closed) & (due == pl.col("trade_date")), "settlement_date", reason)
+    return trades.with_columns(due.replace({day: calendar.following(day) for day in closed}))
 
 
 @admit(FX_TRADES)

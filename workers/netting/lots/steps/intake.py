@@ -71,7 +71,8 @@ def check_lot_terms(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
 
 @admit(INSTRUMENTS)
 def note_lot_sizes(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
-    if (sized := rows.drop_nulls("lot_size")).height:
+    sized = rows.drop_nulls("lot_size")
+    if sized.height:
         note_lot_days(books, sized["valid_from"])
     return rows
 

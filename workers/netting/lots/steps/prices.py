@@ -74,7 +74,8 @@ def adjust_trading_table(books: Context) -> None:
             adjusted = in_new_unit(close, old, new, decimals)
             row |= {"last_close": close, "previous_close": str(adjusted)}
             row |= {"index_corrector": index_corrector(close, adjusted)}
-            if (focus := books.trace.focus(LOT_ADJUSTMENTS)) and focus["instrument"] == code:
+            focus = books.trace.focus(LOT_ADJUSTMENTS)
+            if focus and focus["instrument"] == code:
                 books.trace.say(
                     f"The last close was {plain(close)} for {old:,}; for {new:,} that rounds to {adjusted}."
                 )
@@ -126,7 +127,8 @@ def _ex_rights(
         return "its nominal_value is not listed"
     ratio = Fraction(new_nominal) / Fraction(nominal) if new_nominal and nominal else Fraction(1)
     price = round_half_up(ex_rights_price(close, dividend, bonus, ratio) * size, books.parameter("lots.quote_decimals"))
-    if (row := books.trace.focus(EX_RIGHTS_PRICES)) and all(row[name] == right[name] for name in EX_RIGHTS_PRICES.key):
+    row = books.trace.focus(EX_RIGHTS_PRICES)
+    if row and all(row[name] == right[name] for name in EX_RIGHTS_PRICES.key):
         books.trace.say(
             f"({plain(close)} - {plain(dividend)}) / (1 + {plain(bonus)}%) x {ratio} x {size:,} is {price}."
         )

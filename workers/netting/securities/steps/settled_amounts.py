@@ -1,5 +1,7 @@
 """A bond's trades and awards settled on the terms and index then known. If those change, the difference is owed."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from contracts.accounts import ADJUSTMENTS, ISSUER, REGISTER, SECURITIES
@@ -14,7 +16,7 @@ from workers.netting.securities.multilateral import legs_of
 from workers.netting.securities.steps.intake import restated
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.adjustments import raise_adjustments
-from workers.runtime.toolkit.bonds import listed_bonds
+from workers.runtime.toolkit.bonds import at_corrected_terms, listed_bonds
 from workers.runtime.toolkit.context import Context, Restated
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.register import settled_today
@@ -39,6 +41,16 @@ TRUE_UP = Flow(
 )
 
 
+def _has_settled_awards(books: Context) -> bool:
+    """Their terms may have been corrected since the results, when there was nothing to restate yet."""
+    return books.restating or bool(
+        books.snapshot.dated_parts("report", AWARD_SETTLEMENTS.name, books.today, books.today)
+    )
+
+
+TRUE_UP_AWARDS = replace(TRUE_UP, name="settled_awards", title="Amounts of settled awards", wanted=_has_settled_awards)
+
+
 @restatable(Restatable.AMOUNTS, "securities")
 def has_settled_bonds(books: Context) -> bool:
     has_settled = any(books.snapshot.parts("ledger", book) for book in (SECURITIES, REGISTER))
@@ -47,11 +59,6 @@ def has_settled_bonds(books: Context) -> bool:
 
 @step(TRUE_UP)
 def true_up_amounts(books: Context) -> None:
-    _true_up_trades(books)
-    _true_up_awards(books)
-
-
-def _true_up_trades(books: Context) -> None:
     bonds = books.instrument_versions.filter(pl.col("class") == "debt")["instrument"]
     paid = settled_today(books, pl.col("debt") | pl.col("instrument").is_in(bonds.implode()), list(TRADES.schema))
     if paid.is_empty():
@@ -68,11 +75,14 @@ def _true_up_trades(books: Context) -> None:
     raise_adjustments(books, SECURITIES, _REASON)
 
 
-def _true_up_awards(books: Context) -> None:
+@step(TRUE_UP_AWARDS)
+def true_up_awards(books: Context) -> None:
+    """An award's yield is final. Its amount follows the terms and the index as they stand now."""
     paid = books.stored(AWARD_SETTLEMENTS).filter(settlement_date=books.today, status="settled")
     if paid.is_empty():
         return
-    paid = paid.join(books.stored(AUCTION_AWARDS).select(*BID_KEY, "price"), on=BID_KEY)
+    paid = paid.join(books.stored(AUCTION_AWARDS).select(*BID_KEY, "yield", "price"), on=BID_KEY)
+    paid = at_corrected_terms(books, paid)
     paid = paid.join(
         books.stored(AUCTION_RESULTS).select("auction_id", "date", "operation", "instrument"), on="auction_id"
     )

@@ -12,9 +12,8 @@ from workers.valuation.margins.eligibility import refusal_for_contract, refusal_
 from workers.valuation.margins.steps.marks import Mark, Marks
 from workers.valuation.prices.steps.pricing import securities
 
-Position = Mapping[
-    str, Any
-]  # product, contract, participant, currency; for a contract also instrument and agreed levels
+# It has product, contract, participant and currency; a contract's also has its instrument and agreed levels.
+Position = Mapping[str, Any]
 
 
 class Admission:
@@ -22,7 +21,9 @@ class Admission:
         """`codes` are all the assets and underlyings that will be asked about."""
         self.marks, self._classes = Marks(books), books.parameter("rlt.eligible_classes")
         listed = securities(books, codes.drop_nulls().unique(), self.marks.price_day)
-        self.securities = {security.instrument: security for security in listed}
+        # The other facts are those of the price's day, but a bar counts from its own.
+        excluded = dict(books.instruments().select("instrument", "rlt_excluded").rows())
+        self.securities = {each.instrument: each._replace(excluded=excluded.get(each.instrument)) for each in listed}
 
     def _mark(self, position: Position, asset: str) -> Mark:
         return self.marks.mark(asset, position["currency"], False, position.get("compliance"), position.get("margin"))

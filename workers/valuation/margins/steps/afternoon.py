@@ -12,13 +12,14 @@ from contracts.kinds.trading import FUNDING
 from contracts.lifecycles import CALL
 from contracts.money import currencies, money, show_amount, to_cents
 from contracts.reports.collateral import COLLATERAL, COLLATERAL_MOVEMENTS
+from workers.runtime.toolkit.bonds import denominations
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.funding import HOLDING, OUTSIDE, book_deposits, return_unused
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 from workers.valuation.contract_spans import any_live
-from workers.valuation.margins.meeting import cash_payments, units_for, worth
+from workers.valuation.margins.meeting import cash_payments, smallest_part, units_for, worth
 from workers.valuation.margins.positions import POSITION, live_contracts, live_positions, opening_pledges
 from workers.valuation.margins.steps.admission import Admission
 from workers.valuation.margins.steps.intake import MarginFunded
@@ -105,10 +106,11 @@ def _meet_in_securities(books: Context, trust: Trust, live: pl.DataFrame) -> Non
         return
     left: defaultdict[str, dict[str, int]] = defaultdict(dict)
     free = trust.funds(funded).rename({"available": "free"})
-    for participant, asset, put_up, most in (
-        funded.join(free, on=HOLDING).select(*HOLDING, "available", "free").sort(HOLDING).rows()
-    ):
-        left[participant][asset] = min(to_cents(put_up), most)
+    offered = funded.join(free, on=HOLDING).select(*HOLDING, "available", "free").sort(HOLDING)
+    multiples = denominations(books)
+    for participant, asset, put_up, most in offered.rows():
+        part = smallest_part(asset, multiples.get(asset, 1))
+        left[participant][asset] = min(to_cents(put_up), most) // part * part
     terms = live.select(*POSITION, "instrument", "compliance", "margin")
     calls = calls.join(terms, on=POSITION, how="left").sort(POSITION)
     admission, lines = Admission(books, pl.concat([funded["asset"], calls["instrument"]])), []
@@ -116,7 +118,7 @@ def _meet_in_securities(books: Context, trust: Trust, live: pl.DataFrame) -> Non
         for asset, available in left[call["participant"]].items():
             if call["open"] and available and admission.refusal(call, asset) is None:
                 unit = admission.lendable(call, asset)
-                held = min(available, units_for(call["open"], unit, asset))
+                held = min(available, units_for(call["open"], unit, asset, multiples.get(asset, 1)))
                 paid = min(worth(held, unit), call["open"])
                 lines.append(call | {"asset": asset, "held": held, "paid": paid})
                 left[call["participant"]][asset] -= held

@@ -8,10 +8,10 @@ import polars as pl
 from contracts.money import currencies
 from workers.runtime.toolkit.context import Context
 from workers.valuation.margins.coverage import contract_positions, pool_positions, rlt_exposures
-from workers.valuation.margins.eligibility import refusal_for_rlt
+from workers.valuation.margins.eligibility import EXCLUSIONS, refusal_for_rlt
 from workers.valuation.margins.steps.marks import Marks
 from workers.valuation.margins.steps.rlt_fixing import percents_in_force
-from workers.valuation.prices.steps.pricing import securities
+from workers.valuation.prices.steps.pricing import barred, securities
 
 
 class Assessment(NamedTuple):
@@ -24,7 +24,8 @@ def assess(books: Context, marks: Marks, contracts: pl.DataFrame, pledges: pl.Da
     is_rlt, day, year_days = pl.col("product") == "rlt", books.today, books.parameter("margins.interest_days")
     rlt = contracts.filter(is_rlt)
     others = contracts.filter(~is_rlt) if rlt.height else contracts
-    positions, lines = contract_positions(others, pledges.filter(~is_rlt), marks.valued, day, year_days)
+    reasons = {code: EXCLUSIONS[why] for code, why in barred(books, day).items()}
+    positions, lines = contract_positions(others, pledges.filter(~is_rlt), marks.valued, day, year_days, reasons)
     percents = percents_in_force(books, marks.price_day) if rlt.height else None
     exposures = rlt_exposures(rlt, marks.valued, day, year_days, percents)
     pools, pooled = pool_positions(exposures, pledges.filter(is_rlt), marks.valued)

@@ -1,7 +1,7 @@
 """The morning's test of every position, its calls, and the notices that follow: Sección 9 and 11."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import polars as pl
 
@@ -10,28 +10,36 @@ from contracts.calendar import DAY
 from contracts.collateral import MARGIN_CALLS_FLOW
 from contracts.money import cents, currencies, money, show_amount
 from contracts.reports import collateral as reports
-from contracts.wording import plural
+from contracts.wording import plural, some_of
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step, summary
 from workers.runtime.toolkit.staleness import note_stale_exchange, stale_before
 from workers.valuation.contract_spans import any_live
+from workers.valuation.margins.eligibility import EXCLUSIONS
 from workers.valuation.margins.explain import explain_position
 from workers.valuation.margins.margin_call import call, headroom
 from workers.valuation.margins.positions import POSITION, live_contracts
 from workers.valuation.margins.steps.assessment import Assessment, assess, barred_from_rlt
 from workers.valuation.margins.steps.marks import Marks
 from workers.valuation.margins.steps.trust import Trust, trust_state, with_amounts
+from workers.valuation.prices.steps.pricing import barred
 
 _FIGURES = ("excess", "call", "cover", "owed", "tolerance", "open_calls")
 _MOST_REASONS = 20
+
+
+def _has_positions(books: Context) -> bool:
+    ending_from = books.calendar.first_due_on(books.today)
+    return any_live(books, books.today - DAY, ending_from) or trust_state(books).holds_pools
+
 
 MARGIN_CALLS = Flow(
     MARGIN_CALLS_FLOW,
     "margins",
     "Margin calls",
     at="margins.call_time",
-    wanted=lambda books: any_live(books, books.today - DAY, books.today + DAY) or trust_state(books).holds_pools,
+    wanted=_has_positions,
     after=("valuation", "bursatility"),
     restated=Restatable.COLLATERAL,
 )
@@ -39,10 +47,17 @@ NOTICES = Flow("margin_notices", "margins", "Notices of margin calls", restated=
 
 
 def _to_test(books: Context) -> pl.DataFrame:
-    """From the morning after a contract starts. A tri-party repo is left alone when it is about to end."""
-    last_excluded = books.calendar.add(books.today, books.parameter("margins.excluded_days"))
-    tested = (pl.col("product") != "repo") | (pl.col("end_date") > last_excluded)
-    return live_contracts(books, books.today - DAY, books.today + DAY, tested)
+    """From the morning after a contract starts. Only a tri-party repo is spared because it is about to end (Sección 9).
+
+    An RLT is tested until its second leg (Sección 11). A forward or a loan is tested on its last day if it never was.
+    """
+    day, calendar, product, ends = books.today, books.calendar, pl.col("product"), pl.col("end_date")
+    last_spared = calendar.add(day, books.parameter("margins.excluded_days"))
+    is_first_test = pl.col("start_date") >= calendar.add(day, -1)
+    tested = (
+        pl.when(product == "repo").then(ends > last_spared).otherwise((product == "rlt") | (ends > day) | is_first_test)
+    )
+    return live_contracts(books, day - DAY, calendar.first_due_on(day), tested)
 
 
 @step(MARGIN_CALLS)
@@ -68,6 +83,7 @@ def call_margins(books: Context) -> None:
     _publish(books, tests.with_columns(date=day), found)
     _list_unvalued(books, found)
     _note_stale(books, marks, found)
+    _note_barred(books, contracts)
     if books.trace.report:
         explain_position(books, marks, found, tests)
     trust.save()
@@ -123,11 +139,8 @@ def _note_stale(books: Context, marks: Marks, found: Assessment) -> None:
     resting = held.group_by("asset", "currency").agg(pl.min("contract")).sort("asset", "currency")
     priced = marks.valuations.select(asset="instrument", priced_on=pl.col("date") - pl.duration(days="age"))
     stale = priced.filter(pl.col("priced_on") < stale_before(books, marks.price_day))
-    for asset, contract, priced_on in (
-        resting.unique("asset", maintain_order=True)
-        .join(stale, on="asset", maintain_order="left")["asset", "contract", "priced_on"]
-        .rows()
-    ):
+    on_old_prices = resting.unique("asset", maintain_order=True).join(stale, on="asset", maintain_order="left")
+    for asset, contract, priced_on in on_old_prices.select("asset", "contract", "priced_on").rows():
         books.attention("stale_price", f"The newest price of {asset} is of {priced_on}, and {contract} rests on it.")
     pairs: dict[tuple[str, str], str] = {}
     for asset, currency, contract in resting.iter_rows():
@@ -140,6 +153,15 @@ def _note_stale(books: Context, marks: Marks, found: Assessment) -> None:
                 note_stale_exchange(books, one, other, marks.price_day, contract)
 
 
+def _note_barred(books: Context, contracts: pl.DataFrame) -> None:
+    """An underlying that is barred while its contract runs is still tested, on the last price that it had."""
+    for code, why in sorted(barred(books, books.today).items()):
+        resting = contracts.filter(instrument=code)["contract"]
+        if len(resting):
+            text = f"{code} is the underlying of {some_of(resting)}, and could not be sold: {EXCLUSIONS[why]}."
+            books.attention("barred_underlying", text)
+
+
 def _require_substitutions(books: Context, pledges: pl.DataFrame, price_day: date) -> pl.DataFrame:
     """RLT collateral that has stopped being eligible still counts until its notice runs out."""
     pooled = pledges.filter(product="rlt")
@@ -147,7 +169,8 @@ def _require_substitutions(books: Context, pledges: pl.DataFrame, price_day: dat
     if not reasons:
         return reports.RLT_SUBSTITUTIONS.conform([])
     told = books.stored(reports.RLT_SUBSTITUTIONS, price_day).select("contract", "asset", "due")
-    due = books.moment("margins.opens") + timedelta(hours=books.parameter("rlt.notice_hours"))
+    runs_out = books.moment("margins.opens") + timedelta(hours=books.parameter("rlt.notice_hours"))
+    due = datetime.combine(books.calendar.following(runs_out.date()), runs_out.time())
     rows = pooled.filter(pl.col("asset").is_in(list(reasons))).join(told, on=["contract", "asset"], how="left")
     rows = rows.with_columns(
         pl.col("due").fill_null(due), date=books.today, amount=money("held"), reason=pl.col("asset").replace(reasons)

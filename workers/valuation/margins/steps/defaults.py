@@ -13,6 +13,7 @@ from contracts.lifecycles import CONTRACT, NotAllowed
 from contracts.money import from_cents, show_amount, to_cents
 from contracts.ordering import id_order
 from contracts.reports.collateral import CONTRACT_STATES, RLT_REALISATIONS
+from workers.runtime.toolkit.bonds import denominations
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step, view
@@ -23,6 +24,7 @@ from workers.valuation.margins.positions import (
     DefaultedContract,
     all_contracts,
     held_in_trust,
+    last_cut_off,
     live_contracts,
     opening_pledges,
     pool_of,
@@ -92,7 +94,8 @@ def _default_on_contract(books: Context, trust: Trust, marks: Marks, order: Orde
     this = {"product": order["product"], "contract": order["contract"]}
     for state in books.published(CONTRACT_STATES).filter(**this)["state"]:
         CONTRACT.after(state, "default")
-    contract = _between_the_two(live_contracts(books, books.today, books.today).filter(**this), order)
+    live = live_contracts(books, books.today, books.calendar.first_due_on(books.today))
+    contract = _between_the_two(live.filter(**this), order)
     if contract.is_empty():
         raise NotAllowed(f"there is no such {order['product']} in {order['currency']} between those two")
     opening = opening_pledges(held_in_trust(books))
@@ -110,7 +113,8 @@ def _default_on_contract(books: Context, trust: Trust, marks: Marks, order: Orde
 def _realise(books: Context, trust: Trust, marks: Marks, order: Order, lines: pl.DataFrame) -> None:
     participant, currency, debt = order["participant"], order["currency"], to_cents(order["amount"])
     held = dict(lines.group_by("asset").agg(pl.sum("held")).rows())
-    taken = realise(debt, currency, held, {asset: marks.mark(asset, currency).unit for asset in held})
+    units = {asset: marks.mark(asset, currency).unit for asset in held}
+    taken = realise(debt, currency, held, units, denominations(books))
     memo, rows = f"realised for default {order['default_id']}", []
     for asset, amount, value in taken:
         trust.give_out(_first(amount, lines.filter(asset=asset).sort("opening")), memo, REALISED)
@@ -145,8 +149,7 @@ def _first(amount: int, lines: pl.DataFrame) -> pl.DataFrame:
 
 @view(CONTRACT_STATES)
 def contract_states(books: Context) -> pl.DataFrame:
-    is_past_cut_off = books.now > books.moment("margins.closes")
-    ended_by = books.today if is_past_cut_off else books.today - timedelta(1)
+    ended_by = last_cut_off(books)
     state = (
         pl.when(status=CANCELLED)
         .then(pl.lit("cancelled"))

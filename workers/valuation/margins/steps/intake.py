@@ -29,10 +29,12 @@ from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import Check, admit, prepare
 from workers.valuation.contract_spans import ContractSpan
 from workers.valuation.groups import BILATERAL
+from workers.valuation.margins.eligibility import EXCLUSIONS
 from workers.valuation.margins.proceeds import INCOME
 from workers.valuation.margins.steps.trust import BOOK
 from workers.valuation.prices.base_price import SESSION
 from workers.valuation.ratings.steps.grading import with_grades
+from workers.valuation.security import NOT_TRADABLE
 
 _LONGEST_TERM_DAYS = 18_300
 _HIGHEST_RATE = 1000
@@ -107,6 +109,17 @@ def check_repo(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
         outside = (pl.col("type") == "rlt") & _listed(books, rows, "market_maker").ne_missing(True)
         rows = refuse(rows, outside, "instrument", "an RLT's underlying must be listed as a market-maker issue")
     return rows
+
+
+@prepare(REPOS, 70)
+@prepare(FORWARDS, 70)
+def check_underlying(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    """The underlying is the contract's collateral, so it must be one that can be sold (Sección 2 a)."""
+    if not books.instrument_versions["rlt_excluded"].is_in(NOT_TRADABLE).any():
+        return rows
+    excluded = _listed(books, rows, "rlt_excluded")
+    reason = pl.format("{} is not eligible: {}", "instrument", excluded.replace(EXCLUSIONS))
+    return refuse(rows, excluded.is_in(NOT_TRADABLE) & pl.col("status").is_null(), "instrument", reason)
 
 
 @prepare(SECURITIES_LOANS, 60)

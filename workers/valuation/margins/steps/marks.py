@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from contracts.money import NUMBER_DTYPE, currencies
+from workers.runtime.toolkit.bonds import shares_left
 from workers.runtime.toolkit.context import Context
 from workers.valuation.groups import BILATERAL, NOTHING
 from workers.valuation.margins.guarantee import Level, MarginTable, currency_risk
@@ -75,30 +76,40 @@ class Marks:
             (pl.col("maturity") - books.today).dt.total_days(),
         )
         self.quotes = {quote.instrument: quote for quote in (Quote(*row) for row in facts.iter_rows())}
+        self.shares_left = shares_left(books, books.today)
         self.exchange, self.currency_risk = cache(self._exchange), cache(self._currency_risk)
 
     def _exchange(self, source: str, target: str) -> Fraction | None:
         """From their own series, else through the home currency."""
         rates, home, day = self._books.rates, self._books.config.currency, self.price_day
         rate = rates.exchange(source, target, day)
-        if rate is None and (first := rates.exchange(source, home, day)):
-            rate = first * (rates.exchange(home, target, day) or 0)
+        if rate is None:
+            into_home, out_of_home = rates.exchange(source, home, day), rates.exchange(home, target, day)
+            rate = into_home * out_of_home if into_home and out_of_home else None
         return rate if rate and rate > 0 else None
 
     def _currency_risk(self, one: str, other: str) -> Decimal:
-        books, twins = self._books, self._books.parameter("margins.currency_twins")
-        one, other = twins.get(one, one), twins.get(other, other)
         if one == other:
             return NOTHING
+        books = self._books
         bands, add_ons = books.parameter("margins.currency_bands"), books.parameter("margins.currency_add_ons")
         return currency_risk(self.currency_variation(one, other), bands, add_ons)
 
     def currency_variation(self, one: str, other: str) -> float | None:
-        books, names = self._books, (f"{one}/{other}", f"{other}/{one}")
-        series = next((name for name in books.parameter("margins.currency_series") if name in names), "")
+        """Of the pair's rate, in percent, if one is calculated. UDES/USD borrows CRC/USD's; UDES/CRC has none (4 a)."""
+        books, twins = self._books, self._books.parameter("margins.currency_twins")
+        pair = {twins.get(one, one), twins.get(other, other)}
         window = pl.col("date").is_between(variation_opens(books, self.price_day), self.price_day)
-        found: float | None = books.rates.series(series).filter(window).select(variation("value")).item()
-        return found
+        for name in books.parameter("margins.currency_series"):
+            base, _, quoted = name.partition("/")
+            if {base, quoted} == pair:
+                rates = books.rates.series(name).filter(window)
+                if rates.is_empty():
+                    inverse = books.rates.series(f"{quoted}/{base}").filter(window)
+                    rates = inverse.select(value=1 / pl.col("value").cast(pl.Float64))
+                found: float | None = rates.select(variation("value")).item()
+                return found
+        return None
 
     def mark(
         self,
@@ -113,7 +124,8 @@ class Marks:
         if quote is None and asset not in currencies():
             return Mark(problem=f"{asset} has no price on or before {self.price_day}, or has matured")
         own = quote.currency if quote else asset
-        if (rate := self.exchange(own, currency)) is None:
+        rate = self.exchange(own, currency)
+        if rate is None:
             return Mark(problem=f"there is no {own}/{currency} rate on or before {self.price_day}")
         add_on = self.currency_risk(own, currency)
         if quote is None:
@@ -124,7 +136,8 @@ class Marks:
             grade = self.grading.in_force.get(asset, UNRATED).grade
             level = self._table.level(quote.group, grade, quote.days_left, quote.variation, add_on)
         price = self.price(quote, at_base)
-        price = price / 100 if quote.debt else price
+        if quote.debt:
+            price = price / 100 * self.shares_left.get(asset, 1)
         return Mark(price if own == currency else price * rate, level)
 
     def price(self, quote: Quote, at_base: bool) -> Fraction:
@@ -136,7 +149,7 @@ class Marks:
         """To lines with asset, `held` (hundredths) and currency, add value, cover, tolerance, guarantee and problem."""
         terms = lines.with_columns(**{name: cell for name, cell in _UNSTATED.items() if name not in lines.columns})
         terms = terms.select(_TERMS)
-        on = ["asset", *(name for name in _TERMS[1:] if _varies(terms[name]))]
+        on = [name for name in _TERMS if name == "asset" or _varies(terms[name])]
         distinct = terms.unique(on).with_row_index("which")
         which = terms.join(distinct, on=on, how="left", nulls_equal=True, maintain_order="left")["which"]
         marks = [self.mark(*row) for row in distinct.select(_TERMS).iter_rows()]
@@ -150,7 +163,8 @@ class Marks:
             cover=times(lines["held"], which, [mark.lendable for mark in marks]),
             problem=pl.Series([mark.problem for mark in marks], dtype=pl.String).gather(which),
         )
-        if (too_large := found["value"] >= TOO_LARGE).any():
+        too_large = found["value"] >= TOO_LARGE
+        if too_large.any():
             past = pl.when(too_large).then(pl.lit("its value is past the limit of an amount"))
             found = found.with_columns(
                 pl.when(too_large).then(0).otherwise(pl.col("value", "cover")).name.keep(),

@@ -1,6 +1,7 @@
 """Deposits, withdrawals and substitutions on request: Sección 9 to 11."""
 
 from datetime import datetime, timedelta
+from math import ceil
 from typing import Any
 
 import polars as pl
@@ -8,14 +9,17 @@ from pydantic import BaseModel
 
 from contracts.accounts import RETURNING
 from contracts.amending import Restatable
+from contracts.bonds.amortisation import share_left
 from contracts.collateral import REQUESTS_FLOW
 from contracts.kinds.collateral import COLLATERAL_REQUESTS
 from contracts.money import currencies, from_cents, show_amount, to_cents
 from contracts.ordering import id_order
 from contracts.reports.collateral import REQUEST_OUTCOMES, RLT_SUBSTITUTIONS
+from workers.runtime.toolkit.bonds import amortising_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step
+from workers.valuation.margins.eligibility import EXCLUSIONS
 from workers.valuation.margins.margin_call import percent_of
 from workers.valuation.margins.meeting import spread, worth
 from workers.valuation.margins.positions import live_contracts, pool_of
@@ -23,6 +27,7 @@ from workers.valuation.margins.steps.admission import Admission, Position
 from workers.valuation.margins.steps.assessment import assess, barred_from_rlt
 from workers.valuation.margins.steps.corporate_actions import proceeds_of_pledge
 from workers.valuation.margins.steps.trust import CashReturn, Trust, pledge_lines
+from workers.valuation.prices.steps.pricing import barred
 
 Request = dict[str, Any]
 
@@ -52,7 +57,7 @@ class Counter:
         self._requests = requests.sort("at", "participant", *id_order("request_id"))
         named = pl.col("contract").is_in(requests["contract"].implode())
         pooled = (pl.col("product") == "rlt") & (requests["product"] == "rlt").any()
-        self._contracts = live_contracts(books, books.today, books.today, named | pooled)
+        self._contracts = live_contracts(books, books.today, books.calendar.first_due_on(books.today), named | pooled)
         codes = pl.concat([requests["asset"], requests["new_asset"], self._contracts["instrument"]])
         self._admission = Admission(books, codes)
 
@@ -132,6 +137,9 @@ class Counter:
         books, marks = self._books, self._admission.marks
         if self._calls(position).height:
             raise Refused("a margin call on it is still open")
+        why_barred = barred(books, books.today).get(position.get("instrument", ""))
+        if why_barred and position["product"] != "loan":
+            raise Refused(f"its underlying could not be sold, as {EXCLUSIONS[why_barred]}")
         this = (pl.col("product") == position["product"]) & (pl.col("contract") == position["contract"])
         pledges = pl.concat([self._trust.pledges.filter(this), change]).group_by(pl.exclude("held")).sum()
         self._check_proceeds(position, pledges)
@@ -139,8 +147,8 @@ class Counter:
         if position["product"] == "rlt":
             party = pl.any_horizontal(pl.col("participant", "counterparty") == position["participant"])
             contracts = self._contracts.filter(party, product="rlt", currency=position["currency"])
-            barred = barred_from_rlt(books, pledges["asset"], marks.price_day)
-            pledges = pledges.filter(~pl.col("asset").is_in(list(barred)))
+            ineligible = {*barred_from_rlt(books, pledges["asset"], marks.price_day), *barred(books, books.today)}
+            pledges = pledges.filter(~pl.col("asset").is_in(sorted(ineligible)))
         found = assess(books, marks, contracts, pledges)
         for problem in pl.concat([found.positions["problem"], found.exposures["problem"]]).drop_nulls().head(1):
             raise Refused(f"it cannot be valued, as {problem}")
@@ -154,7 +162,7 @@ class Counter:
 
     def _check_proceeds(self, position: Position, left: pl.DataFrame) -> None:
         """Sección 8: cash paid for part of the opening pledge stays until securities have taken that part's place."""
-        retired = -int(left.filter("opening")["held"].sum())
+        retired = self._amortised(position) - int(left.filter("opening")["held"].sum())
         if retired <= 0:
             return
         added, is_cash = left.filter(~pl.col("opening")), pl.col("asset").is_in(sorted(currencies()))
@@ -162,6 +170,15 @@ class Counter:
         if not is_replaced and added.filter(is_cash)["held"].sum() < proceeds_of_pledge(self._books, position):
             missing = show_amount(from_cents(retired), position["instrument"])
             raise Refused(f"that cash stands for {missing} of the opening pledge; deposit securities for it first")
+
+    def _amortised(self, position: Position) -> int:
+        """The face value, in hundredths, that would make up for the instalments paid on the opening pledge."""
+        books = self._books
+        schedule = amortising_bonds(books, books.today).get(position.get("instrument", ""))
+        if schedule is None or position["product"] == "loan":
+            return 0
+        at_start, now = share_left(schedule, position["start_date"]), share_left(schedule, books.today)
+        return ceil(int(position["quantity"]) * (at_start / now - 1))
 
     def _withdraw(self, request: Request, position: Position, asset: str, amount: int) -> str:
         books, lines, shown = self._books, self._lines(position, {asset: amount}), show_amount(request["amount"], asset)
@@ -211,7 +228,8 @@ class Counter:
 
 @step(REQUESTS)
 def serve_requests(books: Context) -> None:
-    if (requests := books.new_rows(COLLATERAL_REQUESTS)).height:
+    requests = books.new_rows(COLLATERAL_REQUESTS)
+    if requests.height:
         Counter(books, requests).serve()
 
 

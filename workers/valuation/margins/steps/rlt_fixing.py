@@ -97,7 +97,8 @@ def publish_rlt(books: Context, grading: Grading) -> None:
         why = "is in its grace period" if row["liquidity"] == EXCEPTION else f"is classed {row['liquidity']} this month"
         books.trace.say(f"{row['instrument']} is public debt, has not been excluded, and {why}.")
     rows = _volatilities(books, day, grading)
-    if rows.height and (fixing := _fixing(books, day, rows)):
+    fixing = _fixing(books, day, rows) if rows.height else None
+    if fixing:
         compliance, margin = unified(rows)
         average = {"date": day, "instruments": rows.height, "compliance": compliance, "margin": margin}
         books.publish(RLT_VOLATILITIES, rows, key=day)

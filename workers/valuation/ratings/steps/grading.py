@@ -9,7 +9,17 @@ import polars as pl
 from contracts.kinds.collateral import RATINGS
 from workers.runtime.toolkit.context import Context
 from workers.valuation.groups import BILATERAL
-from workers.valuation.ratings.grades import Grade, Issue, Rating, grades, international_cut, monthly_cut, second_best
+from workers.valuation.listing import listed_on
+from workers.valuation.ratings.grades import (
+    Grade,
+    Issue,
+    Rating,
+    grades,
+    international_cut,
+    monthly_cut,
+    registration,
+    second_best,
+)
 from workers.valuation.ratings.rating_scales import SCALES, Scales, scales_to_try
 
 
@@ -39,9 +49,8 @@ class Grading:
         self._ratings: defaultdict[str, list[Rating]] = defaultdict(list)
         for instrument, *rating in self.rows.select("instrument", "date", "agency", "grade").drop_nulls().iter_rows():
             self._ratings[instrument].append(Rating(*rating))
-        every = books.instruments(day).join(
-            rows.select("instrument").unique(), on="instrument", how="full", coalesce=True
-        )
+        rated = rows.select("instrument").unique()
+        every = listed_on(books, day).join(rated, on="instrument", how="full", coalesce=True)
         facts = every.select(
             "instrument",
             pl.col("class").eq_missing("debt"),
@@ -50,6 +59,7 @@ class Grading:
             "economic_group",
             "treasury",
             pl.col("currency") == pl.col("issuer_currency").fill_null(books.config.currency),
+            pl.col("maturity").fill_null(date.max) <= day,
         )
         self._issues = [Issue(*row) for row in facts.iter_rows()]
         self.until = self._cuts(books, every)
@@ -68,9 +78,12 @@ class Grading:
         cuts = {}
         entered = pl.coalesce("placed_on", "issue_date")
         for code, segment, placed in instruments.select("instrument", "segment", entered).iter_rows():
-            ratings = self._ratings.get(code)
-            if placed and placed > cut:  # a new issue is registered with its most recent rating
-                cuts[code] = min(day, max(placed, min(ratings).published)) if ratings else day
+            ratings = self._ratings.get(code, [])
+            fixed = abroad(min(ratings).published) if ratings and segment == "foreign" else cut
+            registered = registration(books.calendar, placed, ratings, notice) if placed else None
+            if registered:  # it keeps that rating until a fixing is later
+                cuts[code] = max(fixed, min(registered, day))
             else:
-                cuts[code] = abroad(min(ratings).published) if ratings and segment == "foreign" else cut
+                is_new = placed is not None and placed > cut
+                cuts[code] = day if is_new else fixed
         return cuts
