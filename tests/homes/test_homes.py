@@ -1,7 +1,11 @@
-"""Books that an earlier release stored open whole, and carry on."""
+"""Books that an earlier release stored open whole, on SQLite and PostgreSQL, and carry on."""
 
 import io
+import signal
+import subprocess
+import sys
 import zipfile
+from datetime import date, datetime
 from pathlib import Path
 
 import polars as pl
@@ -9,11 +13,93 @@ import pytest
 
 from api.shared.output import encode
 from contracts.reports import report_named
+from tests.faults.postgres import binaries, copy_books, own_postgres
+from tests.faults.second_thoughts import times_of
+from tests.support.command import ROOT
 from tests.support.desk import Desk
 from workers.audit.verify import verify
-from workers.store.database import MIGRATIONS
+from workers.runtime.engine.home import BOOKS_FILE, database_url
+from workers.samples import Plan, write_market
+from workers.store.database import MIGRATIONS, Database
 
-ARCHIVES = sorted(Path(__file__).parent.glob("format-*.zip"))
+HERE = Path(__file__).parent
+ARCHIVES = sorted(HERE.glob("format-*.zip"))
+# For each service of a market, a report and the column that dates its rows.
+DATED = {
+    "PE": {
+        "settlements": "settlement_date",
+        "fx_payments": "settlement_date",
+        "auction_results": "date",
+        "fund_movements": "at",
+        "bond_statistics": "date",
+    },
+    "CR": {
+        "settlements": "settlement_date",
+        "valuations": "date",
+        "bursatility": "date",
+        "margin_tests": "date",
+        "guarantee_uses": "date",
+    },
+}
+# Opens the books and drives them, but is killed at the first statement that holds the given text.
+_KILLED_UPGRADE = """
+import os, signal, sys
+from pathlib import Path
+from sqlalchemy import Engine, event
+from tests.support.desk import Desk
+
+@event.listens_for(Engine, "after_cursor_execute")
+def die(connection, cursor, statement, *others):
+    if sys.argv[2] in statement:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Desk(Path(sys.argv[1])).drive(None)
+"""
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    if binaries() is None:
+        pytest.skip("PostgreSQL's server programs are not installed")
+    with own_postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def unpack(tmp_path, request, monkeypatch):
+    """Puts an archive's books, as they were stored, where `Desk(tmp_path)` opens them."""
+
+    def unpacked(archive, server):
+        with zipfile.ZipFile(archive) as packed:
+            packed.extractall(tmp_path)
+        if server == "postgresql":
+            url = request.getfixturevalue("postgres").new_database()
+            copy_books(tmp_path / "home" / BOOKS_FILE, url)
+            monkeypatch.setenv("CUADRE_DATABASE_URL", url)
+
+    return unpacked
+
+
+def assert_reports_are_as_stored(desk):
+    reports = sorted(desk.folder.glob("*.csv"))
+    assert len(reports) > 25
+    for path in reports:
+        then = pl.read_csv(path, infer_schema=False)
+        now = pl.read_csv(io.BytesIO(encode(report_named(path.stem), desk.frame(path.stem), "csv")), infer_schema=False)
+        assert now.select(then.columns).equals(then), path.name
+
+
+def further_week(folder, market):
+    """A generated week under ids of its own, without the history and the listings that the books already hold."""
+    folder.mkdir()
+    write_market(Plan(market, start=date(2025, 9, 15), trades=100, days=5, participants=6, instruments=8), folder)
+    for path in folder.glob("*.csv"):
+        rows, times = pl.read_csv(path, infer_schema=False), times_of(path)
+        rows = rows if times is None else rows.filter(times >= datetime(2025, 9, 5))
+        rows.with_columns(pl.col("^.*_id$") + "W2").write_csv(path)
+        if rows.is_empty() or path.name.startswith(("instruments", "participants", "holdings")):
+            path.unlink()
+    return folder
 
 
 def test_every_format_version_has_its_stored_books():
@@ -21,19 +107,58 @@ def test_every_format_version_has_its_stored_books():
     assert versions == {int(archive.name.split("-")[1]) for archive in ARCHIVES}
 
 
+@pytest.mark.parametrize("server", ["sqlite", "postgresql"])
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda archive: archive.stem)
-def test_stored_books_give_every_report_that_they_gave_and_finish_their_day(tmp_path, archive):
-    with zipfile.ZipFile(archive) as packed:
-        packed.extractall(tmp_path)
-    desk, reports = Desk(tmp_path), sorted(tmp_path.glob("*.csv"))
-    assert len(reports) > 25
-    for path in reports:
-        then = pl.read_csv(path, infer_schema=False)
-        now = pl.read_csv(io.BytesIO(encode(report_named(path.stem), desk.frame(path.stem), "csv")), infer_schema=False)
-        assert now.select(then.columns).equals(then), path.name
-
+def test_stored_books_give_every_report_that_they_gave_and_finish_their_day(tmp_path, unpack, archive, server):
+    unpack(archive, server)
+    desk = Desk(tmp_path)
+    assert_reports_are_as_stored(desk)
     assert desk.report("cycles", status="pending")
-    stored = verify(desk.database, replay=True).entries
     desk.run(until="2025-09-09")
     assert desk.report("cycles", status="pending") == []
-    assert verify(desk.database).entries > stored
+    assert verify(desk.database).inherited == []
+
+
+@pytest.mark.parametrize("archive", ARCHIVES[-2:], ids=lambda archive: archive.stem)
+def test_books_of_the_newest_format_replay(tmp_path, unpack, archive):
+    unpack(archive, "sqlite")
+    found = verify(Desk(tmp_path).database, replay=True)
+    assert found.replayed == found.entries - 1 > 50  # all but the settings
+
+
+@pytest.mark.parametrize(("market", "server"), [("PE", "postgresql"), ("CR", "sqlite")])
+def test_books_of_the_first_release_carry_on_for_a_week_of_every_service_and_replay(tmp_path, unpack, market, server):
+    unpack(HERE / f"format-1-{market}.zip", server)
+    desk = Desk(tmp_path)
+    stored = desk.books.snapshot.seq
+    desk.run(further_week(tmp_path / "week", market), until="2025-09-23")
+    for report, column in DATED[market].items():
+        assert max(desk.report(report, column))[0] >= "2025-09-15", report
+    found = verify(desk.database, replay=True)
+    listed = [int(line.partition("journal entry ")[2].split()[0]) for line in found.earlier_rules]
+    assert listed and max(listed) <= stored < found.entries - 50
+    assert found.replayed == found.entries - 1 and found.inherited == []
+
+
+def test_a_breach_that_the_first_release_let_through_is_named_and_becomes_an_adjustment(tmp_path, unpack, cuadre):
+    """There, A's one deposit of PEN 700 paid both for a trade settled gross and for one in the cycle."""
+    unpack(HERE / "breach-1.zip", "sqlite")
+    desk = Desk(tmp_path).run(until="2025-03-18")
+    assert desk.report("open_adjustments", "debtor", "asset", "amount") == [("A", "PEN", "700.00")]
+    printed = " ".join(cuadre("verify", "--home", cuadre.home).split())
+    assert "Inherited breach" in printed and "the funds account of A at -700.00 PEN" in printed
+
+
+@pytest.mark.parametrize("server", ["sqlite", "postgresql"])
+def test_an_upgrade_that_is_killed_half_way_loses_nothing(tmp_path, unpack, server):
+    """Once among the changes to the tables, and once while the run that derives the balances commits."""
+    unpack(HERE / "format-1-PE.zip", server)
+    for statement, revision in (("ADD COLUMN facts", "0001"), ("INSERT INTO journal", "0002")):
+        killed = subprocess.run([sys.executable, "-c", _KILLED_UPGRADE, tmp_path, statement], cwd=ROOT, check=False)
+        assert killed.returncode == -signal.SIGKILL
+        assert Database(database_url(tmp_path / "home")).revision() == revision
+    desk = Desk(tmp_path)
+    assert_reports_are_as_stored(desk)
+    stored = desk.books.snapshot.seq
+    desk.drive(None)
+    assert verify(desk.database).entries == stored + 1
