@@ -108,6 +108,7 @@ def run_batch(batch: Batch, crew: Crew) -> Result:
         target = _target(database, config, batch.until or ("end" if one_off else None), batch.assume_funded)
         with _watching(bar, broker, "Settling", (clock.now, target.at) if clock.now and target else None) as watch:
             drive(database, broker, target, supervise=crew.supervise, watch=watch)
+        business_clock.wait_for_the_disk(database)
         books = books_now(database)
         written = export(books, batch.out, bar)
     lines = list(run_summary(books, before))

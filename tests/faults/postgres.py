@@ -9,11 +9,9 @@ import uuid
 from pathlib import Path
 
 import psycopg
-from alembic import command
-from alembic.config import Config
 from sqlalchemy import MetaData
 
-from workers.store.database import MIGRATIONS, Database
+from workers.store.database import Database, run_migrations
 
 
 def binaries():
@@ -64,9 +62,7 @@ def copy_books(file, url):
     source, target = Database(f"sqlite:///{file}"), Database(url)
     with target.write() as session, source.engine.connect() as reading:
         writing, stored, made = session.connection(), MetaData(), MetaData()
-        config = Config(attributes={"connection": writing})
-        config.set_main_option("script_location", str(MIGRATIONS))
-        command.upgrade(config, source.revision())
+        run_migrations(writing, source.revision())
         stored.reflect(reading)
         made.reflect(writing)
         for name, table in stored.tables.items():

@@ -38,7 +38,7 @@ DATED = {
         "valuations": "date",
         "bursatility": "date",
         "margin_tests": "date",
-        "guarantee_uses": "date",
+        "rlt_guarantee": "date",
     },
 }
 # Opens the books and drives them, but is killed at the first statement that holds the given text.

@@ -65,13 +65,16 @@ def moves_towards_a_bound(book: str, postings: pl.DataFrame) -> bool:
 def breaches(book: str, before: pl.DataFrame, postings: pl.DataFrame) -> pl.DataFrame:
     """Each `entry` that moves an account past its bound, or further past it, with the `balance` that it leaves."""
     bounded = postings.lazy().with_columns(direction=direction_of_bound(book)).filter(pl.col("direction") != 0)
-    moves = bounded.group_by("entry", *ACCOUNT, "direction").agg(cents("amount").sum()).sort("entry", *ACCOUNT)
-    moves = moves.join(before.lazy(), on=ACCOUNT, how="left", nulls_equal=True, maintain_order="left")
-    moves = moves.with_columns(balance=cents("balance").fill_null(0) + pl.col("amount").cum_sum().over(ACCOUNT))
+    moves = bounded.group_by("entry", *ACCOUNT, "direction").agg(cents("amount").sum())
+    moves = moves.join(before.lazy(), on=ACCOUNT, how="left", nulls_equal=True)
+    moved = pl.col("amount")
+    if postings["entry"].n_unique() > 1:
+        moves, moved = moves.sort("entry"), moved.cum_sum().over(ACCOUNT)
+    moves = moves.with_columns(balance=cents("balance").fill_null(0) + moved)
     is_the_wrong_way = pl.col("amount") * pl.col("direction") < 0
     is_past_bound = pl.col("balance") * pl.col("direction") < 0
     broken = moves.filter(is_the_wrong_way, is_past_bound).select("entry", *ACCOUNT, money("balance"))
-    return broken.collect(engine="in-memory")
+    return broken.sort("entry", *ACCOUNT).collect(engine="in-memory")
 
 
 def describe(breach: Mapping[str, Any]) -> str:

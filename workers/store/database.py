@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError
-from sqlmodel import Session
+from sqlmodel import Session, SQLModel
 
 from contracts.errors import UsageError
 from workers.store.catalogue import Catalogue
@@ -97,15 +97,14 @@ class Database:
             return
         if revision is not None and revision not in known:
             raise UsageError("these books were written by a newer release of cuadre; upgrade to open them")
-        from alembic import command
-        from alembic.config import Config
-
         with self.write() as session:
+            connection = session.connection()
             if not self.embedded:
-                _require_unicode(session.connection())
-            config = Config(attributes={"connection": session.connection()})
-            config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-            command.upgrade(config, "head")
+                _require_unicode(connection)
+            if self.embedded and not inspect(connection).get_table_names():
+                _create_tables(connection, known[-1])
+            else:
+                run_migrations(connection)
 
     def forget(self) -> None:
         """Drop all that this process has cached of the books."""
@@ -114,6 +113,22 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def run_migrations(connection: Connection, through: str = "head") -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, through)
+
+
+def _create_tables(connection: Connection, revision: str) -> None:
+    """What the migrations would build in an empty SQLite file. Every one-off run starts so, and is spared Alembic."""
+    SQLModel.metadata.create_all(connection, checkfirst=False)
+    connection.exec_driver_sql("CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY)")
+    connection.execute(text("INSERT INTO alembic_version VALUES (:revision)"), {"revision": revision})
 
 
 def _postgresql(address: URL) -> Engine:

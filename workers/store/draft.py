@@ -121,7 +121,8 @@ class Draft:
 
     def put(self, shelf: Shelf, name: str, key: str, frame: pl.DataFrame, span: Span) -> None:
         if shelf in NUMBERED_SHELVES and self._is_own(key) and _is_all(frame, "seq", self.seq):
-            frame = frame.with_columns(frame["seq"].clear(frame.height))  # a snapshot fills it in from the key
+            empty = frame["seq"].clear(frame.height)  # a snapshot fills it in from the key
+            frame = frame.clone().replace_column(frame.get_column_index("seq"), empty)
         if shelf == "input" and "superseded" in frame.columns and frame["superseded"].max() == self.seq:
             self.pinned = True
         if shelf == "report" and span.first_due is None:

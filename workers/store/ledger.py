@@ -6,7 +6,7 @@ snapshot, and a step commits only if no other has written to that book since.
 
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import polars as pl
 
@@ -61,8 +61,8 @@ class Ledger:
     def _add(self, book: str, legs: pl.DataFrame, entry: pl.Expr) -> None:
         if legs.is_empty():
             return
-        memo = legs["memo"][0]
-        if legs["amount"].dtype.is_float() or (legs["amount"].cast(MONEY_DTYPE) != legs["amount"]).any():
+        memo, amounts = legs["memo"][0], legs["amount"]
+        if amounts.dtype.is_float() or (amounts.dtype != MONEY_DTYPE and (amounts.cast(MONEY_DTYPE) != amounts).any()):
             raise ValueError(f"{book}: '{memo}' has an amount that is not a whole number of cents")
         legs = legs.filter(pl.col("amount") != 0)
         if legs.is_empty():
@@ -71,7 +71,7 @@ class Ledger:
         unbalanced = unbalanced_entries(page)
         if not unbalanced.is_empty():
             raise ValueError(f"{book}: '{memo}' does not balance: {unbalanced.head(3).rows()}")
-        self._entries = page.select(pl.col("entry").max()).item()
+        self._entries = cast(int, page["entry"].max())
         self._pages.setdefault(book, []).append(page)
 
     def move(self, book: str, memo: str, source: str, target: str, amounts: pl.DataFrame) -> None:
@@ -133,11 +133,11 @@ class Ledger:
             self._pages.setdefault(book, []).append(pl.DataFrame(legs, schema=_LEG))
         waiting, self._pages, self._loose = self._pages, {}, {}
         for book, pages in waiting.items():
-            page = pl.concat(pages).with_columns(seq=pl.lit(draft.seq, pl.Int64)).select(list(PAGE))
-            page = page.sort("entry", *ACCOUNT, maintain_order=True)
+            page = stack(pages, _LEG).sort("entry", *ACCOUNT, maintain_order=True)
+            page.insert_column(0, pl.Series("seq", [draft.seq], pl.Int64).new_from_index(0, page.height))
             self._refuse_breaches(book, page)
             carry_forward(self._snapshot, book, self.now)
-            first, last = page.select(first=pl.min("at"), last=pl.max("at")).row(0)
+            first, last = cast(datetime, page["at"].min()), cast(datetime, page["at"].max())
             draft.put("ledger", book, f"{draft.seq:09d}.{page['entry'][0]:09d}", page, Span(first, last))
 
     def _balances(self, book: str) -> pl.DataFrame:
@@ -155,4 +155,5 @@ class Ledger:
 
 
 def unbalanced_entries(postings: pl.DataFrame) -> pl.DataFrame:
-    return postings.group_by("entry", "asset").agg(pl.col("amount").sum()).filter(pl.col("amount") != 0)
+    totals = postings.lazy().group_by("entry", "asset").agg(pl.col("amount").sum())
+    return totals.filter(pl.col("amount") != 0).collect(engine="in-memory")

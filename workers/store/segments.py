@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import polars as pl
 
@@ -14,6 +15,11 @@ def encode(frame: pl.DataFrame) -> memoryview:
     return buffer.getbuffer()
 
 
+@cache
+def _empty_cell(name: str, dtype: pl.DataType) -> pl.Series:
+    return pl.Series(name, [None], dtype)
+
+
 def conformed(frame: pl.DataFrame, schema: Schema, columns: Sequence[str] | None = None) -> pl.DataFrame:
     """A column that was declared after the segment was written comes back empty."""
     if not columns and frame.columns == list(schema) and frame.dtypes == list(schema.values()):
@@ -22,7 +28,7 @@ def conformed(frame: pl.DataFrame, schema: Schema, columns: Sequence[str] | None
     def typed(name: str) -> pl.Series:
         held = frame.get_column(name, default=None)
         if held is None:
-            return pl.Series(name, dtype=schema[name]).clear(frame.height)
+            return _empty_cell(name, schema[name]).new_from_index(0, frame.height)
         return held if held.dtype == schema[name] else held.cast(schema[name])
 
     return pl.DataFrame([typed(name) for name in columns or schema])

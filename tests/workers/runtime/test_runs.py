@@ -21,6 +21,7 @@ from workers.runtime.engine.clock import Target
 from workers.runtime.engine.execution import MOST_ATTEMPTS, execute, finish, open_steps
 from workers.runtime.engine.scheduler import next_job, retry
 from workers.runtime.toolkit.registry import steps_of
+from workers.store.database import Database, run_migrations
 from workers.store.snapshot import head
 from workers.store.tables import Run
 
@@ -96,8 +97,9 @@ def test_the_ledger_refuses_an_entry_that_does_not_balance(desk):
         desk.books.ledger.post("book", "memo", legs)
 
 
-def test_the_migrations_build_the_declared_tables(desk):
-    with desk.database.engine.connect() as connection:
+def test_the_migrations_build_the_declared_tables(tmp_path):
+    with Database(f"sqlite:///{tmp_path / 'books'}").write() as session:
+        run_migrations(connection := session.connection())
         assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -85,6 +86,7 @@ def _is_a_dash(text: str) -> bool:
     return not text.strip("-\u2010\u2011\u2012\u2013\u2014\u2212_.?*\u2026 ")
 
 
+@lru_cache(maxsize=2**14)  # every piece of a large file has the same codes
 def _code(text: str) -> str:
     code = unicodedata.normalize("NFKC", text).replace(NATIVE_POINT, ".").replace(IN_FULL, "")
     if len(code) > limits.CODE_LENGTH:

@@ -41,6 +41,12 @@ def read_clock(database: Database) -> Clock:
         return clock_of(session)
 
 
+def wait_for_the_disk(database: Database) -> None:
+    """One durable commit, which makes all the earlier ones so. It has to change something; turns may have gaps."""
+    with database.write() as session:
+        clock_of(session).turns += 1
+
+
 def opens(clock: Clock) -> datetime | None:
     """The earliest time at which a row can still take effect."""
     return clock.now + TICK if clock.now and clock.closed else clock.now

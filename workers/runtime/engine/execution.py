@@ -29,7 +29,7 @@ from workers.store.database import Database
 from workers.store.journal import Overtaken, commit, is_done
 from workers.store.pieces import drop_pieces
 from workers.store.snapshot import Snapshot
-from workers.store.tables import Attempt, File, Run
+from workers.store.tables import Attempt, Clock, File, Run
 
 MOST_ATTEMPTS = 5
 _OPTIMISTIC_TRIES = 3  # work that is overtaken so often is done once more, holding the write lock
@@ -39,6 +39,7 @@ _FIRST_ATTEMPT = insert(ATTEMPT).values(job=bindparam("of"), count=1)
 _NEXT_ATTEMPT = update(ATTEMPT).where(ATTEMPT.c.job == bindparam("of")).values(count=ATTEMPT.c.count + 1)
 _NO_ATTEMPTS = delete(ATTEMPT).where(ATTEMPT.c.job == bindparam("of"))
 _FILE_IN_HAND = select(FILE.c.facts).where(FILE.c.id == bindparam("id"), FILE.c.status == "pending")
+_LIVE_SINCE = select(SQLModel.metadata.tables[str(Clock.__tablename__)].c.epoch_wall)
 log = logging.getLogger("cuadre")
 
 Progress = Callable[[int], None]  # told the bytes of a file read so far
@@ -51,6 +52,7 @@ class Claim:
     message: TakeFile | RunStep
     facts: IntakeFacts | StepFacts
     frozen: str  # the facts that the scheduler stored with its file or run
+    is_live: bool = True
 
 
 @dataclass
@@ -77,7 +79,7 @@ def execute(
         for _ in range(_OPTIMISTIC_TRIES):
             drafted = drafted_ahead(claimed) or draft(Snapshot(database), claimed.facts, progress)
             try:
-                with database.write() as session:
+                with database.write(durable=claimed.is_live) as session:  # `cuadre run` waits for the disk at its end
                     return commit_drafted(session, claimed, drafted)
             except Overtaken as conflict:
                 log.info("%s starts again: %s", message.job, conflict)
@@ -103,9 +105,10 @@ def claim(database: Database, message: TakeFile | RunStep) -> Claim | None:
         if earlier >= MOST_ATTEMPTS:
             _park(session, message)
             return None
+        is_live = session.connection().execute(_LIVE_SINCE).scalar() is not None
     if isinstance(facts, IntakeFacts) and earlier:  # one of the files offered with it may be what failed
         facts = facts.model_copy(update={"following": ()})
-    return Claim(message, facts, frozen)
+    return Claim(message, facts, frozen, is_live)
 
 
 def count_attempt(session: Session, job: str, most: int) -> int:
