@@ -102,6 +102,7 @@ class Run(SQLModel, table=True):
     status: str = "scheduled"  # then waiting, running, and done or parked
     turn: int | None = None  # its place among the runs that fell due
     facts: str | None = None
+    provisional: bool | None = None  # booked behind parked work, so only its turn can tell whether it has any to do
     missed: bool = False  # in live mode, whether a timetable run ended more than a minute late
     error: str | None = None
 

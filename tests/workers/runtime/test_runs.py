@@ -71,6 +71,7 @@ def test_a_failing_step_is_parked_blocks_only_its_dependants_and_resumes_after_a
     assert len(retry(desk.database, None, "tester")) == 1
     drive_through_failures(desk.database, "2025-03-18")
     assert desk.report("settlements") == desk.report("obligations")
+    assert {status for _, status in statuses(desk.database)} == {"done"}  # those with nothing to do were not run
 
 
 def test_a_message_that_comes_before_its_turn_does_nothing(desk):

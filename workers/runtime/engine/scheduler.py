@@ -66,10 +66,21 @@ def _go_on(agenda: Agenda, lanes: Lanes, files_only: bool) -> None:
     while True:
         held = agenda.runs_in(lanes, "waiting", "parked")
         if run := _first_free(held):
-            run.status = "running"
+            if _has_work(agenda, run):
+                run.status = "running"
+                return
+            run.status = "done"
+        elif not _release_next(agenda, lanes, goal, held):
             return
-        if not _release_next(agenda, lanes, goal, held):
-            return
+
+
+def _has_work(agenda: Agenda, run: Run) -> bool:
+    """A flow's steps count on its `wanted`, which could not be asked of a provisional run when it was booked."""
+    if not run.provisional or run.due is None:
+        return True
+    is_wanted = FLOWS[run.flow].wanted(agenda.books_at(run.due))
+    run.provisional = False  # if it is parked half-way, it must go on whatever it has done by then
+    return is_wanted
 
 
 def depends(flow: Flow, on: list[Run]) -> bool:
@@ -128,7 +139,9 @@ def _book_from_timetable(agenda: Agenda, lanes: Lanes, limit: Target, held: list
         books.now = due
         still_to_come = (flow for flow in flows if due >= (opens.get(lane_of(flow)) or datetime.max))
         if wanted := [flow for flow in still_to_come if depends(flow, held) or flow.wanted(books)]:
-            agenda.session.add_all(Run(flow=flow.name, trigger="time", due=due) for flow in wanted)
+            agenda.session.add_all(
+                Run(flow=flow.name, trigger="time", due=due, provisional=depends(flow, held)) for flow in wanted
+            )
             agenda.clocks.move(lanes, Target(due))
             return True
     return False

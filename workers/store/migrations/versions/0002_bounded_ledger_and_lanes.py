@@ -61,6 +61,7 @@ def _add_lanes_and_pieces() -> None:
     )
     for name in ("kinds", "facts", "reading"):
         op.add_column("file", sa.Column(name, sa.String(), nullable=True))
+    op.add_column("run", sa.Column("provisional", sa.Boolean(), nullable=True))
     op.create_index("ix_journal_at", "journal", ["at"])
     op.create_index("ix_run_due", "run", ["due"])
 
