@@ -5,7 +5,9 @@ import io
 import random
 import shutil
 from collections import Counter
+from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -91,13 +93,31 @@ def assert_same(ours, undisturbed):
     assert not differing, f"these differ from the undisturbed run's: {differing}"
 
 
-class LiveDay:
+@dataclass
+class Stretch:
+    """Some hours of a live day: the books at their start, the files that come, and every report at their end."""
+
+    books: Path
+    opening: datetime
+    closing: datetime
+    arrivals: list[Arrival]
+    results: dict[str, Counter]
+    decoded: RecentFrames  # by content, so simulated workers may share them
+
+    def books_in(self, folder):
+        (folder / "home").mkdir(parents=True)
+        shutil.copy(self.books, folder / "home" / BOOKS_FILE)
+        return Desk(folder)
+
+
+class LiveDay(Stretch):
     """The books stand at the start of a day on which cycles settle. Its rows come in files, some of them late.
 
     So do a few rows of earlier days, corrections, and an order on an adjustment that those have caused.
+    With `files_a_stretch` it is cut into `stretches` too, each of which is quick to simulate.
     """
 
-    def __init__(self, folder, number, services=()):
+    def __init__(self, folder, number, services=(), files_a_stretch=None):
         self._chance, (market, procedure) = random.Random(number), MARKETS[number % len(MARKETS)]
         plan = Plan(market, seed=number + 1, trades=90, days=3, participants=5, instruments=4)
         self.opening = datetime.combine(plan.dates[-1], time(7))
@@ -118,13 +138,8 @@ class LiveDay:
         self.opening_entries = head(desk.database)
         desk.database.close()
         self.books = folder / "opening" / "home" / BOOKS_FILE
-        self.decoded = RecentFrames()  # by content, so simulated workers may share them
-        self._undisturbed(folder / "calm")
-
-    def books_in(self, folder):
-        (folder / "home").mkdir(parents=True)
-        shutil.copy(self.books, folder / "home")
-        return Desk(folder)
+        self.decoded, self.stretches = RecentFrames(), []
+        self._undisturbed(folder / "calm", files_a_stretch)
 
     def _any_time(self, first):
         """In office hours, and often within a minute of the hour, when cut-offs are."""
@@ -169,23 +184,37 @@ class LiveDay:
             found.append(Arrival(due - timedelta(minutes=minutes), f"fund_events-z{number}.csv", event.encode()))
         return found
 
-    def _undisturbed(self, folder):
+    def _undisturbed(self, folder, files_a_stretch):
         """One thing at a time: each file is taken in whole, and all that follows is done, before the next comes."""
         desk = self.books_in(folder)
+        books, opening, taken = self.books, self.opening, []
 
         def take(arrival):
             arrive(desk.database, arrival)
             desk.drive(Target(arrival.at, closed=False))
+            taken.append(arrival)
+
+        def end_stretch(at):
+            set_time(desk.database, at)
+            desk.drive(Target(at, closed=False))
+            self.stretches.append(Stretch(books, opening, at, taken, results(desk.database), self.decoded))
+            copy = folder / f"{len(self.stretches)}.sqlite"
+            with desk.database.engine.connect() as connection:
+                connection.exec_driver_sql("VACUUM INTO ?", (str(copy),))
+            return copy, at, []
 
         with mock.patch("workers.runtime.engine.agenda.are_independent", lambda: False):
             for arrival in self.arrivals:
+                is_long_enough = files_a_stretch is not None and len(taken) >= files_a_stretch
+                if is_long_enough and arrival.at - taken[-1].at > timedelta(minutes=2):
+                    books, opening, taken = end_stretch(arrival.at - timedelta(seconds=30))
                 take(arrival)
             for order in self._order_on(desk.frame("open_adjustments")):
                 self.arrivals.append(order)
                 take(order)
-            desk.drive(Target(self.closing, closed=False))
-        with contextlib.closing(desk.database):
-            self.results, self.entries = results(desk.database), head(desk.database)
+            end_stretch(self.closing)
+        self.results, self.entries = self.stretches[-1].results, head(desk.database)
+        desk.database.close()
 
     def _order_on(self, adjustments):
         if adjustments.is_empty():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import zstandard
+from sqlalchemy import bindparam
 from sqlalchemy import select as core_select
 from sqlmodel import col, select
 
@@ -26,9 +27,10 @@ from workers.store.draft import Part
 from workers.store.files import StoredFile
 from workers.store.journal import entry_hash
 from workers.store.ledger import ACCOUNT, PAGE, unbalanced_entries
-from workers.store.snapshot import RECORD, Snapshot
-from workers.store.tables import Blob, File, Journal
+from workers.store.snapshot import BLOB, RECORD, Snapshot
+from workers.store.tables import File, Journal
 
+_CONTENT = core_select(BLOB.c.data).where(BLOB.c.digest == bindparam("digest"))
 Totals = defaultdict[tuple[str | None, ...], int]  # hundredths, by book and account
 
 
@@ -125,8 +127,8 @@ def _entries(snapshot: Snapshot) -> Iterator[tuple[Journal, list[Part], Records]
 
 
 def _check_content(database: Database, part: Part, where: str) -> None:
-    with database.read() as session:
-        data = session.exec(select(Blob.data).where(Blob.digest == part.digest)).first()
+    with database.engine.connect() as connection:
+        data = connection.execute(_CONTENT, {"digest": part.digest}).scalar()
     if not isinstance(data, bytes) or hashlib.sha256(data).hexdigest() != part.digest:
         raise Difference(f"{named(part)}, written by {where}, is {'missing' if data is None else 'altered'}")
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import zstandard
 from sqlalchemy import bindparam, insert
-from sqlmodel import Session, col, select
+from sqlmodel import Session, SQLModel, col, select
 
 from contracts import limits
 from contracts.messages import FileOptions
@@ -19,9 +19,9 @@ from workers.store.threads import side_by_side
 
 _PART_BYTES = 8 * limits.MIB
 _ADD_PART = insert(FilePart)
-_PIECE_AT = select(FilePart.position).where(
-    FilePart.digest == bindparam("digest"), FilePart.position == bindparam("position")
-)
+_PART = SQLModel.metadata.tables[str(FilePart.__tablename__)]
+_IS_THE_PIECE = (_PART.c.digest == bindparam("digest"), _PART.c.position == bindparam("position"))
+_PIECE_AT, _PIECE_DATA = (select(_PART.c[name]).where(*_IS_THE_PIECE) for name in ("position", "data"))
 
 Progress = Callable[[int], None]
 
@@ -131,11 +131,11 @@ class StoredFile(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         if not self._piece:
-            with self._database.read() as session:
-                part = session.get(FilePart, (self._digest, self._position))
-            if part is None:
+            with self._database.engine.connect() as connection:
+                data = connection.execute(_PIECE_DATA, {"digest": self._digest, "position": self._position}).scalar()
+            if data is None:
                 return 0
-            self._piece = memoryview(zstandard.ZstdDecompressor().decompress(part.data))
+            self._piece = memoryview(zstandard.ZstdDecompressor().decompress(data))
             self._position += 1
             if self._told:
                 self._progress(self._told)

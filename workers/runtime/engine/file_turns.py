@@ -89,7 +89,8 @@ def _companions(agenda: Agenda, first: Pending, after: list[Pending]) -> list[Pe
     """The short files that are next in turn and were sent like it. Intake decides how many of them go in with it."""
     options, lanes = FileOptions.model_validate_json(first.options), agenda.lanes_of(first)
     is_live = first.arrives is not None
-    if first.size > SHORT_BYTES or options.correct or options.sender or (is_live and not is_bulk(first)):
+    must_go_alone = options.correct or options.sender or (is_live and not is_bulk(first))
+    if must_go_alone or first.size > SHORT_BYTES:
         return []
     next_in_turn = [file for file in after if agenda.lanes_of(file) & lanes]
     quiet_until = _quiet_until(agenda, lanes) if is_live and next_in_turn else None

@@ -63,7 +63,8 @@ def facts_if_running(database: Database, run_id: int) -> RunFacts | None:
 def mark_done(database: Database, run: Run, clock: Clock) -> None:
     if run.status == "running":
         run.status = "done"
-        if clock.epoch_wall and clock.speed == 1 and run.trigger == "time" and run.due:
+        follows_the_wall_clock = clock.epoch_wall is not None and clock.speed == 1
+        if follows_the_wall_clock and run.trigger == "time" and run.due:
             run.missed = configuration_at(Snapshot(database)).present() > run.due + GRACE
 
 

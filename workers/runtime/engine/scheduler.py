@@ -54,7 +54,8 @@ def next_job(database: Database, target: Target | None, files_only: bool = False
 def _go_on(agenda: Agenda, lanes: Lanes, files_only: bool) -> None:
     """Unless the lanes are busy, start their next run or move their clock: to their next file, else to the target."""
     files, goal = agenda.files_in(lanes), agenda.target
-    if agenda.runs_in(lanes, "running") or (files and (files[0].has_turn or agenda.has_reached(lanes, files[0]))):
+    is_a_files_turn = bool(files) and (files[0].has_turn or agenda.has_reached(lanes, files[0]))
+    if is_a_files_turn or agenda.runs_in(lanes, "running"):
         return
     if files and files[0].arrives:
         goal = Target(files[0].arrives, closed=False)

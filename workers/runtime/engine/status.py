@@ -85,7 +85,9 @@ def steps(database: Database, run: Run) -> list[dict[str, Any]]:
         job = RunStep(run_id=run.id or 0, step=step.name).job + "/"
         entries = [entry for entry in done if (entry.job + "/").startswith(job)]
         attempts = [attempt for attempt in tried if (attempt.job + "/").startswith(job)]
-        status = run.status if attempts else "done" if entries or run.status == "done" else "waiting"
+        status = "done" if entries or run.status == "done" else "waiting"
+        if attempts:
+            status = run.status
         listed.append(
             {
                 "step": step.name,

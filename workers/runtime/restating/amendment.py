@@ -48,7 +48,8 @@ def amend(books: Context, history: History, rerun: Rerun, kinds: list[str]) -> N
     counts = {"reversed": reposted.reversed, "posted": reposted.posted, "withdrawn": withdrawn}
     row = {"at": books.now, "part": str(history.part), "since": since, "kinds": cause}
     books.publish(RESTATEMENTS, [row | counts | {"reports": ", ".join(changed) or None}])
-    if reposted.reversed or withdrawn or (changed and history.own):
+    replaces_earlier_results = reposted.reversed or withdrawn or (changed and history.own)
+    if replaces_earlier_results:
         books.attention("restated", f"After a change to {cause}, {TITLES[history.part]} had to be worked out again.")
     if books.trace.report:
         books.trace.say(f"It was worked out again on {books.now:%Y-%m-%d %H:%M}, after a change to {cause}.")

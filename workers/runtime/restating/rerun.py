@@ -135,12 +135,12 @@ class Rerun:
     def _follow(self, entry: Entry) -> None:
         """Take a final step's results as they were. A step of this part inside a final run is done again."""
         self._through |= dict.fromkeys(entry.lanes, entry.seq)
-        facts = entry.facts
-        if facts and not entry.is_restatement:
+        facts = None if entry.is_restatement else entry.facts
+        if facts:
             self._assume_funded = facts.run.assume_funded
         if not entry.is_own and not entry.is_input:
             self._lay(entry)
-        elif facts and entry.is_own and not entry.is_restatement and FLOWS[facts.run.flow].restated is None:
+        elif facts and entry.is_own and FLOWS[facts.run.flow].restated is None:
             guest = next(step for step in steps_of(facts.run.flow) if step.name == facts.step)
             self._perform(guest, facts.run)
 
