@@ -20,11 +20,25 @@ MORE = {
         instrument,class,coupon,maturity,callable_from,index_series,base_index
         CALLED,debt,5,2030-01-15,2025-01-01,,
         INDEXED,debt,4,2030-09-03,,IRD,8
+        SINKING,debt,6,2028-09-03,,,
 
         holdings
         date,participant,instrument,quantity
         2025-09-01,SAB01,CALLED,50000
         2025-09-01,SAB02,INDEXED,70000
+        2025-09-01,SAB03,SINKING,90000
+
+        amortisations
+        instrument,date,percent
+        SINKING,2025-09-03,10
+
+        exchange_offers
+        offer_id,date,settlement_date,instrument,price,new_instrument,new_yield
+        X1,2025-09-02,2025-09-04,SINKING,99,SOBERANO8A,6.4
+
+        exchange_tenders
+        offer_id,tender_id,at,participant,quantity
+        X1,1,2025-09-02T10:00:00,SAB03,8000
 
         rates
         date,series,value
@@ -103,6 +117,14 @@ MORE = {
         ACCOUNT1,2025-09-02,S1,PEN,0,70,70
     """,
     "CR": """
+        instruments
+        instrument,class,family,coupon,maturity,market_maker
+        ENDING,debt,government,5,2025-09-04,true
+
+        repos
+        repo_id,start_date,end_date,borrower,lender,instrument,quantity,currency,amount,rate
+        ENDS,2025-09-01,2025-09-30,PB03,PB04,ENDING,100000,CRC,50000,4
+
         corporate_actions
         date,instrument,event,cash
         2025-09-03,TP1,coupon,3
@@ -110,6 +132,7 @@ MORE = {
         prices
         date,instrument,price,source
         2025-09-02,TP1,80,
+        2025-09-01,ENDING,100,
 
         placements
         placement_id,date,instrument,quantity,price
