@@ -8,6 +8,7 @@ import polars as pl
 from tests.properties.markets import START
 
 IN_THE_WEEK = pl.col("date").is_between(pl.lit(START), pl.lit("2025-09-04"))
+IN_THE_REGISTER = ["SOBERANO8A", "SOBERANO15A", "CALLED", "INDEXED", "SINKING"]
 
 
 class Slip(NamedTuple):
@@ -98,6 +99,9 @@ FINAL_IF_LATE = CORRECTED_UNTIL | {
 # Of these kinds, only some rows are final if late. The others are drawn from.
 LATE_AMONG = {
     "fund_events": pl.col("event") != "claim",  # a claim is paid when it is made (Cap. IX, DV 02 A.2)
+    "holdings": pl.col("instrument") != "SOBERANO8A",  # what was not there to deliver at a cut-off stays undelivered
+    # A holding is refused until its instrument is listed (Reglamento de Bonos Soberanos, 1.6).
+    "instruments": SLIPS["instruments"].among & ~pl.col("instrument").is_in(IN_THE_REGISTER),
     "prices": IN_THE_WEEK & pl.col("source").is_null(),  # without a vendor's, the last price is carried (BNV, Sec. 2 b)
     "trades": SLIPS["trades"].among & ~pl.col("instrument").str.starts_with("SOBERANO"),  # interest runs on (1.11)
 }

@@ -39,6 +39,7 @@ def _has_trades(books: Context) -> bool:
 
 FEEDS = [Flow(f"fx_feed_{n}", BOOK, f"Currency feed {n}", f"fx.feed_{n}", wanted=_has_trades, rank=40) for n in CYCLES]
 CUT_OFFS = [Flow(f"fx_cycle_{n}", BOOK, f"Currency cycle {n}", f"fx.cut_off_{n}", wanted=_has_trades) for n in CYCLES]
+_CYCLE_OF_FLOW = {flow.name: number for flows in (FEEDS, CUT_OFFS) for number, flow in zip(CYCLES, flows, strict=True)}
 CLOSE = Flow(
     "fx_close",
     BOOK,
@@ -51,7 +52,7 @@ CLOSE = Flow(
 
 
 def _cycle_of(books: Context) -> Cycle:
-    return Cycle(books, int(books.run.flow.rpartition("_")[2]), books.run.assume_funded)
+    return Cycle(books, _CYCLE_OF_FLOW[books.run.flow], books.run.assume_funded)
 
 
 def calls_of(cycle: Cycle) -> pl.DataFrame:
