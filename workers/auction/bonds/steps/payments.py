@@ -56,8 +56,9 @@ def _bonds_due(books: Context) -> pl.DataFrame:
     calls = books.rows(BOND_CALLS, future=True).select("instrument", called_on="date", call_price="price")
     bonds = terms.filter(~is_strip_of(terms["instrument"])).join(calls, on="instrument", how="left")
     bonds = bonds.with_columns(since=pl.col("instrument").replace_strict(since, default=eve, return_dtype=pl.Date))
-    before, after = (with_period(bonds.with_columns(settlement_date=day))["payments"] for day in ("since", books.today))
-    due = pl.lit(before > after) | (pl.col("called_on") <= books.today)
+    left_then = with_period(bonds.with_columns(settlement_date="since"))["payments"]
+    left_now = with_period(bonds.with_columns(settlement_date=books.today))["payments"]
+    due = pl.lit(left_then > left_now) | (pl.col("called_on") <= books.today)
     return bonds.filter(due, pl.col("called_on").fill_null(date.max) > pl.col("since")).sort("instrument")
 
 

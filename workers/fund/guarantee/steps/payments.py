@@ -65,10 +65,12 @@ def _move(books: Context, memo: str, member: str, amount: Decimal, reference: st
 
 def call_adjustments(books: Context, shares: Mapping[str, Decimal]) -> None:
     """Each member's new share, less what it will hold once the earlier reviews are settled."""
-    held = contributions(books).items()
     differences = defaultdict(lambda: ZERO, shares)
-    for member, amount in [*held, *(pair for review in _reviews(books) for pair in review.unsettled.items())]:
-        differences[member] -= amount
+    for member, held in contributions(books).items():
+        differences[member] -= held
+    for review in _reviews(books):
+        for member, unsettled in review.unsettled.items():
+            differences[member] -= unsettled
     adjustments = {member: amount for member, amount in sorted(differences.items()) if amount}
     review_ends = books.calendar.add(books.today, books.parameter("guarantee.review_days") - 1)
     pay_by = books.calendar.add(review_ends, books.parameter("guarantee.payment_days"))
@@ -78,9 +80,8 @@ def call_adjustments(books: Context, shares: Mapping[str, Decimal]) -> None:
     books.schedule(PAYMENTS_DUE, _at_deadline(books, pay_by), str(books.today))
     books.schedule(REFUNDS, _at_deadline(books, books.calendar.add(pay_by, 1)))
     for member, amount in adjustments.items():
-        share, difference = (
-            show_amount(each, books.config.currency) for each in (shares.get(member, ZERO), abs(amount))
-        )
+        share = show_amount(shares.get(member, ZERO), books.config.currency)
+        difference = show_amount(abs(amount), books.config.currency)
         then = f"Pay {difference} by {pay_by}" if amount > 0 else f"{difference} comes back once all debtors have paid"
         books.notify(member, "guarantee_adjustment", f"Your share of FOGABONA is now {share}. {then}.")
 
@@ -126,7 +127,8 @@ def make_refunds(books: Context) -> None:
     for review in _reviews(books):
         if review.debtors or books.today <= review.pay_by:
             return
-        if refunds := {member: -amount for member, amount in review.unsettled.items() if amount}:
+        refunds = {member: -amount for member, amount in review.unsettled.items() if amount}
+        if refunds:
             books.save(str(review.day), review.model_copy(update={"unsettled": {}}))
         for member, due in refunds.items():
             amount = min(due, contributions(books).get(member, ZERO))  # a draw since the review may have left less

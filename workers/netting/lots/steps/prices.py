@@ -66,7 +66,9 @@ def adjust_trading_table(books: Context) -> None:
     for code in changed:
         old, new = before.get(code, 1), after.get(code, 1)
         row: dict[str, Any] = {"effective_date": effective, "instrument": code, "old_lot_size": old, "lot_size": new}
-        for given in limits.filter(instrument=code).tail(1).iter_rows(named=True):
+        own_limits = limits.filter(instrument=code)
+        if own_limits.height:
+            given = own_limits.row(-1, named=True)
             unit = listed_on(history, given["date"]).get(code, 1)
             row |= {name: str(in_new_unit(given[name], unit, new, decimals)) for name in ("lower_limit", "upper_limit")}
         if code in last_closes:

@@ -93,7 +93,7 @@ def _default_on_contract(books: Context, trust: Trust, marks: Marks, order: Orde
     """The defaulter's collateral for that contract is realised, the rest goes back, and the contract ends."""
     this = {"product": order["product"], "contract": order["contract"]}
     for state in books.published(CONTRACT_STATES).filter(**this)["state"]:
-        CONTRACT.after(state, "default")
+        CONTRACT.after(state, "default")  # raises NotAllowed unless the contract is live
     live = live_contracts(books, books.today, books.calendar.first_due_on(books.today))
     contract = _between_the_two(live.filter(**this), order)
     if contract.is_empty():

@@ -150,8 +150,9 @@ class Counter:
             ineligible = {*barred_from_rlt(books, pledges["asset"], marks.price_day), *barred(books, books.today)}
             pledges = pledges.filter(~pl.col("asset").is_in(sorted(ineligible)))
         found = assess(books, marks, contracts, pledges)
-        for problem in pl.concat([found.positions["problem"], found.exposures["problem"]]).drop_nulls().head(1):
-            raise Refused(f"it cannot be valued, as {problem}")
+        problems = pl.concat([found.positions["problem"], found.exposures["problem"]]).drop_nulls()
+        if len(problems):
+            raise Refused(f"it cannot be valued, as {problems[0]}")
         extra = percent_of(pl.col("value"), pl.col("extra_guarantee")).fill_null(0)
         excess, agreed = found.positions.filter(this).select(pl.sum("excess"), extra.sum()).row(0)
         if excess < agreed:

@@ -73,8 +73,8 @@ def last_valued(books: Context, before: date) -> date | None:
 def value(books: Context, day: date) -> pl.DataFrame:
     """The rows of the valuations report. Books that have valued no earlier day search all their history for a price."""
     previous, opens = last_valued(books, day), variation_opens(books, day)
-    since = previous and previous + DAY
-    prices = books.rows(PRICES, PRICE_COLUMNS, first=since and min(since, opens), last=day)
+    since = previous + DAY if previous else None
+    prices = books.rows(PRICES, PRICE_COLUMNS, first=min(since, opens) if since else None, last=day)
     quotes = quotes_of(books, prices, day)
     platform = books.parameter("valuation.international_source", day)
     held = books.stored(VALUATIONS, previous) if previous else VALUATIONS.conform([])
