@@ -191,3 +191,23 @@ def test_a_substitution_that_is_required_on_friday_is_due_on_monday(desk):
     asked = lines(REQUESTS, "1,2025-09-02T10:00,A,deposit,rlt,,TP,1000,,")
     market(desk, "2025-09-05", assume_funded=True, instruments=listed, prices=AT_90, collateral_requests=asked)
     assert desk.report("rlt_substitutions", "date", "due") == [("2025-09-05", "2025-09-08T09:00:00")]
+
+
+def test_the_same_registered_bonds_do_not_cover_two_repos(desk):
+    files = {
+        "repos": REPO + "R2,2025-09-02,2025-09-30,A,C,TP,1000000,CRC,940000,0",
+        "holdings": "date,participant,instrument,quantity\n2025-09-01,A,TP,1250000",
+        "rlt_defaults": lines(DEFAULTS, "1,2025-09-03T11:00,A,C,CRC,940000,repo,R2"),
+    }
+    market(desk, "2025-09-04", prices=session("2025-09-01,TP,100"), **files)
+    assert calls(desk, "repo_id", "cover", "call") == [
+        ("R1", "940000.00", "0.00"),
+        ("R1", "940000.00", "0.00"),
+        ("R2", "235000.00", "705000.00"),
+        ("R1", "940000.00", "0.00"),
+    ]
+    assert set(desk.report("rlt_realisations", "asset", "value")) == {("TP", "250000.00"), (None, "690000.00")}
+    assert desk.report("custody", "participant", "quantity", "pledged") == [
+        ("A", "1000000.00", "1000000.00"),
+        ("C", "250000.00", "0.00"),
+    ]

@@ -19,8 +19,9 @@ from workers.valuation.contract_spans import any_live
 from workers.valuation.margins.eligibility import EXCLUSIONS
 from workers.valuation.margins.explain import explain_position
 from workers.valuation.margins.margin_call import call, headroom
-from workers.valuation.margins.positions import POSITION, live_contracts
+from workers.valuation.margins.positions import POSITION, held_in_trust, live_contracts, opening_pledges
 from workers.valuation.margins.steps.assessment import Assessment, assess, barred_from_rlt
+from workers.valuation.margins.steps.backing import counted_pledges
 from workers.valuation.margins.steps.marks import Marks
 from workers.valuation.margins.steps.trust import Trust, trust_state, with_amounts
 from workers.valuation.prices.steps.pricing import barred
@@ -65,9 +66,11 @@ def call_margins(books: Context) -> None:
     day, trust, contracts = books.today, Trust(books), _to_test(books)
     if contracts.is_empty() and not trust.state.holds_pools:
         return
-    marks = Marks(books)
-    overdue = _require_substitutions(books, trust.pledges, marks.price_day).filter(pl.col("due") <= books.now)
-    counted = trust.pledges.join(overdue.with_columns(product=pl.lit("rlt")), on=[*POSITION, "asset"], how="anti")
+    if contracts["instrument"].is_in(trust.register.whole).any():  # bonds that were lacking may have come since
+        trust.hold_opening(opening_pledges(held_in_trust(books)))
+    marks, pledges = Marks(books), counted_pledges(books, trust)
+    overdue = _require_substitutions(books, pledges, marks.price_day).filter(pl.col("due") <= books.now)
+    counted = pledges.join(overdue.with_columns(product=pl.lit("rlt")), on=[*POSITION, "asset"], how="anti")
     found = assess(books, marks, contracts, counted)
     trust.calls = trust.calls.filter(pl.col("date") < day)  # a drill tests a morning a second time
     tests = _tested(found.positions.filter(pl.col("problem").is_null()), trust.open_calls, marks.price_day)

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from contracts.accounts import IN_TRUST, ISSUER, REVERSED, TRUST
+from contracts.accounts import ISSUER, REVERSED, TRUST
 from contracts.amending import Restatable
 from contracts.bonds.indexation import payment_factor
 from contracts.kinds.bonds import AMORTISATIONS, BOND_CALLS
@@ -23,6 +23,7 @@ from workers.valuation.contract_spans import any_live
 from workers.valuation.margins.margin_call import TOO_LARGE
 from workers.valuation.margins.positions import POSITION, held_in_trust, opening_pledges
 from workers.valuation.margins.proceeds import INCOME, principal_due, proceeds
+from workers.valuation.margins.steps.backing import counted_pledges
 from workers.valuation.margins.steps.trust import BOOK, Trust, trust_state
 from workers.valuation.prices.steps.pricing import with_listing
 
@@ -87,7 +88,7 @@ def _apply_rows(books: Context, rows: pl.DataFrame) -> None:
         elif event == "amortisation" and asset in scheduled:
             books.attention("corporate_action", f"{asset} amortises by its schedule, so that row is not applied.")
         else:
-            _apply(books, trust, action, _held(trust, opening, asset))
+            _apply(books, trust, action, _held(books, trust, opening, asset))
     trust.save()
 
 
@@ -105,7 +106,7 @@ def keep_principal(books: Context) -> None:
     trust.hold_opening(opening)
     for bond, repayment in due:
         code, factor = bond["instrument"], payment_factor(bond, today, books.rates)
-        held = _held(trust, opening, code)
+        held = _held(books, trust, opening, code)
         if held.is_empty():
             continue
         if factor is None:
@@ -123,20 +124,10 @@ def keep_principal(books: Context) -> None:
     trust.save()
 
 
-def _held(trust: Trust, opening: pl.DataFrame, asset: str) -> pl.DataFrame:
-    """What each position holds of it, in its opening pledge and beyond.
-
-    Where the register is whole, a pledge that its owner had no free bonds for earns nothing.
-    """
-    held = pl.concat([opening.filter(asset=asset).with_columns(opening=True), trust.pledges], how="diagonal")
-    held = held.filter(asset=asset).group_by(*POSITION, *HOLDING, "opening").sum().filter(pl.col("held") > 0)
-    if asset not in trust.register.whole:
-        return held
-    registered = trust.register.balances.filter(account=IN_TRUST, asset=asset)
-    backing = registered.group_by("participant").agg(backed=cents("balance").sum().cast(pl.Int64))
-    held = held.join(backing, on="participant").sort("opening", *POSITION)
-    before = pl.col("held").cum_sum().over("participant") - pl.col("held")
-    return held.with_columns(held=pl.min_horizontal("held", pl.col("backed") - before)).filter(pl.col("held") > 0)
+def _held(books: Context, trust: Trust, opening: pl.DataFrame, asset: str) -> pl.DataFrame:
+    """What each position holds of it, in its opening pledge and beyond."""
+    lines = [opening.filter(asset=asset).with_columns(opening=True), counted_pledges(books, trust).filter(asset=asset)]
+    return pl.concat(lines, how="diagonal").group_by(*POSITION, *HOLDING, "opening").sum().filter(pl.col("held") > 0)
 
 
 def _apply(books: Context, trust: Trust, action: Mapping[str, Any], held: pl.DataFrame) -> None:

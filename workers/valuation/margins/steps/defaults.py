@@ -30,6 +30,7 @@ from workers.valuation.margins.positions import (
     pool_of,
     position_key,
 )
+from workers.valuation.margins.steps.backing import counted_pledges
 from workers.valuation.margins.steps.marks import Marks
 from workers.valuation.margins.steps.registered import hand_over
 from workers.valuation.margins.steps.trust import BOOK, Trust, pledge_lines
@@ -100,7 +101,8 @@ def _default_on_contract(books: Context, trust: Trust, marks: Marks, order: Orde
         raise NotAllowed(f"there is no such {order['product']} in {order['currency']} between those two")
     opening = opening_pledges(held_in_trust(books))
     trust.hold_opening(opening)
-    lines = pl.concat([opening.filter(**this).with_columns(opening=True), trust.pledges.filter(**this)], how="diagonal")
+    pledges = counted_pledges(books, trust).filter(**this)
+    lines = pl.concat([opening.filter(**this).with_columns(opening=True), pledges], how="diagonal")
     lines = lines.group_by(*POSITION, "participant", "asset", "opening").agg(pl.sum("held"))
     _realise(books, trust, marks, order, lines.filter(pl.col("held") > 0, participant=order["participant"]))
     books.save(f"{order['product']} {order['contract']}", DefaultedContract(at=books.now))

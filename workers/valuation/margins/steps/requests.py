@@ -25,6 +25,7 @@ from workers.valuation.margins.meeting import spread, worth
 from workers.valuation.margins.positions import live_contracts, pool_of
 from workers.valuation.margins.steps.admission import Admission, Position
 from workers.valuation.margins.steps.assessment import assess, barred_from_rlt
+from workers.valuation.margins.steps.backing import counted_pledges
 from workers.valuation.margins.steps.corporate_actions import proceeds_of_pledge
 from workers.valuation.margins.steps.trust import CashReturn, Trust, pledge_lines
 from workers.valuation.prices.steps.pricing import barred
@@ -141,7 +142,8 @@ class Counter:
         if why_barred and position["product"] != "loan":
             raise Refused(f"its underlying could not be sold, as {EXCLUSIONS[why_barred]}")
         this = (pl.col("product") == position["product"]) & (pl.col("contract") == position["contract"])
-        pledges = pl.concat([self._trust.pledges.filter(this), change]).group_by(pl.exclude("held")).sum()
+        counted = counted_pledges(books, self._trust).filter(this)
+        pledges = pl.concat([counted, change]).group_by(pl.exclude("held")).sum()
         self._check_proceeds(position, pledges)
         contracts = self._contracts.filter(this)
         if position["product"] == "rlt":
