@@ -114,6 +114,7 @@ INSTRUMENTS = Kind(
         Restatable.AMOUNTS,
         Restatable.REGISTER,
         Restatable.FUND,
+        Restatable.LOT_PRICES,
         Restatable.COLLATERAL,
         Restatable.GUARANTEE,
         cancellation=BY_CORRECTION,

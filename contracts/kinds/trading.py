@@ -125,6 +125,7 @@ TRADES = Kind(
             Restatable.AMOUNTS,
             Restatable.REGISTER,
             Restatable.FUND,
+            Restatable.LOT_PRICES,
             Restatable.COLLATERAL,
             Restatable.GUARANTEE,
         ),

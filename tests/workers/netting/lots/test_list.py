@@ -146,3 +146,16 @@ def test_a_corrected_close_reaches_a_review_until_its_changes_are_in_force(desk)
     correct("2025-10-07", LOW={20: 0.31})
     assert changes(desk) == [("2025-10-03", "LOW", "added")]
     assert "only the market director" in desk.report("attention", subject="lots_corrected")[-1]["text"]
+
+
+def test_an_ex_rights_price_follows_a_corrected_trade_and_a_corrected_nominal_value(desk):
+    def traded(price):
+        return f"trade_id,trade_date,instrument,buyer,seller,quantity,price\n1,2025-09-01,X,A,B,10,{price}"
+
+    split = "ex_date,instrument,new_nominal\n2025-09-02,X,1"
+    desk.run(until="2025-09-02", instruments="instrument,nominal_value\nX,20", trades=traded(80), entitlements=split)
+    assert desk.report("ex_rights_prices", "ex_price") == [("4.00",)]
+    desk.run(until="2025-09-02", trades=traded(8), options={"correct": True})
+    assert desk.report("ex_rights_prices", "ex_price") == [("0.40",)]
+    desk.run(until="2025-09-02", instruments="instrument,nominal_value\nX,2", options={"correct": True})
+    assert desk.report("ex_rights_prices", "ex_price") == [("4.00",)]
