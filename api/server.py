@@ -1,13 +1,15 @@
 """Puts the routes and the console together, and turns our errors into answers."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
+from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api import language
 from api.console import action_pages, audit_pages, pages, session, webhook_pages
@@ -62,16 +64,23 @@ def make_app(database: Database, broker: Broker, keeps_house: bool = True) -> Fa
     handled: list[type[Exception]] = [HTTPException, *_STATUS, *OUTAGES]
     for error in handled:
         app.add_exception_handler(error, _answer)
-
-    @app.middleware("http")
-    async def add_headers(request: Request, handle: Callable[[Request], Awaitable[Response]]) -> Response:
-        with language.speaking(asked_language(request)):
-            response = await handle(request)
-            response.headers["Content-Language"] = language.current()
-        response.headers.update(_HEADERS)
-        return response
-
+    app.add_middleware(_with_language_and_headers)
     return app
+
+
+def _with_language_and_headers(app: ASGIApp) -> ASGIApp:
+    """Plain ASGI, which spares each request a task and a stream of its own."""
+
+    async def serve(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS | {"Content-Language": language.current()})
+            await send(message)
+
+        with language.speaking(asked_language(Request(scope))) if scope["type"] == "http" else nullcontext():
+            await app(scope, receive, send_with_headers)
+
+    return serve
 
 
 def _answer(request: Request, error: Exception) -> Response:

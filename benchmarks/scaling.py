@@ -94,12 +94,11 @@ class Scaling(Bench):
         return folder
 
     def intake(self) -> None:
-        one, two = (staged_run(self.eight_files(8_000_000), self.work(), each).intake for each in (None, "ingest"))
-        show_ratio("Intake of eight files on two single-thread workers", two, "on one", one, 1 / 1.7)
-
-    def netting(self) -> None:
-        one, two = (staged_run(self.eight_files(8_000_000), self.work(), each).netting for each in (None, "netting"))
-        show_ratio("Netting on two single-thread workers", two, "on one", one, 1 / 1.6)
+        """And netting, which shares its run on one worker."""
+        inputs = self.eight_files(8_000_000)
+        one, readers, netters = (staged_run(inputs, self.work(), helper) for helper in (None, "ingest", "netting"))
+        show_ratio("Intake of eight files on two single-thread workers", readers.intake, "on one", one.intake, 1 / 1.7)
+        show_ratio("Netting on two single-thread workers", netters.netting, "on one", one.netting, 1 / 1.6)
 
     def serial(self) -> None:
         """On one single-thread worker: all but the reading and the shards, which more workers would share."""
@@ -113,7 +112,7 @@ class Scaling(Bench):
 
 
 if __name__ == "__main__":
-    names = ["intake", "netting", "serial"]
+    names = ["intake", "serial"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument("--scale", type=float, default=1, help="of the numbers of trades")

@@ -32,6 +32,7 @@ Wait = Annotated[int, Query(ge=0, le=60, description="Seconds to wait for intake
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FORM = {"schema": {"type": "object", "properties": {"file": _BINARY["schema"]}, "required": ["file"]}}
 _ROWS = {"schema": {"type": "array", "items": {"type": "object"}}}
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.03, 0.2
 _PEEK_BYTES, _SHOWN_ROWS = 20_000, 1000
 
 
@@ -39,7 +40,7 @@ def _body(**content: Any) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def _asked(correct: bool = False, strict: bool = False, decimal: Literal[".", ","] | None = None) -> FileOptions:
+async def _asked(correct: bool = False, strict: bool = False, decimal: Literal[".", ","] | None = None) -> FileOptions:
     return FileOptions(correct=correct, strict=strict, decimal=decimal)
 
 
@@ -85,7 +86,7 @@ def held_files(database: Database) -> list[dict[str, Any]]:
 
 async def after_intake(database: Database, caller: Caller, file_id: int, seconds: float) -> dict[str, Any]:
     """Its receipt, once it is taken in and the work that is due for it has ended, or once the time is up."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, _FIRST_PAUSE_SECONDS
     while True:
         file = await run_in_threadpool(own_file, database, caller, file_id)
         is_time_up = time.monotonic() >= deadline
@@ -93,14 +94,18 @@ async def after_intake(database: Database, caller: Caller, file_id: int, seconds
             found = await run_in_threadpool(receipt_for, database, caller, file)
             if found["outcome"] != "waiting" or is_time_up:
                 return found
-        await asyncio.sleep(0.1)
+        await asyncio.sleep(pause)
+        pause = min(pause * 1.3, _LONGEST_PAUSE_SECONDS)
 
 
 async def _accept(
     database: Database, caller: Caller, name: str, content: IO[bytes], asked: FileOptions, wait: int
 ) -> dict[str, Any]:
-    file = await run_in_threadpool(receiving.receive, database, caller, name, content, asked)
-    return await after_intake(database, caller, file.id or 0, wait)
+    def received() -> dict[str, Any]:
+        return receipt_for(database, caller, receiving.receive(database, caller, name, content, asked))
+
+    receipt = await run_in_threadpool(received)
+    return await after_intake(database, caller, receipt["file_id"], wait) if wait else receipt
 
 
 @router.post(

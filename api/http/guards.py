@@ -59,6 +59,11 @@ def database_of(request: Request) -> Database:
     return database
 
 
+async def _books(request: Request) -> Database:
+    """FastAPI would hand a plain function to a thread."""
+    return database_of(request)
+
+
 def identify(request: Request, key: str | None) -> Caller | None:
     with database_of(request).read() as session:
         caller = caller_with(session, key) if key else None
@@ -100,7 +105,7 @@ async def body_of(request: Request, most: int) -> IO[bytes]:
     return spool
 
 
-Books = Annotated[Database, Depends(database_of)]
+Books = Annotated[Database, Depends(_books)]
 Anyone = Annotated[Caller, Depends(allow(*ROLES))]
 Sender = Annotated[Caller, Depends(allow("operator", "issuer", "feed", "participant"))]
 Reader = Annotated[Caller, Depends(allow(*STAFF, "issuer", "participant"))]

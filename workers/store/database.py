@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL, Connection, Engine, ExceptionContext, create_engine, event, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, OperationalError
 from sqlmodel import Session, SQLModel
 
 from contracts.errors import UsageError
@@ -17,6 +17,7 @@ from workers.store.recent import RecentFrames
 MIGRATIONS = Path(__file__).with_name("migrations")
 _WRITE_LOCK = 0x637561647265  # "cuadre"
 _BUSY_SECONDS, _CONNECT_SECONDS = 300, 5
+SILENT_SECONDS, _SILENT_TOO_LONG = 60, "25P03"
 _FORM = "CUADRE_DATABASE_URL is not an address like postgresql://user@host/name"
 _AFTER_COMMIT = "after commit"
 _BINARY = 1  # of psycopg.pq.Format, which is slow to import
@@ -60,23 +61,27 @@ class Database:
             yield session
 
     @contextmanager
-    def write(self, durable: bool = True) -> Iterator[Session]:
+    def write(self, durable: bool = True, may_be_long: bool = False) -> Iterator[Session]:
         """One transaction that holds the books' only write lock from its first statement.
 
         One that is not `durable` does not wait for the disk. A power cut may then lose it, but only with all that
         followed it, so it suits bookkeeping that would simply be done again.
+        PostgreSQL ends one whose process falls silent, as a frozen or unplugged one does, unless it `may_be_long`.
         """
         with self._writers, Session(self.engine, expire_on_commit=False) as session:
-            self._lock(session.connection(), durable)
+            self._lock(session.connection(), durable, may_be_long)
             yield session
             session.commit()
             for action in session.info.pop(_AFTER_COMMIT, ()):
                 action()
 
-    def _lock(self, connection: Connection, durable: bool) -> None:
+    def _lock(self, connection: Connection, durable: bool, may_be_long: bool) -> None:
         if not self.embedded:
-            unhurried = "" if durable else ", set_config('synchronous_commit', 'off', true)"
-            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK}){unhurried}")
+            settings = {"idle_in_transaction_session_timeout": "0" if may_be_long else f"{SILENT_SECONDS}s"}
+            if not durable:
+                settings["synchronous_commit"] = "off"
+            setting = "".join(f", set_config('{name}', '{value}', true)" for name, value in settings.items())
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK}){setting}")
             return
         if connection.info.get("durable", True) != durable:
             connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
@@ -149,7 +154,14 @@ def _postgresql(address: URL) -> Engine:
     except (ArgumentError, ValueError):
         raise UsageError(_FORM) from None
     event.listen(engine, "before_cursor_execute", _fetch_bytes_as_bytes)
+    event.listen(engine, "handle_error", _treat_silence_as_an_outage)
     return engine
+
+
+def _treat_silence_as_an_outage(context: ExceptionContext) -> None:
+    """psycopg calls it an internal error, but it is a dropped connection, which callers wait out."""
+    if getattr(context.original_exception, "sqlstate", None) == _SILENT_TOO_LONG:
+        raise OperationalError(context.statement, None, context.original_exception)
 
 
 def _fetch_bytes_as_bytes(_: Any, cursor: Any, statement: str, *others: Any) -> None:

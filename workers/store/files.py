@@ -81,8 +81,12 @@ def store_file(
     arrives: datetime | None = None,
     progress: Progress = lambda size: None,
     digest: str | None = None,
+    complete: Callable[[File], None] = lambda file: None,
 ) -> File:
-    """Queue a file for intake. One past the size limit is recorded without its content, and intake refuses it."""
+    """Queue a file for intake. One past the size limit is recorded without its content, and intake refuses it.
+
+    `complete` may change its row before that is written.
+    """
     size, digest = content.seek(0, io.SEEK_END), digest or _digest_of(content)
     if size <= limits.FILE_BYTES and not _has_piece(session, digest, 0):
         for position, piece in enumerate(_pieces(content, size)):
@@ -97,6 +101,7 @@ def store_file(
         arrives=arrives,
         status="pending",
     )
+    complete(file)
     session.add(file)
     session.flush()
     return file

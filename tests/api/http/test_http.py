@@ -110,7 +110,7 @@ def test_no_request_gives_a_server_error(site):
         case = data.draw(operation.as_strategy(generation_mode=mode))
         case.query = {name: value for name, value in (case.query or {}).items() if name != "wait"}
         case.call_and_validate(
-            headers={"Authorization": operator.headers["Authorization"]}, checks=[not_a_server_error]
+            headers={"Authorization": operator.headers["Authorization"]}, checks=[not_a_server_error], timeout=120
         )
 
     operations = [result.ok() for result in schema.get_all_operations()]

@@ -12,6 +12,7 @@ import kombu.exceptions
 import pytest
 import redis
 from sqlalchemy import make_url
+from sqlalchemy.exc import OperationalError
 from sqlmodel import select
 
 from contracts.access import Caller
@@ -75,6 +76,18 @@ def test_a_silent_driver_loses_its_lease_and_learns_of_it(postgres, books_at, mo
             with sole_driver(database), database.read() as session:
                 assert [each.live for each in session.exec(select(Driver))] == [False]
         assert lost.wait(30)
+
+
+def test_a_writer_that_freezes_loses_the_write_lock_and_commits_nothing(postgres, books_at, monkeypatch):
+    frozen = books_at(url := postgres.new_database())
+    with pytest.raises(OperationalError), monkeypatch.context() as impatient:
+        impatient.setattr("workers.store.database.SILENT_SECONDS", 1)
+        with frozen.write() as stalled:
+            clock_of(stalled).turns = 7
+            impatient.undo()
+            with Database(url).write() as session:
+                clock_of(session).turns += 1
+    assert read_clock(frozen).turns == 1
 
 
 @pytest.mark.parametrize("level", ["repeatable read", "serializable"])

@@ -60,10 +60,15 @@ def receive(
     with database.write() as session:
         if receipt and (known := session.exec(select(File).where(File.receipt == receipt)).first()):
             return known
-        file = store_file(session, name, content, options, config.present(), digest=digest)
-        file.receipt, file.status, file.kinds = receipt, "draft", kinds
+
+        def complete(file: File) -> None:
+            file.receipt, file.status, file.kinds = receipt, "draft", kinds
+            if not draft:
+                _release(session, file, needs_approval)
+
+        file = store_file(session, name, content, options, config.present(), digest=digest, complete=complete)
         if not draft:
-            _release(session, file, needs_approval)
+            _note_sending(session, caller, file)
         return file
 
 
@@ -77,6 +82,7 @@ def confirm(database: Database, caller: Caller, file_id: int) -> File:
             file.received, content = config.present(), io.BytesIO(StoredFile(database, file.digest).readall())
             needs_approval, file.kinds = _look_at(config, file.name, content, options_of(file))
             _release(session, file, needs_approval)
+            _note_sending(session, caller, file)
         return file
 
 
@@ -96,7 +102,10 @@ def _release(session: Session, file: File, needs_approval: bool) -> None:
         # Intake refuses whatever the look at its header missed, and any row that does what needs approval.
         allowed = tuple(kind for kind in options.allowed_kinds or () if not all_kinds()[kind].needs_approval)
         file.options = options.model_copy(update={"allowed_kinds": allowed, "unapproved": True}).model_dump_json()
-    note_action(session, options.actor or "", "send file", f"file {file.id}, {file.name}")
+
+
+def _note_sending(session: Session, caller: Caller, file: File) -> None:
+    note_action(session, caller.name, "send file", f"file {file.id}, {file.name}")
 
 
 def _look_at(config: Configuration, name: str, content: IO[bytes], options: FileOptions) -> tuple[bool, str | None]:

@@ -83,7 +83,7 @@ def execute(
                     return commit_drafted(session, claimed, drafted)
             except Overtaken as conflict:
                 log.info("%s starts again: %s", message.job, conflict)
-        with database.write() as session:
+        with database.write(may_be_long=True) as session:
             return commit_drafted(session, claimed, draft(Snapshot(database), claimed.facts, progress))
     except Exception as error:
         log.exception("%s failed", message.job)

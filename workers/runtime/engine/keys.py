@@ -4,6 +4,7 @@ import hashlib
 import re
 import secrets
 
+from sqlalchemy import bindparam
 from sqlmodel import Session, select
 
 from contracts.access import Caller, Role
@@ -13,6 +14,8 @@ from contracts.kinds import kind_named
 from workers.store.actions import note_action
 from workers.store.database import Database
 from workers.store.tables import Key
+
+_KEY_WITH_HASH = select(Key).where(Key.hash == bindparam("hash"))
 
 
 def _hashed(key: str) -> str:
@@ -64,5 +67,5 @@ def as_caller(key: Key) -> Caller:
 
 
 def caller_with(session: Session, key: str) -> Caller | None:
-    found = session.exec(select(Key).where(Key.hash == _hashed(key))).first()
+    found = session.exec(_KEY_WITH_HASH, params={"hash": _hashed(key)}).first()
     return as_caller(found) if found and not found.revoked else None
