@@ -2,8 +2,11 @@
 
 import io
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import datetime
+from itertools import islice
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -24,6 +27,7 @@ from workers.runtime.toolkit.flows import CONFIGURATION, FLOWS
 from workers.runtime.toolkit.own_views import OWN_VIEWS
 from workers.runtime.toolkit.registry import steps_of
 from workers.store.database import Database
+from workers.store.draft import Draft
 from workers.store.files import StoredFile
 from workers.store.snapshot import Snapshot, stack
 from workers.store.tables import File
@@ -79,15 +83,14 @@ def _rehearse(snapshot: Snapshot, changes: Changes) -> None:
         books_now(snapshot.database, Snapshot(snapshot.database, snapshot.seq)),
         read_clock(snapshot.database),
     )
+    snapshot.draft.close_rehearsed()
     through, now = snapshot.draft.seq, opens(clock) or before.now
-    booked = {(each.due or now, each.flow, each.subject) for each in snapshot.draft.bookings if each.trigger != "time"}
-    in_order = sorted(booked, key=lambda run: (run[0], FLOWS[run[1]].rank, run))
-    for due, flow, subject in in_order[:_MOST_RUNS]:
+    for booking in islice(_booked(snapshot.draft, now), _MOST_RUNS):
         run = RunFacts(
             run_id=0,
-            flow=flow,
-            due=due,
-            subject=subject,
+            flow=booking.flow,
+            due=booking.due,
+            subject=booking.subject,
             since=snapshot.seq,
             through=through,
             start=clock.start,
@@ -103,6 +106,26 @@ def _rehearse(snapshot: Snapshot, changes: Changes) -> None:
     changes.reports = _changed_reports(before, after)
 
 
+class _Due(NamedTuple):
+    due: datetime
+    rank: int
+    flow: str
+    subject: str
+
+
+def _booked(draft: Draft, now: datetime) -> Iterator[_Due]:
+    """The runs that the rows ask for, and those that these ask for in turn, in the scheduler's order."""
+    waiting = set[_Due]()
+    while True:
+        asked, draft.bookings = (each for each in draft.bookings if each.trigger != "time"), []
+        waiting |= {_Due(each.due or now, FLOWS[each.flow].rank, each.flow, each.subject) for each in asked}
+        if not waiting:
+            return
+        first = min(waiting)
+        waiting.remove(first)
+        yield first
+
+
 def _perform(snapshot: Snapshot, run: RunFacts) -> None:
     for step in steps_of(run.flow):
         shards: list[str | None] = [*step.shards(Context(snapshot, run.due, run))] if step.shards else [None]
@@ -110,6 +133,7 @@ def _perform(snapshot: Snapshot, run: RunFacts) -> None:
             snapshot.draft.seq += 1
             facts = StepFacts(run=run, step=step.name, shard=shard)
             perform(context_for(snapshot, facts), facts)
+            snapshot.draft.close_rehearsed(facts.model_dump_json())
 
 
 def _changed_reports(before: Context, after: Context) -> list[tuple[Report, pl.DataFrame, pl.DataFrame]]:

@@ -88,6 +88,15 @@ class Booking(NamedTuple):
     subject: str = ""
 
 
+class Rehearsed(NamedTuple):
+    """Work in a draft that stands in for a journal entry, for the work that is rehearsed after it."""
+
+    seq: int
+    facts: str | None  # of a step; a file has none
+    parts: list[Part]
+    records: list[tuple[str, str, str | None]]  # type, key and value
+
+
 def _with_days_of_rows(span: Span, rows: pl.DataFrame) -> Span:
     """A report's segment keeps, as its due days, the range of the first date column, by which reports are filtered."""
     dated = next((name for name, dtype in rows.schema.items() if dtype in (pl.Date, pl.Datetime)), None)
@@ -109,6 +118,7 @@ class Draft:
     records: dict[tuple[str, str], str | None] = field(default_factory=dict)
     bookings: list[Booking] = field(default_factory=list)
     pinned: bool = False
+    rehearsed: list[Rehearsed] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - lives as long as the draft
@@ -151,6 +161,13 @@ class Draft:
         )
         self.parts = {part.address: part for part in moved}
         self.seq = seq
+
+    def close_rehearsed(self, facts: str | None = None) -> None:
+        """Note what has been drafted since the last call as one entry."""
+        known = {(type, key): value for entry in self.rehearsed for type, key, value in entry.records}
+        changed = [(*name, value) for name, value in self.records.items() if name not in known or known[name] != value]
+        parts = [part for part in self.parts.values() if part.seq == self.seq]
+        self.rehearsed.append(Rehearsed(self.seq, facts, parts, changed))
 
     def _is_own(self, key: str) -> bool:
         return key.startswith(f"{entry_key(self.seq)}.")

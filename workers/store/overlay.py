@@ -12,8 +12,10 @@ Stored = tuple[str, str, str | None]  # a record's type, key and value
 class Overlay(Snapshot):
     """Nothing done on it is ever committed. Its draft is emptied after each piece of work, by `absorb`."""
 
-    def __init__(self, database: Database, seq: int, next_seq: int) -> None:
+    def __init__(self, database: Database, seq: int, next_seq: int, beneath: Draft | None = None) -> None:
+        """`beneath` holds the contents of laid parts that are not in the database."""
         super().__init__(database, seq)
+        self._beneath = beneath or self.draft
         self.draft = Draft(next_seq)
         self._laid_parts: dict[tuple[str, str], dict[str, Part]] = {}
         self._laid_records: dict[str, dict[str, str | None]] = {}
@@ -53,6 +55,9 @@ class Overlay(Snapshot):
 
     def _standing_among(self, shelf: Shelf, name: str, stored: list[Part]) -> Iterable[Part]:
         return self.parts(shelf, name).values()  # the catalogue knows nothing of what was laid
+
+    def _drafted_blobs(self, digests: list[str]) -> dict[str, bytes]:
+        return self._beneath.blobs(digests) | self.draft.blobs(digests)
 
     def records(self, type: str) -> dict[str, str]:
         laid = {key: self.record(type, key) for key in self._laid_records.get(type, ())}

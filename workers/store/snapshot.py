@@ -130,8 +130,11 @@ class Snapshot:
         self.reads.names[shelf] = stored
         return sorted(stored | {part.name for part in self.draft.parts.values() if part.shelf == shelf})
 
+    def _drafted_blobs(self, digests: list[str]) -> dict[str, bytes]:
+        return self.draft.blobs(digests)
+
     def _blobs(self, parts: Sequence[Part]) -> list[bytes]:
-        drafted = self.draft.blobs(part.digest for part in parts)
+        drafted = self._drafted_blobs([part.digest for part in parts])
         others = [part.digest for part in parts if part.digest not in drafted]
         found = drafted | (_stored_blobs(self.database, others) if others else {})
         return [found[part.digest] for part in parts]

@@ -131,6 +131,7 @@ def test_until_the_cut_off_a_bid_is_seen_by_its_bidder_alone(site):
 
 def test_the_issuer_sees_who_holds_bonds_and_not_who_holds_shares(site):
     holdings = f"date,participant,instrument,quantity\n{DAY},A,OLD,5000\n{DAY},A,ROCAC1,77"
-    site.desk.run(instruments=auctions()["instruments"], holdings=holdings, start=DAY)
+    listed = {"instruments": auctions()["instruments"], "instruments-shares": "instrument,class\nROCAC1,equity"}
+    site.desk.run(**listed, holdings=holdings, start=DAY)
     assert len(site("operator").get("/reports/custody").json()["rows"]) == 2
     assert [row["instrument"] for row in site("issuer").get("/reports/custody").json()["rows"]] == ["OLD"]

@@ -49,6 +49,4 @@ def _restate(books: Context, part: Restatable, latest: tuple[Report, ...]) -> No
     rerun = Rerun(books, history, latest)
     rerun.run()
     amend(books, history, rerun, due.kinds)
-    books.save(
-        part, Restated(since=history.since, until=books.now, through=books.snapshot.seq, last_runs=rerun.last_runs)
-    )
+    books.save(part, Restated(since=history.since, until=books.now, through=history.head, last_runs=rerun.last_runs))

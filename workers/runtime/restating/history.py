@@ -48,7 +48,8 @@ class History:
         self._snapshot, self.part = snapshot, part
         self.since = self._before_earlier_restatements(since)
         self.base = self._last_untouched()  # the journal entry up to which the books are taken as they were
-        self.entries = self._entries()
+        self.entries = self._entries() + self._rehearsed()
+        self.head = max((entry.seq for entry in snapshot.draft.rehearsed), default=snapshot.seq)
 
     @property
     def own(self) -> list[Entry]:
@@ -90,6 +91,15 @@ class History:
         for entry in entries.values():
             entry.parts.sort(key=lambda part: part.address)
         return [entry for _, entry in sorted(entries.items())]
+
+    def _rehearsed(self) -> list[Entry]:
+        """When a file is shown to its approver: the file and its first steps, which are not in the journal."""
+        entries = []
+        for seq, written_facts, parts, records in self._snapshot.draft.rehearsed:
+            facts = StepFacts.model_validate_json(written_facts) if written_facts else None
+            entry = Entry(seq, facts.run.due if facts else None, facts is None, facts, parts=parts, records=records)
+            entries.append(self._classed(entry))
+        return entries
 
     def _classed(self, entry: Entry) -> Entry:
         facts = entry.facts

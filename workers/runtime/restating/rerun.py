@@ -68,7 +68,7 @@ class Rerun:
     def __init__(self, books: Context, history: History, latest: tuple[Report, ...]) -> None:
         self._books, self._history, self._until = books, history, books.now
         self._flows = [flow for flow in FLOWS.values() if flow.restated is history.part]
-        self.snapshot = Overlay(books.snapshot.database, history.base, books.snapshot.seq + 1)
+        self.snapshot = Overlay(books.snapshot.database, history.base, history.head + 1, books.snapshot.draft)
         self.written: dict[tuple[str, str, str], Part] = {}  # by the part's steps
         self.saved: set[tuple[str, str]] = set()
         self.bookings: list[Booking] = []  # the runs that they ask for and that it does not reach
@@ -120,7 +120,7 @@ class Rerun:
 
     def _moments_of_rows(self, flow: Flow) -> list[datetime]:
         since, moments = self._history.since, []
-        every_row = self._context("", self._until, through=self._books.snapshot.seq)
+        every_row = self._context("", self._until, through=self._history.head)
         for kind in flow.on_rows:
             rows = stack(every_row.pieces(kind), kind.schema).filter(pl.col("effective").is_between(since, self._until))
             moments += [moment for moment, _ in flow.moments_of(kind, rows)]

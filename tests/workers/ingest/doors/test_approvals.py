@@ -160,3 +160,16 @@ def test_the_approver_sees_the_adjustment_that_a_correction_would_leave_and_then
     approved(site, number, "second")
     page = site("operator").get("/console").text
     assert "A owes PEN 400.00 under adjustment" in page and "/console/send/adjustment_orders?" in page
+
+
+def test_the_approver_of_a_corrected_price_is_shown_just_what_approving_it_then_says(site):
+    share = "instrument,class,currency\nX,equity,PEN"
+    prices = "date,instrument,close\n2025-03-12,X,10\n2025-03-13,X,11"
+    live(site, instruments=share, prices=prices, toml='market = "CR"', start="2025-03-12", until="2025-03-17T09:00")
+    corrected = prices.replace("X,11", "X,12")
+    number = sent(site, "operator", "/files?name=prices.csv&correct=true", content=corrected)["file_id"]
+    foreseen = site("second").get(f"/approvals/{number}").json()["reports"]["valuations"]
+    approved(site, number, "second")
+    now = site("second").get("/reports/valuations").json()["rows"]
+    assert foreseen["after"] and all(row in now for row in foreseen["after"])
+    assert foreseen["before"] and not any(row in now for row in foreseen["before"])
