@@ -53,6 +53,13 @@ THROUGH_REGISTER = _unbounded(
 PRICE_DIFFERENCE = _unbounded(
     "price_difference", (SECURITIES,), "a participant", "What it is owed, or owes, after a forced execution."
 )
+COVERAGE_LINE = _held(
+    "coverage_line", (SECURITIES,), "a participant", "The undrawn credit line of its minimum coverage."
+)
+COVERAGE_CASH = _held("coverage_cash", (SECURITIES,), "a participant", "The cash of its minimum coverage.")
+BANK_LINE = _held(
+    "bank_line", (SECURITIES,), "a participant's bank", "The other side of that line.", Bound.NOT_ABOVE_ZERO
+)
 PENALTIES = _unbounded("penalties", (SECURITIES,), "the house", "Billed for withdrawals from the first process.")
 ADJUSTMENTS = _unbounded("adjustments", _EVERY_BOOK, "a participant", "What it is owed, or owes, after a correction.")
 WRITTEN_OFF = _unbounded("written_off", _EVERY_BOOK, "the house", "Debts that were waived or written off.")
@@ -88,6 +95,7 @@ OPENING_BALANCE, TRADE_SETTLED = "opening balance", "bond trade settled"
 PLEDGED_AT_OPENING, RELEASED_AT_END = "pledged as contracts open", "released as contracts end"
 REDEEMED, UPGRADED = "bonds redeemed", "brought forward by the upgrade"
 EXCHANGED = "bonds exchanged"
+DIFFERENCE_RAISED, COVERAGE_DRAWN = "price difference of a forced execution", "minimum coverage drawn"
 REVERSED = ", reversed"  # ends the memo of a posting that undoes another
 
 

@@ -12,6 +12,7 @@ from contracts.messages import Message
 SECURITIES_CYCLE = "securities_cycle"
 SECOND_PROCESS = "securities_second_process"  # under CAVALI's procedure; the flow above is then the first
 PROCESSES = (SECURITIES_CYCLE, SECOND_PROCESS)
+RESOLUTION_FLOW, DEFAULT_REVIEW = "securities_resolution", "default_review"
 EXCHANGE, REGULATOR = "BVL", "SMV"  # as notices address them
 # The order of the steps of either. The second and the fourth are the fund's.
 FIND_SHORTFALLS, RESERVE_COVER, SETTLE, CHARGE, NOTIFY = 10, 20, 30, 40, 50

@@ -58,6 +58,53 @@ TRADE = Lifecycle(
     },
     _FAILED_TOO_LONG,
 )
+MANDATE = Lifecycle(
+    "mandate",
+    "Mandates to settle for another participant",
+    "mandates",
+    {
+        "given": {"confirm": "confirmed", "decline": "declined", "lapse": "lapsed"},
+        "confirmed": {"end": "ended"},
+    },
+    "It has no answer at the end of the next business day.",
+)
+EARLY_REQUEST = Lifecycle(
+    "early_request",
+    "Requests for early settlement",
+    "early_trades",
+    {"requested": {"agree": "agreed", "lapse": "lapsed"}},
+    "It lapses by itself when no process is left before the trade's agreed day.",
+)
+_WITHOUT_EXECUTION = {"settle_gross": "settled_gross", "annul": "annulled"}
+_EXECUTIONS = {"execute_part": "executing", "execute": "difference_due"}
+_UNTIL_EXECUTED = {"extend": "extended", "abandon": "abandoned"} | _WITHOUT_EXECUTION | _EXECUTIONS
+DEFAULT = Lifecycle(
+    "default",
+    "Defaults under CAVALI's procedure",
+    "trade_defaults",
+    {
+        "notified": {"choose_execution": "to_execute", "lapse": "to_execute"} | _UNTIL_EXECUTED,
+        "to_execute": _UNTIL_EXECUTED,
+        "extended": {"expire": "to_execute"} | _WITHOUT_EXECUTION,
+        "executing": _EXECUTIONS | {"annul": "difference_due"},
+        "difference_due": {"pay": "executed"},
+    },
+    "It has not been executed in full by the end of the business day after it went to execution.",
+)
+SUSPENSION = Lifecycle(
+    "suspension",
+    "Suspensions for a default",
+    "suspensions",
+    {"suspended": {"cure": "extra_period"}, "extra_period": {"default": "suspended", "lift": "lifted"}},
+    "Its defaults are raised, and it ends by itself after the last of them.",
+)
+COVERAGE_BREACH = Lifecycle(
+    "coverage_breach",
+    "Suspensions for lack of the minimum coverage",
+    "coverage_checks",
+    {"suspended": {"cure": "cured"}},
+    "Each morning that the coverage is still short.",
+)
 CURRENCY_TRADE = Lifecycle(
     "currency_trade",
     "Currency trades",
@@ -98,6 +145,7 @@ CLAIM = Lifecycle(
         "sale_requested": {
             "sell_part": "sale_requested",
             "sell": "sold",
+            "repay_principal": "overdue",
             "repay": "repaid",
             "write_off": "written_off",
         },

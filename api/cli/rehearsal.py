@@ -16,7 +16,7 @@ from workers.runtime.engine.clock import read_clock
 from workers.runtime.engine.live_clock import go_live
 from workers.runtime.engine.status import market_now
 from workers.runtime.toolkit.stored_settings import configuration_at
-from workers.samples import Plan, write_market
+from workers.samples import demo_plan, write_market
 from workers.store.database import Database
 from workers.store.files import store_file
 from workers.store.snapshot import Snapshot
@@ -30,8 +30,8 @@ class Rehearsal:
     """The first days of the generated week are replayed at once, and the day of its default is played at speed."""
 
     def __init__(self, folder: Path, market: str, speed: int) -> None:
-        self._plan, self._folder, self._speed = Plan(market), folder, speed
-        self.settings = {"market": market}
+        self._plan, self._folder, self._speed = demo_plan(market), folder, speed
+        self.settings = {"market": market, "procedure": self._plan.procedure}
         self._opening = datetime.combine(self._plan.dates[-1], time(9))
         self._later: list[tuple[datetime, str, bytes]] = []
 

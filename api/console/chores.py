@@ -7,10 +7,13 @@ from typing import Any
 
 import polars as pl
 
+from contracts.access import MASK
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import currencies, show_amount
 from contracts.reports import Report
 from contracts.reports.auctions import ANNOUNCEMENTS
 from contracts.reports.banking import BANK_BREAKS
+from contracts.reports.cavali import COVERAGE, EARLY_TRADES, MANDATES, TRADE_DEFAULTS
 from contracts.reports.collateral import COLLATERAL_CALLS
 from contracts.reports.corrections import OPEN_ADJUSTMENTS
 from contracts.reports.fund import FUND_BILLS, FUND_BREACHES, FUND_DEBTS
@@ -87,6 +90,64 @@ def _failed_trade(service: str) -> Callable[[Context, Row], Line]:
     return line
 
 
+def _has_no_default(books: Context) -> pl.Expr:
+    """A failed trade that is in `trade_defaults` is listed from there."""
+    key = pl.format("{} {}", *TRADE_KEY)
+    return (pl.col("status") == "withdrawn") & ~key.is_in(
+        books.stored(TRADE_DEFAULTS).select(key).to_series().implode()
+    )
+
+
+def _awaits_a_choice(books: Context) -> pl.Expr:
+    return (pl.col("status") == "notified") & (pl.col("affected") != MASK)
+
+
+def _choice(books: Context, row: Row) -> Line:
+    text = f"{row['affected']} may abandon failed trade {row['trade_id']}, which otherwise goes to forced execution."
+    return Line(row["choose_by"], text, {name: row[name] for name in TRADE_KEY} | {"participant": row["affected"]})
+
+
+def _execution(books: Context, row: Row) -> Line:
+    left = row["quantity"] - row["executed"]
+    text = f"Of trade {row['trade_id']}, {show_amount(left, row['instrument'])} have yet to be executed."
+    form = {name: row[name] for name in ("instrument", "side", "currency", *TRADE_KEY)}
+    form |= {"execution_id": f"{row['trade_id']}-{books.now:%Y%m%d-%H%M%S}", "participant": row["defaulter"]}
+    return Line(
+        books.calendar.add((row["extended_until"] or row["choose_by"]).date(), 1), text, form | {"quantity": left}
+    )
+
+
+def _extended_delivery(books: Context, row: Row) -> Line:
+    text = f"{row['defaulter']} has been given more time to deliver trade {row['trade_id']}."
+    return Line(row["extended_until"], text, {name: row[name] for name in TRADE_KEY} | {"action": "settle_gross"})
+
+
+def _mandate(books: Context, row: Row) -> Line:
+    text = f"Mandate {row['mandate_id']} of {row['participant']} waits for the answer of {row['settles_through']}."
+    form = {"participant": row["settles_through"], "broker": row["participant"], "mandate_id": row["mandate_id"]}
+    return Line(row["confirm_by"] or books.calendar.add(row["at"].date(), 1), text, form)
+
+
+def _has_not_asked(books: Context) -> pl.Expr:
+    return (pl.col("status") == "requested") & pl.col("asked_at").is_null()
+
+
+def _early_request(books: Context, row: Row) -> Line:
+    text = f"Trade {row['trade_id']} settles early if {row['participant']} asks for that too."
+    return Line(
+        books.calendar.add(row["due_date"], -1), text, {name: row[name] for name in ("participant", *TRADE_KEY)}
+    )
+
+
+def _coverage(books: Context, row: Row) -> Line:
+    text = f"{row['participant']} lacks {show_amount(row['shortfall'], books.config.currency)} of its minimum coverage."
+    form = {"movement_id": _new_id(books, row), "participant": row["participant"], "amount": row["shortfall"]}
+    check = books.moment("cavali.coverage_check")
+    if check < books.now:
+        check = books.moment("cavali.coverage_check", books.calendar.add(books.today, 1))
+    return Line(row["suspended_since"] or check, text, form)
+
+
 def _margin_call(books: Context, row: Row) -> Line:
     owed = show_amount(row["open"], row["currency"])
     text = f"{row['participant']} has a margin call of {owed} on contract {row['contract']}."
@@ -161,7 +222,13 @@ def _takes_bids(books: Context) -> pl.Expr:
 CHORES = (
     Chore(FUNDING_GAPS, lambda books: pl.col("shortfall") > 0, _funding_gap, "Fund it", "funding", "shortfall"),
     Chore(FX_CALLS, _is_short_of_currency, _currency_call, "Fund it", "funding", "to_pay"),
-    Chore(FAILED_TRADES, _in_state("withdrawn"), _failed_trade("securities"), "Resolve", "resolutions"),
+    Chore(FAILED_TRADES, _has_no_default, _failed_trade("securities"), "Resolve", "resolutions"),
+    Chore(TRADE_DEFAULTS, _awaits_a_choice, _choice, "Choose", "default_choices"),
+    Chore(TRADE_DEFAULTS, _in_state("to_execute", "executing"), _execution, "Record execution", "forced_executions"),
+    Chore(TRADE_DEFAULTS, _in_state("extended"), _extended_delivery, "Resolve", "resolutions"),
+    Chore(MANDATES, _in_state("given"), _mandate, "Answer", "mandate_confirmations"),
+    Chore(EARLY_TRADES, _has_not_asked, _early_request, "Agree", "early_settlements", roles=("participant",)),
+    Chore(COVERAGE, lambda books: pl.col("shortfall") > 0, _coverage, "Record coverage", "coverage_movements"),
     Chore(FX_FAILED_TRADES, _in_state("failed"), _failed_trade("fx"), "Resolve", "resolutions"),
     Chore(COLLATERAL_CALLS, _in_state("open", "unpaid"), _margin_call, "Deposit collateral", "collateral_requests"),
     Chore(FUND_DEBTS, lambda books: pl.col("total") > 0, _fund_debt, "Record repayment", "fund_events"),

@@ -55,6 +55,7 @@ class Kind:
     sender: str | None = None  # the column that names the participant, where one may send it
     needs_approval: bool = False  # whether a second operator must approve it in live mode
     amending: Amending = READ_AFRESH
+    yields_header: bool = False  # whether a header that fits both it and another kind is taken as the other's
     other_names: tuple[str, ...] = ()  # that a flag, a feed or a route may call it by
 
     def __post_init__(self) -> None:

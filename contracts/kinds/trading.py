@@ -11,6 +11,7 @@ from contracts.kinds import Kind
 from contracts.kinds.reference import AT, INSTRUMENT, PARTICIPANT
 
 TRADE_KEY = ["trade_date", "trade_id"]
+SETTLERS = ("buyer_settler", "seller_settler")
 TRADE_ID = Column(
     "trade_id",
     Type.ID,
@@ -103,6 +104,8 @@ TRADES = Kind(
         "lot_size": pl.Int64(),  # for a share on the lot list; quantity and price are stored per share all the same
         "fraction_code": pl.String(),  # the code that it traded under, if not the regular one
         "process": pl.Int8(),  # 2 for a trade that goes straight to CAVALI's second process
+        "brought_forward": pl.Datetime("us"),  # from when its parties want it settled, if before its agreed day
+        **dict.fromkeys(SETTLERS, pl.String()),  # who settles that side, if not the broker that made the trade
     },
     not_compared=(
         "settlement_date",
@@ -114,6 +117,8 @@ TRADES = Kind(
         "lot_size",
         "fraction_code",
         "process",
+        "brought_forward",
+        *SETTLERS,
     ),
     aliases=("operaciones",),
     amending=Amending(

@@ -12,6 +12,7 @@ from contracts.kinds import all_kinds
 from workers.samples import Plan, write_market
 
 START, END = "2025-09-01", "2025-09-09"
+PROCEDURES = {"PE": "cavali", "CR": "plain"}
 
 # What the samples have no row of. A blank line parts two kinds.
 MORE = {
@@ -51,22 +52,6 @@ MORE = {
         bond_calls
         date,instrument,price
         2025-09-03,CALLED,101
-
-        trades
-        trade_id,trade_date,time,instrument,buyer,seller,quantity,price
-        FAILS,2025-09-01,10:00:00,SCARCE,SAB01,SAB02,100,2
-
-        funding
-        at,participant,asset,amount
-        2025-09-03T09:00:00,SAB02,SCARCE,0
-
-        resolutions
-        at,trade_id,action,price
-        2025-09-03T15:00:00,FAILS,execute,2.50
-
-        adjustment_orders
-        order_id,at,adjustment_id,action,amount
-        1,2025-09-03T16:00:00,20250901/FAILS,pay,3
 
         bid_holders
         auction_id,bid_id,bidder,holder,bonds
@@ -125,6 +110,22 @@ MORE = {
         repo_id,start_date,end_date,borrower,lender,instrument,quantity,currency,amount,rate
         ENDS,2025-09-01,2025-09-30,PB03,PB04,ENDING,100000,CRC,50000,4
 
+        trades
+        trade_id,trade_date,time,instrument,buyer,seller,quantity,price
+        FAILS,2025-09-01,10:00:00,SCARCE,PB01,PB02,100,2
+
+        funding
+        at,participant,asset,amount
+        2025-09-03T09:00:00,PB02,SCARCE,0
+
+        resolutions
+        at,trade_id,action,price
+        2025-09-03T15:00:00,FAILS,execute,2.50
+
+        adjustment_orders
+        order_id,at,adjustment_id,action,amount
+        1,2025-09-03T16:00:00,20250901/FAILS,pay,3
+
         corporate_actions
         date,instrument,event,cash
         2025-09-03,TP1,coupon,3
@@ -168,7 +169,16 @@ def as_files(rows):
 def generate(country, seed, defaulters=0):
     frames = {}
     with tempfile.TemporaryDirectory() as scratch:
-        plan = Plan(country, seed, days=4, trades=24, participants=4, instruments=4, defaulters=defaulters)
+        plan = Plan(
+            country,
+            seed,
+            days=4,
+            trades=24,
+            participants=4,
+            instruments=4,
+            defaulters=defaulters,
+            procedure=PROCEDURES[country],
+        )
         for name in write_market(plan, Path(scratch)):
             kind = name.removesuffix(".csv").partition("-")[0]
             frames.setdefault(kind, []).append(pl.read_csv(Path(scratch, name), infer_schema=False))

@@ -35,11 +35,16 @@ SLIPS = {
     "bond_quotes": Slip("yield"),
     "collateral_requests": Slip("amount", "1000000"),
     "corporate_actions": Slip("cash"),
+    "coverage_movements": Slip("amount"),
+    "coverage_requirements": Slip("imc"),
     "custody_orders": Slip("quantity"),
+    "default_extensions": Slip("hours", "6"),
+    "early_settlements": Slip("settle_on", START),
     "entitlements": Slip("dividend", "0.02"),
     "exchange_offers": Slip("price", "89"),
     "exchange_tenders": Slip("quantity"),
     "fails": Slip("amount"),
+    "forced_executions": Slip("price"),
     "forwards": Slip("amount"),
     "fund_decisions": Slip("percent"),
     "fund_events": Slip("amount"),
@@ -52,6 +57,7 @@ SLIPS = {
     "holdings": Slip("quantity"),
     "instruments": Slip("coupon", "9", pl.col("coupon").is_not_null()),
     "lot_decisions": Slip("action", "remove"),
+    "mandate_confirmations": Slip("accepts", "false"),
     "open_orders": Slip("participant", "SAB02"),
     "participants": Slip("name", "Mistyped"),
     "placements": Slip("price", "50"),
@@ -65,12 +71,18 @@ SLIPS = {
     "rlt_defaults": Slip("amount"),
     "securities_loans": Slip("quantity"),
     "settlement_acceptances": Slip("accepts", "false"),
+    "settlement_mandates": Slip("trade_id", "C2"),
+    "share_allocations": Slip("quantity", "1"),
     "stress_events": Slip("fall"),
     "trade_holders": Slip("holder", "CLIENT9"),
     "trades": Slip("price", "1.5", (pl.col("trade_date") >= START) & (pl.col("trade_id") != "FAILS")),
     "yield_curves": Slip("yield", among=IN_THE_WEEK),
 }
-NOTHING_TO_CORRECT = {"nominations": "every column is its identity, and it cannot be taken back (DV 13, 3.1)"}
+NOTHING_TO_CORRECT = {
+    "nominations": "every column is its identity, and it cannot be taken back (DV 13, 3.1)",
+    "withdrawal_choices": "every column is its identity",
+    "default_choices": "every column is its identity, and an abandonment is final (Cap. VII, art. 9)",
+}
 
 # A correction of these is tested before the deadline that the rule sets.
 CORRECTED_UNTIL = {
@@ -81,6 +93,9 @@ CORRECTED_UNTIL = {
     "auction_decisions": "the results (Reglamento de Bonos Soberanos, 3.2)",
     "settlement_acceptances": "the award settles or is annulled (Reglamento de Bonos Soberanos, 3.3)",
     "lot_decisions": "the change is in force (lot rules, 6)",
+    "settlement_mandates": "the trade's first process (Cap. VII, art. 7, 2)",
+    "mandate_confirmations": "the trade's first process (Cap. VII, art. 7, 2)",
+    "early_settlements": "the process that takes the trade (Cap. VII, art. 7, 3.1)",
 }
 # These have a deadline too, or act on what there is when they arrive. They are never sent late.
 FINAL_IF_LATE = CORRECTED_UNTIL | {
@@ -95,6 +110,9 @@ FINAL_IF_LATE = CORRECTED_UNTIL | {
     "bar_lifts": "an auction that was missed stays missed (Reglamento de Bonos Soberanos, 3.3)",
     "participants": "one is a member from its admission (Cap. IX, art. 5)",
     "stress_events": "it enters the reviews that follow (BNV, Cap. 2)",
+    "share_allocations": "the trade must not have settled (Cap. VII, art. 6)",
+    "default_extensions": "the execution may have begun (BVL, art. 49, 3.1)",
+    "forced_executions": "interest runs until the defaulter can pay (BVL, art. 49, 5)",
 }
 # Of these kinds, only some rows are final if late. The others are drawn from.
 LATE_AMONG = {
@@ -103,5 +121,6 @@ LATE_AMONG = {
     # A holding is refused until its instrument is listed (Reglamento de Bonos Soberanos, 1.6).
     "instruments": SLIPS["instruments"].among & ~pl.col("instrument").is_in(IN_THE_REGISTER),
     "prices": IN_THE_WEEK & pl.col("source").is_null(),  # without a vendor's, the last price is carried (BNV, Sec. 2 b)
-    "trades": SLIPS["trades"].among & ~pl.col("instrument").str.starts_with("SOBERANO"),  # interest runs on (1.11)
+    # Interest runs on (1.11); and CAVALI's rows about a trade are refused until the trade is in.
+    "trades": SLIPS["trades"].among & ~pl.col("instrument").str.contains("^(SOBERANO|VALLEC)"),
 }

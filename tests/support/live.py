@@ -50,7 +50,8 @@ def site(desk, broker):
 def market_site(request, tmp_path_factory, broker):
     """A generated week of every service."""
 
-    plan, inputs = Plan(request.param, trades=400), tmp_path_factory.mktemp("input")
+    procedure = "cavali" if request.param == "PE" else "plain"
+    plan, inputs = Plan(request.param, trades=400, procedure=procedure), tmp_path_factory.mktemp("input")
     write_market(plan, inputs)
     desk = Desk(tmp_path_factory.mktemp("market")).run(inputs, start=plan.start)
     return Site(desk, broker, plan.members[2])

@@ -9,8 +9,9 @@ from contracts import accounts
 from contracts.accounts import CYCLE_SETTLED, GROSS_SETTLED, ISSUER, REGISTER, REVERSED, SECURITIES
 from contracts.custody import BID_KEY, STRIP_CODE
 from contracts.kinds.trading import TRADE_KEY
+from contracts.lifecycles import DEFAULT
 from contracts.money import cents, currencies, money
-from contracts.reports import auctions, bonds, collateral, fund, fx, securities
+from contracts.reports import auctions, bonds, cavali, collateral, fund, fx, securities
 from workers.fund.settlement.steps.treasury import Movement
 from workers.netting.currencies import bilateral
 from workers.netting.currencies.steps.day import settled_trades
@@ -135,6 +136,16 @@ def _reports_of_movements(books: Context) -> Iterator[tuple[str, pl.DataFrame, p
     moved = settlements_in(ledger.postings(SECURITIES)).rename(as_amount)
     yield "settlements", books.stored(securities.SETTLEMENTS).rename(as_amount), moved, ["settlement_date", *HOLDING]
 
+    penalties = books.stored(cavali.WITHDRAWAL_PENALTIES).select(reference="adjustment_id", amount="penalty")
+    cycle = ledger.postings(SECURITIES)
+    yield "withdrawal_penalties", penalties, cycle.filter(account=accounts.PENALTIES), ["reference"]
+
+    defaults = books.stored(cavali.TRADE_DEFAULTS)
+    debt_id = pl.format("{}/{}", pl.col("trade_date").dt.to_string("%Y%m%d"), "trade_id")
+    billed = defaults.select(holder=debt_id, participant="defaulter", amount=pl.col("owed").fill_null(0))
+    raised = cycle.filter(_MEMO == accounts.DIFFERENCE_RAISED).join(billed, on=["holder", "participant"], how="semi")
+    yield "trade_defaults", billed, raised.with_columns(-pl.col("amount")), ["holder"]
+
     paid = ledger.postings(accounts.FX).filter(pl.col("memo").str.starts_with("payment against payment"))
     payments = bilateral.legs_of(books.stored(fx.FX_PAYMENTS), "settlement_date")
     yield "fx_payments", payments, paid.with_columns(settlement_date=_DAY), ["settlement_date", *HOLDING]
@@ -164,11 +175,40 @@ def _reports_of_movements(books: Context) -> Iterator[tuple[str, pl.DataFrame, p
     yield "collateral_movements", movements, held, [*POSITION, *HOLDING]
 
 
+def defaults_add_up(books: Context) -> Iterator[str]:
+    """A default's state is its trade's, and it is billed for just what its executions came to."""
+    defaults = books.stored(cavali.TRADE_DEFAULTS)
+    failed = books.stored(securities.FAILED_TRADES).select(*TRADE_KEY, "price_difference", failed_as="status")
+    as_trade = pl.col("status").replace(
+        {"difference_due": "executed"} | dict.fromkeys(DEFAULT.allowing("annul"), "withdrawn")
+    )
+    both = defaults.join(failed, on=TRADE_KEY, how="left", maintain_order="left")
+    for day, id, state, other in (
+        both.filter(as_trade.ne_missing(pl.col("failed_as"))).select(*TRADE_KEY, "status", "failed_as").rows()
+    ):
+        yield f"the default on trade {id} of {day} is {state}, and the trade is {other}"
+
+    shares = books.stored(cavali.EXECUTION_SHARES).group_by(TRADE_KEY).agg(shared=pl.sum("quantity"))
+    shared = defaults.join(shares, on=TRADE_KEY, how="left").with_columns(
+        amount=pl.col("shared").fill_null(0).clip(upper_bound="quantity")
+    )
+    for which, says, has in _apart(defaults.with_columns(amount="executed"), shared, TRADE_KEY):
+        yield f"of trade {which}, {says} are given as executed, and its shares of executions come to {has}"
+
+    loss = (pl.col("replacement") - pl.col("amount")) * pl.when(side="buy").then(-1).otherwise(1)
+    whole = both.filter(pl.col("executed") == pl.col("quantity"))
+    billed = whole.with_columns(amount=pl.col("price_difference") - pl.col("excess"))
+    worked_out = whole.with_columns(amount=loss + pl.col("commission") + pl.col("interest").fill_null(0))
+    for which, says, has in _apart(billed, worked_out, TRADE_KEY):
+        yield f"trade {which} is billed {says}, and its execution comes to {has}"
+
+
 CHECKS: tuple[Callable[[Context], Iterator[str]], ...] = (
     deliveries_have_their_payments,
     trades_settle_at_most_once,
     register_adds_up,
     reports_match_the_ledger,
+    defaults_add_up,
 )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from contracts.accounts import CYCLE_SETTLED, KEPT
+from contracts.accounts import COVERAGE_DRAWN, CYCLE_SETTLED, FUNDS, KEPT
 from contracts.cover import SECURITIES_BOOK
 from contracts.kinds.trading import FUNDING
 from contracts.money import ZERO, show_amount
@@ -70,6 +70,9 @@ def _say_funding(books: Context, row: Row, asset: str) -> None:
     if late.height:
         books.trace.say(f"Another {show_amount(_total(late, 'amount'), asset)} of {who} misses the cut-off.")
     shown = funding.select("file", "line", "at", "participant", "asset", "amount", "source")
+    posted = books.ledger.postings(SECURITIES_BOOK, day, day).filter(participant=who, asset=asset, at=cut_off)
+    if drawn := _total(posted.filter(memo=COVERAGE_DRAWN, account=FUNDS), "amount"):
+        books.trace.say(f"The minimum coverage of {who} paid {show_amount(drawn, asset)} of its net.")
     books.trace.inputs(f"Funding of {who} that day", shown)
 
 

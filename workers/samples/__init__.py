@@ -30,10 +30,11 @@ class Plan:
     participants: int = 12
     instruments: int = 20
     defaulters: int = 1
+    procedure: str = "plain"
 
     @cached_property
     def config(self) -> Configuration:
-        return Configuration.of({"market": self.market})
+        return Configuration.of({"market": self.market, "procedure": self.procedure})
 
     @cached_property
     def dates(self) -> list[date]:
@@ -48,6 +49,11 @@ class Plan:
     def random(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that one service's rows do not depend on another's."""
         return np.random.default_rng([self.seed, crc32(purpose.encode())])
+
+
+def demo_plan(market: str, seed: int = 1) -> Plan:
+    """Peru's week settles as CAVALI does."""
+    return Plan(market, seed, procedure="cavali" if market == "PE" else "plain")
 
 
 def sample(service: str, markets: tuple[str, ...] = ("PE",)) -> Callable[[Sample], Sample]:
@@ -70,7 +76,8 @@ def write_market(
     offered, written = services(plan.market), dict[str, int]()
     if unknown := [name for name in chosen if name not in offered]:
         raise UsageError(f"there is no sample of {unknown[0]!r} for {plan.market}; there is {', '.join(offered)}")
-    (folder / "cuadre.toml").write_text(f'market = "{plan.market}"\n')
+    procedure = "" if plan.procedure == "plain" else f'procedure = "{plan.procedure}"\n'
+    (folder / "cuadre.toml").write_text(f'market = "{plan.market}"\n{procedure}')
     for service in list(chosen) or offered:
         for name, rows in _SAMPLES[service][1](plan):
             with (folder / name).open("ab" if name in written else "wb") as file:

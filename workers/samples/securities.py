@@ -33,7 +33,8 @@ def securities(plan: Plan) -> Iterator[tuple[str, pl.DataFrame]]:
     currencies = ["USD" if index % 7 == 6 else plan.config.currency for index in range(plan.instruments)]
     shares = pl.DataFrame({"instrument": share_codes(plan), "currency": currencies})
     names = [f"Sample broker {number}" for number in range(1, plan.participants + 1)]
-    yield "participants.csv", pl.DataFrame({"participant": plan.members, "name": names, "type": "broker"})
+    members = pl.DataFrame({"participant": plan.members, "name": names, "type": "broker"})
+    yield "participants.csv", members.with_columns(keeps_proceeds=True) if plan.procedure == "cavali" else members
     yield "instruments.csv", shares.with_columns(pl.lit("equity").alias("class"))
     levels = np.exp(random.normal(1.8, 0.8, plan.instruments)) + 0.5
     next_id = 1

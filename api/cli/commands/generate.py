@@ -41,13 +41,15 @@ def generate(
     first_day: Annotated[str, typer.Option("--from", metavar="DATE")] = "2025-09-01",
     seed: Annotated[int, typer.Option(min=0)] = 1,
     out: Annotated[Path | None, typer.Option(help="The same as FOLDER.")] = None,
+    procedure: Annotated[Literal["plain", "cavali"], typer.Option(help="Of the securities cycle.")] = "plain",
 ) -> None:
     """Write a seeded, made-up market of any size."""
     from api.cli.terminal import progress_bar, show_lines
     from workers.samples import Plan, write_market
 
     folder = folder or out or Path("market")
-    plan = Plan(market, seed, parse_day(first_day, "--from"), days, trades, participants, instruments, defaulters)
+    start = parse_day(first_day, "--from")
+    plan = Plan(market, seed, start, days, trades, participants, instruments, defaulters, procedure)
     _empty_folder(folder)
     with progress_bar() as bar:
         task = bar.add_task("Generating", total=trades)
@@ -71,9 +73,9 @@ def demo(
             from api.cli.batch import Batch, run_batch
             from api.cli.closing import close_run
             from api.cli.terminal import console, show_lines, tell
-            from workers.samples import Plan, write_market
+            from workers.samples import demo_plan, write_market
 
-            plan, inputs = Plan(market, seed), out / name / "input"
+            plan, inputs = demo_plan(market, seed), out / name / "input"
             _empty_folder(inputs)
             (inputs / _MARK).write_text("\n".join(["cuadre.toml", *write_market(plan, inputs)]))
             batch = Batch([inputs], out / name, first_day=plan.start)

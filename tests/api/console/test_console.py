@@ -106,7 +106,7 @@ def test_every_form_on_a_generated_weeks_work_list_lacks_at_most_the_decision(ma
     assert len({kind for kind, _ in links}) >= 3
     for kind, query in links:
         required = {column.name for column in kind_named(kind).columns if column.required}
-        assert required - {"at", "action"} <= set(parse_qs(query)) <= set(kind_named(kind).schema)
+        assert required - {"at", "action", "choice", "price"} <= set(parse_qs(query)) <= set(kind_named(kind).schema)
 
 
 def test_one_box_finds_each_sort_of_thing_with_its_history(site):

@@ -7,8 +7,10 @@ from lxml import etree
 
 from api.iso20022 import MESSAGES, documents
 from contracts.errors import UsageError
+from tests.support import cavali
 from tests.support.collateral import REPOS, lines, market, session
 from tests.support.desk import Desk
+from tests.support.rows import trade
 
 LONG = "Compañía <de> valores & futuros, del Pacífico/2"
 DUE = date(2025, 9, 3)
@@ -76,6 +78,22 @@ def test_a_status_says_which_side_was_short_and_names_no_counterparty(day):
     assert [text(root, "Pdg/Rsn/Cd/Cd") for root in parsed(day, "sese.024", None, LONG)] == ["FUTU"]
     of_d = [each.content for message in MESSAGES for each in documents(day.books, message, None, "D")]
     assert len(of_d) >= 2 and all(b">D<" in content and b">C<" not in content for content in of_d)
+
+
+def test_under_cavali_a_trade_is_pending_for_the_second_process_and_its_settler_gets_each_confirmation(desk):
+    rows = cavali.story(
+        trades=[trade(1), trade(2, "C", instrument="Y")],
+        settlement_mandates="M1,2025-03-12T08:00,A,K",
+        mandate_confirmations="2025-03-12T08:30,K,A,M1",
+        funding=[*cavali.put_up("C,PEN,1000", "B,X,100", "B,Y,100"), *cavali.put_up("K,PEN,1000", at="15:00")],
+    )
+    desk.run(**rows, until="2025-03-14T14:00")
+    statuses = [(text(root, "TradId"), text(root, "Pdg/Rsn/Cd/Cd")) for root in parsed(desk, "sese.024", None, "K")]
+    assert statuses == [(None, "FUTU"), ("1", "MONY")]
+    desk.run()
+    assert parsed(desk, "sese.024") == [] and parsed(desk, "sese.025", None, "A") == []
+    confirmed = [text(root, "AcctSvcrTxId") for root in parsed(desk, "sese.025", None, "B")]
+    assert confirmed == ["NET-20250314-B-Y-PEN", "NET2-20250314-B-X-PEN"]
 
 
 def test_margin_calls_and_payments_carry_the_books_amounts_under_lasting_ids(day):

@@ -34,10 +34,18 @@ PARTICIPANTS_SEND = {
     "bid_holders",
     "bids",
     "collateral_requests",
+    "default_choices",
+    "early_settlements",
+    "exchange_tenders",
+    "mandate_confirmations",
     "nominations",
+    "settlement_acceptances",
+    "settlement_mandates",
+    "share_allocations",
     "trade_holders",
+    "withdrawal_choices",
 }
-BILATERAL = {"fx_positions", "fx_payments"}
+BILATERAL = {"fx_positions", "fx_payments", "mandates", "entrusted_trades"}
 
 
 def filled(path):

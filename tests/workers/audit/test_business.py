@@ -8,6 +8,7 @@ import pytest
 
 from contracts import accounts
 from contracts.reports import report_named
+from tests.support import cavali
 from tests.support.collateral import REPOS, REQUESTS, lines, session
 from tests.support.desk import Desk
 from tests.support.stories import OPENINGS, files
@@ -49,15 +50,27 @@ def sound_books(tmp_path_factory):
     return desk.folder
 
 
+@pytest.fixture(scope="module")
+def cavali_books(tmp_path_factory):
+    """Trade 1 leaves both processes, and is executed at a loss."""
+    rows = cavali.story(
+        trades="1,2025-03-10,10:00:00,X,A,B,100,10", forced_executions="E1,2025-03-13T11:00,B,sell,X,100,11"
+    )
+    desk = Desk(tmp_path_factory.mktemp("cavali")).run(until="2025-03-14", **rows)
+    desk.verify()
+    desk.database.close()
+    return desk.folder
+
+
 @pytest.fixture
 def faulty_step(sound_books, tmp_path, monkeypatch):
     """Runs a function as a step of its own on a copy of the sound books, and returns their desk."""
     monkeypatch.setattr(registry, "_STEPS", dict(registry._STEPS))
     flow = Flow("faulty", "general", "A rule with a fault")
 
-    def run(work):
+    def run(work, folder=sound_books):
         step(flow)(work)
-        desk = Desk(shutil.copytree(sound_books, tmp_path / "copy"))
+        desk = Desk(shutil.copytree(folder, tmp_path / "copy"))
         with desk.database.write() as session:
             session.add(Run(flow=flow.name, trigger="time", due=datetime(2025, 3, 15, 10)))
         return desk.run(until="2025-03-15")
@@ -124,6 +137,26 @@ DAMAGES = {
 def test_the_damage_is_named(faulty_step, finding):
     with pytest.raises(Difference, match=finding):
         verify(faulty_step(DAMAGES[finding]).database)
+
+
+def rewriting(name, **changes):
+    report = report_named(name)
+    return lambda books: books.publish(report, books.stored(report).with_columns(**changes), key=DAY)
+
+
+CAVALI_DAMAGES = {
+    "withdrawal_penalties gives 2 .* and the ledger 1": repeating("withdrawal_penalties"),
+    "trade_defaults gives 90 .* and the ledger 100": rewriting("trade_defaults", owed=90),
+    "is abandoned, and the trade is executed": rewriting("trade_defaults", status=pl.lit("abandoned")),
+    "100 are given as executed, and its shares of executions come to 60": rewriting("execution_shares", quantity=60),
+    "is billed 100, and its execution comes to 105": rewriting("trade_defaults", commission=5),
+}
+
+
+@pytest.mark.parametrize("finding", CAVALI_DAMAGES)
+def test_damage_to_a_default_is_named(faulty_step, cavali_books, finding):
+    with pytest.raises(Difference, match=finding):
+        verify(faulty_step(CAVALI_DAMAGES[finding], cavali_books).database)
 
 
 def test_the_ledger_refuses_the_whole_of_a_step_that_would_break_a_bound(faulty_step, tmp_path):

@@ -1,20 +1,31 @@
 """A use of the fund and its repayment (reposición): order, penalty and late interest (Cap. IX, arts. 5, 11, 12)."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import groupby
+from operator import attrgetter
 from typing import Literal
 
 from pydantic import BaseModel
 
 from contracts.lifecycles import CLAIM
-from contracts.money import ZERO, Exact, from_cents, round_half_up, split_amount, split_whole, to_cents
+from contracts.money import ZERO, Exact, from_cents, split_amount, split_whole, to_cents
 from workers.fund.settlement.waterfall import Loan, total_value
+from workers.runtime.toolkit.late_interest import Interest as Interest
+from workers.runtime.toolkit.late_interest import late_interest as late_interest
 
-# The interest on an amount that was due on one day and is paid on another; None while its rate is missing.
-Interest = Callable[[Decimal, date, date], Decimal | None]
+
+class CoveredPurchase(BaseModel):
+    """One holder's part of a trade that the fund paid for."""
+
+    trade: str
+    instrument: str
+    holder: str | None
+    blocked: int
+    covered: Decimal
 
 
 class FundUse(BaseModel):
@@ -32,6 +43,8 @@ class FundUse(BaseModel):
     status: str = CLAIM.first
     in_cycle: bool = False
     blocked: dict[str, int] = {}
+    purchases: list[CoveredPurchase] = []  # under CAVALI's procedure: those still blocked, oldest first
+    freed: Decimal = ZERO  # what the fund had paid for the others
 
     @property
     def principal(self) -> Decimal:
@@ -54,11 +67,6 @@ class Applied:
         spent = min(self.left, most)
         self.left -= spent
         return spent
-
-
-def late_interest(amount: Decimal, yearly_percent: Decimal, days: int, year_days: int) -> Decimal:
-    """TAMN and TAMEX are effective yearly rates, so they compound."""
-    return round_half_up(amount * ((1 + max(yearly_percent, ZERO) / 100) ** (Decimal(days) / year_days) - 1))
 
 
 def interest_owed(use: FundUse, day: date, interest: Interest) -> Decimal | None:
@@ -101,6 +109,18 @@ def repay(use: FundUse, amount: Decimal, day: date, interest: Interest) -> Appli
         lent[loan.lender] += loan.value
     applied.charges = split_amount(applied.penalty + applied.interest, lent)
     return applied
+
+
+def paid_in_full(use: FundUse) -> list[CoveredPurchase]:
+    """The oldest purchases that the repaid principal pays for whole, and so frees (Cap. VII, art. 8, 4)."""
+    left, paid = total_value(use.loans) - use.principal - use.freed, list[CoveredPurchase]()
+    for _, parts in groupby(use.purchases, attrgetter("trade")):
+        trade = list(parts)
+        left -= sum(part.covered for part in trade)
+        if left < 0:
+            break
+        paid += trade
+    return paid
 
 
 def split_loans(loans: list[Loan], weights: Mapping[str, Exact]) -> dict[str, list[Loan]]:

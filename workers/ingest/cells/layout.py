@@ -68,14 +68,18 @@ def find_layout(
         whole = [each for each in layouts if not each.missing and len(each.positions) == most and _is_evident(each)]
     if not whole:
         raise unknown_layout(nearest if named else max(layouts, key=promise), file_name, feed)
-    best, *others = sorted(whole, key=lambda each: -len(each.positions))
-    if others and len(best.positions) == len(others[0].positions):
+    best, *others = sorted(whole, key=_doubt)
+    if others and _doubt(best) == _doubt(others[0]):
         raise UnknownLayout(f"its header fits both {best.kind.name} and {others[0].kind.name}; say which with --kind")
     _check(best, feed)
     best.notes += _notes_on_titles(best, table.head)
     if named and best.kind is not named:
         best.notes.append(f"it is named like {named.name}, but was read by its header as {best.kind.name}")
     return best
+
+
+def _doubt(layout: Layout) -> tuple[int, bool]:
+    return -len(layout.positions), layout.kind.yields_header
 
 
 def _is_thin(layout: Layout) -> bool:

@@ -7,7 +7,7 @@ from math import ceil
 
 import polars as pl
 
-from contracts.money import ZERO
+from contracts.money import MONEY_DTYPE, ZERO, round_half_up
 
 SOURCES = ("cash", "credit_line", "deposit", "fund")
 
@@ -32,14 +32,15 @@ def left_of(offered: Mapping[str, Decimal], unused: Decimal) -> dict[str, Decima
 
 
 def covered_purchases(purchases: pl.DataFrame, drawn: Decimal, receivable: dict[str, int]) -> pl.DataFrame:
-    """Of a participant's settled purchases, newest first, those that make up the amount drawn, with `blocked`.
+    """Of a participant's settled purchases, newest first, those that make up the amount drawn, with `blocked`
+    and how much of that amount each has `covered`.
 
     Only what it receives net can be blocked, so a purchase that it sold on is passed over, in whole or in part.
     The last is blocked only as far as the amount, in whole units. `receivable` is reduced as it is used. Its keys are
     the values of the column `held_as` if there is one, else instruments.
     """
     held_as = "held_as" if "held_as" in purchases.columns else "instrument"
-    left, places, blocked = Fraction(drawn), [], []
+    left, places, blocked, covered = Fraction(drawn), [], [], []
     for place, (holding, quantity, amount) in enumerate(purchases.select(held_as, "quantity", "amount").iter_rows()):
         if left <= 0:
             break
@@ -48,10 +49,13 @@ def covered_purchases(purchases: pl.DataFrame, drawn: Decimal, receivable: dict[
         unit_price = Fraction(amount) / quantity
         units = min(quantity, receivable[holding], ceil(left / unit_price))
         receivable[holding] -= units
+        covered.append(round_half_up(left) - round_half_up(max(left - units * unit_price, 0)))
         left -= units * unit_price
         places.append(place)
         blocked.append(units)
-    return purchases[places].with_columns(blocked=pl.Series(blocked, dtype=pl.Int64))
+    return purchases[places].with_columns(
+        blocked=pl.Series(blocked, dtype=pl.Int64), covered=pl.Series(covered, dtype=MONEY_DTYPE)
+    )
 
 
 def value_blocked(covered: pl.DataFrame) -> Fraction:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from contracts.allocation import PART
 from contracts.factors import Integers
 from contracts.ordering import newest_first
 from workers.netting.securities.criteria import RANKS
@@ -79,7 +80,7 @@ def _first_lengths(positions: pl.DataFrame) -> Integers:
     """Half of the look-ahead is shared equally and half by size. Whoever is short has its shortfall many times over."""
     counts, slack = positions["deliveries"].to_numpy(), positions["slack"].to_numpy()
     limited = np.where(slack < UNLIMITED // 2, counts, 0)
-    ahead = LOOK_AHEAD / 2 * (1 / max(np.count_nonzero(limited), 1) + limited / max(limited.sum(), 1))
+    ahead = LOOK_AHEAD / 2 * (1 / max(int(np.count_nonzero(limited)), 1) + limited / max(limited.sum(), 1))
     needed = counts * (np.maximum(-slack, 0) / np.maximum(positions["delivered"].to_numpy(), 1))
     return np.asarray(np.minimum(np.ceil(ahead + _TO_SPARE * needed), counts), np.int64)
 
@@ -102,6 +103,8 @@ class _Fronts:
         to_itself = is_own
         if "buyer_holder" in trades.columns:  # a broker's trade with itself may be between two of its holders
             to_itself = securities == places.securities(trades, "buyer")
+        if PART in trades.columns:  # its first part delivers all the cash
+            is_own = is_own | (trades[PART] > 0).fill_null(False).to_numpy()
         payers = {}
         for leg, (payer, stays) in enumerate([(places.cash(trades, "buyer"), is_own), (securities, to_itself)]):
             is_queued = ~stays & self._is_limited[payer] & (_urgency(trades, leg) >= self._floor[payer])
@@ -112,7 +115,10 @@ class _Fronts:
             self._trim()
 
     def _of_use(self, trades: pl.DataFrame) -> pl.DataFrame:
-        return trades if self._whole else trades.filter(pl.any_horizontal(pl.col(_PAYERS) != self._nobody))
+        is_queued = pl.any_horizontal(pl.col(_PAYERS) != self._nobody)
+        if PART in trades.columns:  # a trade's parts leave together
+            is_queued |= pl.col(PART).is_not_null()
+        return trades if self._whole else trades.filter(is_queued)
 
     def _trim(self) -> None:
         trades = newest_first(pl.concat(self._held, how="diagonal"))

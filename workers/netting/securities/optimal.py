@@ -16,7 +16,7 @@ _HARM = 10  # a shortfall passed on costs a further withdrawal, which may pass o
 
 def flags_of(cycle: Deliveries, withdrawn: Withdrawn) -> Flags:
     leaving = np.zeros(len(cycle.amount) // 2, dtype=bool)
-    leaving[withdrawn.trades["index"].to_numpy()] = True
+    leaving[cycle.whole(withdrawn.trades["index"].to_numpy())] = True
     return leaving
 
 
@@ -58,7 +58,8 @@ class _Greedy:
 def _without(cycle: Deliveries, leaving: Flags) -> Deliveries:
     legs = np.repeat(~leaving, 2)
     rest = {name: getattr(cycle, name)[legs] for name in ("payer", "payee", "amount")}
-    return replace(cycle, **rest, slack=cycle.slack_without(np.flatnonzero(leaving)))
+    part_of = None if cycle.part_of is None else cycle.part_of[~leaving]
+    return replace(cycle, **rest, slack=cycle.slack_without(np.flatnonzero(leaving)), part_of=part_of)
 
 
 def _completed(cycle: Deliveries, leaving: Flags) -> Flags:
@@ -67,7 +68,7 @@ def _completed(cycle: Deliveries, leaving: Flags) -> Flags:
         return leaving
     staying, more = np.flatnonzero(~leaving), withdraw(_without(cycle, leaving))
     completed = leaving.copy()
-    completed[staying[more.trades["index"].to_numpy()]] = True
+    completed[cycle.whole(staying[more.trades["index"].to_numpy()])] = True
     return completed
 
 
@@ -90,6 +91,11 @@ def _reinstated(cycle: Deliveries, values: Integers, leaving: Flags) -> Flags:
 
 def optimise(cycle: Deliveries, values: Integers, by_rule: Flags, effort: Effort) -> Solution:
     """`values` are the trades' amounts in hundredths of one currency."""
+    if cycle.part_of is not None:  # solved as if parts could leave alone, which still bounds the loss, and then mended
+        parts, bound = optimise(replace(cycle, part_of=None), values, by_rule, effort)
+        wholes = np.zeros_like(parts)
+        wholes[cycle.whole(np.flatnonzero(parts))] = True
+        return Solution(_completed(cycle, wholes), bound)
     legs = np.flatnonzero(cycle.payer != cycle.payee)
     positions = np.concatenate([cycle.payer[legs], cycle.payee[legs]])
     changes = np.concatenate([cycle.amount[legs], -cycle.amount[legs]])

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from contracts.allocation import PART
 from contracts.factors import Integers
 from contracts.money import cents, money
 from workers.netting.securities.criteria import CRITERIA, Purchases, criterion_of, marked_purchases
@@ -36,7 +37,8 @@ class Places:
 
     def _key(self, owners: pl.Series, assets: pl.Series) -> Integers:
         owner = owners.cast(self._people).to_physical().to_numpy().astype(np.int64)
-        return owner * len(self._assets.categories) + assets.cast(self._assets).to_physical().to_numpy()
+        asset: Integers = assets.cast(self._assets).to_physical().to_numpy()
+        return owner * len(self._assets.categories) + asset
 
     def _find(self, owners: pl.Series, assets: pl.Series) -> Integers:
         keys = self._key(owners, assets)
@@ -66,13 +68,14 @@ class Deliveries:
     payee: Integers
     amount: Integers
     slack: Integers
+    part_of: Integers | None = None  # where some are parts of one trade: a number that those share
 
     @classmethod
     def of(cls, trades: pl.DataFrame, positions: pl.DataFrame) -> "Deliveries":
         """`positions` has participant, asset and slack in hundredths, for every holding that the trades touch.
 
         A registered security is held per holder: then `positions` has a `holder`, and its trades a `buyer_holder` and a
-        `seller_holder`.
+        `seller_holder`. A trade that several holders share comes in parts, of which the first delivers all the cash.
         """
         places = Places(positions)
         payer, payee, amount = (np.empty(2 * trades.height, np.int64) for _ in range(3))
@@ -82,7 +85,29 @@ class Deliveries:
             payer[cash], payee[cash] = places.cash(some, "buyer"), places.cash(some, "seller")
             payer[securities], payee[securities] = places.securities(some, "seller"), places.securities(some, "buyer")
             amount[cash], amount[securities] = some.select(cents("amount").cast(pl.Int64), pl.col("quantity") * 100)
-        return cls(positions.select("participant", "asset"), payer, payee, amount, positions["slack"].to_numpy().copy())
+        cycle = cls(
+            positions.select("participant", "asset"), payer, payee, amount, positions["slack"].to_numpy().copy()
+        )
+        if PART in trades.columns:
+            cycle._join_parts(trades)
+        return cycle
+
+    def _join_parts(self, trades: pl.DataFrame) -> None:
+        numbered = trades.with_row_index().drop_nulls(PART)
+        parts = numbered.select(
+            pl.col("index").cast(pl.Int64),
+            first=pl.min("index").over("trade_date", "trade_id"),
+            cash=pl.when(pl.col(PART) == 0).then(cents("whole_amount")).otherwise(0).cast(pl.Int64),
+            is_later=pl.col(PART) > 0,
+        )
+        rows, first, cash, is_later = (column.to_numpy() for column in parts)
+        self.part_of = np.arange(trades.height)
+        self.part_of[rows], self.amount[2 * rows] = first, cash
+        self.payee[2 * rows[is_later]] = self.payer[2 * rows[is_later]]  # so that it is never marked for cash
+
+    def whole(self, trades: Integers) -> Integers:
+        """Those, and the other parts of any that is a part. No trade settles in part."""
+        return trades if self.part_of is None else np.flatnonzero(np.isin(self.part_of, self.part_of[trades]))
 
     def slack_without(self, trades: Integers, slack: Integers | None = None) -> Integers:
         left = (self.slack if slack is None else slack).copy()
@@ -174,9 +199,9 @@ def withdraw(cycle: Deliveries, criteria: Criteria | None = None, front: Front |
             short = short[~criteria.is_cash[short]]
         round = len(shortfalls) + 1
         shortfalls.append(pl.DataFrame({"position": short, "shortfall": -slack[short]}).with_columns(round=round))
-        marked, reasons, are_decided = zip(*(queues.mark(position, slack) for position in short), strict=True)
+        marked, reasons, are_decided = zip(*(queues.mark(position, slack) for position in short.tolist()), strict=True)
         legs = np.concatenate(marked)
-        leaving = np.unique(legs // 2)
+        leaving = cycle.whole(np.unique(legs // 2))
         lacking = short[~np.array(are_decided) & front.is_cut[short]] if front else short[:0]
         assert len(leaving) or len(lacking), "a position that delivers nothing cannot be short"
         found = {"index": legs // 2, "position": cycle.payer[legs], "criterion": np.concatenate(reasons)}

@@ -17,6 +17,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.overdue import overdue
 from workers.runtime.toolkit.registry import step, summary, view
+from workers.runtime.toolkit.settlement_day import review_defaults_now
 from workers.runtime.toolkit.settling_adjustments import (
     PAID,
     WAIVED,
@@ -99,6 +100,7 @@ def _undo(books: Context, order_id: str) -> None:
         )
         as_far_as_allowed(books, book, legs)
         raise_adjustments(books, book, "an order that paid an adjustment was corrected")
+        review_defaults_now(books)
 
 
 @view(OPEN_ADJUSTMENTS)

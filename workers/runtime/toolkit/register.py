@@ -13,13 +13,22 @@ import polars as pl
 from pydantic import BaseModel
 
 from contracts.accounts import CUSTODY, FUNDS, ISSUER, ISSUER_STOCK, OUTSIDE, POSITIONS, REGISTER
+from contracts.allocation import SIDE, SIDES, in_parts, standing_allocations
 from contracts.custody import STRIP_CODE, own_holder
 from contracts.kinds.bonds import BOND_CALLS, HOLDINGS, TRADE_HOLDERS
+from contracts.kinds.cavali import SHARE_ALLOCATIONS
 from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY, TRADES
 from contracts.money import MONEY_DTYPE, cents, money
 from contracts.reports.securities import FAILED_TRADES
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.settlement_day import pieces_due, pieces_settled, processes_run
+from workers.runtime.toolkit.settlement_day import (
+    BROKER_OF,
+    CUT_OFFS,
+    broker_of,
+    pieces_due,
+    pieces_settled,
+    processes_run,
+)
 from workers.store.snapshot import stack
 
 HELD_BY = ["participant", "holder", "asset"]
@@ -66,27 +75,52 @@ def immovable(books: Context) -> dict[str, str]:
 
 
 def settled_today(books: Context, chosen: pl.Expr, columns: list[str]) -> pl.DataFrame:
-    """The chosen trades, as they stand now, that have settled today: in a process that has run, or gross."""
+    """The chosen trades, as they stand now, that have settled today: in a process that has run, or gross.
+
+    Each has its `settled_at`.
+    """
+    kept = [*columns, pl.col(f"^({'|'.join(BROKER_OF.values())}|settled_at)$")]
     frames, day = [], books.today
     for process in processes_run(books, day):
-        frames += [piece.filter(chosen).select(columns) for piece in pieces_settled(books, day, process, columns)]
+        pieces, at = pieces_settled(books, day, process, columns), books.moment(CUT_OFFS[process])
+        frames += [piece.filter(chosen).with_columns(settled_at=at).select(kept) for piece in pieces]
     if books.has_rows(RESOLUTIONS, last=day):
         gross = books.stored(FAILED_TRADES).filter(pl.col("resolved_at").dt.date() == day, status="settled_gross")
         for due_on in sorted(gross["settlement_date"].unique()):
-            due = pieces_due(books, due_on, columns)
-            frames += [piece.filter(chosen).join(gross, on=TRADE_KEY, how="semi") for piece in due]
+            due, times = pieces_due(books, due_on, columns), gross.select(*TRADE_KEY, settled_at="resolved_at")
+            frames += [
+                piece.filter(chosen).join(times, on=TRADE_KEY, maintain_order="left").select(kept) for piece in due
+            ]
     return stack(frames, TRADES.schema, columns)
 
 
 def with_holders(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
-    """Add `buyer_holder` and `seller_holder`: the one named in `trade_holders`, else the participant's own."""
-    first = trades.select(pl.min("trade_date")).item()
-    named, participants = books.rows(TRADE_HOLDERS, first=first or books.today, future=True), books.participants()
-    for side, party in (("buy", "buyer"), ("sell", "seller")):
-        theirs = named.filter(side=side).select(*TRADE_KEY, "holder", pl.col("participant").alias(party))
-        trades = trades.join(theirs, on=[*TRADE_KEY, party], how="left", maintain_order="left")
-        trades = trades.with_columns(own_holder(party, participants).alias(f"{party}_holder")).drop("holder")
-    return trades
+    """Add `buyer_holder` and `seller_holder`: as allocated, else as `trade_holders` names, else the broker's own.
+
+    A trade that several holders share becomes several rows; see `contracts.allocation.in_parts`.
+    """
+    first = trades.select(pl.min("trade_date")).item() or books.today
+    named, participants = books.rows(TRADE_HOLDERS, first=first, future=True), books.participants()
+    for side, party in SIDES.items():
+        theirs = named.filter(side=side).select(*TRADE_KEY, "holder", broker="participant")
+        trades = trades.with_columns(broker=broker_of(trades, party))
+        trades = trades.join(theirs, on=[*TRADE_KEY, "broker"], how="left", maintain_order="left")
+        trades = trades.with_columns(own_holder("broker", participants).alias(f"{party}_holder"))
+        trades = trades.drop("holder", "broker")
+    return _as_allocated(books, trades, first) if books.has_rows(SHARE_ALLOCATIONS, first=first) else trades
+
+
+def _as_allocated(books: Context, trades: pl.DataFrame, first: date) -> pl.DataFrame:
+    """An allocation counts until its trade settles (Reglamento Interno de CAVALI, Cap. VII, art. 6)."""
+    allocations, numbered = books.rows(SHARE_ALLOCATIONS, first=first, future=True), trades.with_row_index()
+    until = pl.col("settled_at") if "settled_at" in trades.columns else pl.lit(books.now)
+    named = numbered.join(allocations, on=TRADE_KEY, how="semi").with_columns(until=until)
+    sides = pl.concat(
+        named.select("index", *TRADE_KEY, "quantity", "until", participant=broker_of(named, party), side=pl.lit(side))
+        for side, party in SIDES.items()
+    )
+    allocated = standing_allocations(sides, allocations).join(sides.select(*SIDE, "index"), on=SIDE)
+    return in_parts(numbered, allocated).drop("index") if allocated.height else trades
 
 
 def holders_nets(trades: pl.DataFrame) -> pl.DataFrame:

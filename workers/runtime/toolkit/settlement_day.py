@@ -3,19 +3,23 @@
 The plain procedure has one process. CAVALI's has two (Reglamento Interno de CAVALI, Cap. VII, art. 7, 3.1).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 
 import polars as pl
 from pydantic import BaseModel
 
-from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.cover import DEFAULT_REVIEW
+from contracts.kinds.cavali import SETTLEMENT_MANDATES
+from contracts.kinds.trading import SETTLERS, TRADE_KEY, TRADES
+from contracts.reports.cavali import EXECUTION_SHARES
 from contracts.reports.securities import CYCLES, FIRST_SETTLED, HAS_FAILED, WITHDRAWALS
 from workers.runtime.toolkit.context import Context
 from workers.store.draft import Part
 
 CUT_OFFS = {1: "securities.cut_off", 2: "cavali.second_cut_off"}
 STRAIGHT_TO_SECOND = pl.col("process").eq_missing(2)
+BROKER_OF = {"buyer": "buying_broker", "seller": "selling_broker"}  # the columns that `as_settled` adds
 
 
 class FirstProcessRun(BaseModel):
@@ -39,13 +43,19 @@ def last_cut_off(books: Context, day: date) -> datetime:
     return books.moment(CUT_OFFS[processes_on(books, day)], day)
 
 
+def on_each_day(days: pl.Series, moment: Callable[[date], datetime]) -> pl.Expr:
+    """The moment that goes with each row's day, in the column that the days are from."""
+    days = days.unique()
+    moments = pl.Series([moment(day) for day in days], dtype=pl.Datetime("us"))
+    return pl.col(days.name).replace_strict(days, moments, default=None, return_dtype=moments.dtype)
+
+
 def own_cut_off(books: Context, trades: pl.DataFrame) -> pl.Expr:
     """For each trade, the cut-off of the process that takes it first."""
     days = trades["settlement_date"].unique()
 
     def of(process: int) -> pl.Expr:
-        moments = [books.moment(CUT_OFFS[process], day) for day in days]
-        return pl.col("settlement_date").replace_strict(days, moments, return_dtype=pl.Datetime("us"))
+        return on_each_day(days, lambda day: books.moment(CUT_OFFS[process], day))
 
     return pl.when(STRAIGHT_TO_SECOND).then(of(2)).otherwise(of(1))
 
@@ -74,11 +84,25 @@ def is_among(trades: pl.DataFrame, others: pl.DataFrame) -> pl.Series:
     return found
 
 
+def as_settled(trades: pl.DataFrame) -> pl.DataFrame:
+    """With whoever settles each side as its buyer and seller (art. 7, 2), and the brokers that made it beside them."""
+    brokers = (pl.col(party).alias(broker) for party, broker in BROKER_OF.items())
+    return trades.with_columns(*brokers, *(pl.coalesce(f"{party}_settler", party).alias(party) for party in BROKER_OF))
+
+
+def broker_of(trades: pl.DataFrame, party: str) -> pl.Expr:
+    """Who made the trade on that side."""
+    return pl.coalesce(BROKER_OF[party], party) if BROKER_OF[party] in trades.columns else pl.col(party)
+
+
 def pieces_due(
-    books: Context, day: date, columns: Sequence[str] | None = None, parts: Sequence[Part] | None = None
+    books: Context, day: date | None, columns: Sequence[str] | None = None, parts: Sequence[Part] | None = None
 ) -> Iterator[pl.DataFrame]:
-    """The trades of a day's cycle, a segment at a time."""
-    return books.pieces(TRADES, columns, due=day, future=True, parts=parts)
+    """The trades of a day's cycle, or of any, a segment at a time and `as_settled`."""
+    if not books.has_rows(SETTLEMENT_MANDATES):
+        return books.pieces(TRADES, columns, due=day, future=True, parts=parts)
+    wanted = columns and list(dict.fromkeys([*columns, *BROKER_OF, *SETTLERS]))
+    return map(as_settled, books.pieces(TRADES, wanted, due=day, future=True, parts=parts))
 
 
 def pieces_in_process(
@@ -111,3 +135,9 @@ def processes_run(books: Context, day: date) -> list[int]:
         return []
     # With no record, either the books are of format version 1 or nothing was due at the first cut-off.
     return [1] if begun and begun.processes == 1 else [1, 2]
+
+
+def review_defaults_now(books: Context) -> None:
+    """After a payment that may have been the last that a defaulter owed for a forced execution."""
+    if books.snapshot.parts("report", EXECUTION_SHARES.name):
+        books.schedule(DEFAULT_REVIEW, books.now)

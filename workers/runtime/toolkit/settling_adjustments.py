@@ -12,6 +12,7 @@ from contracts.reports.corrections import ADJUSTMENT_OUTCOMES
 from workers.runtime.toolkit.adjustments import Debt, open_debts
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.register import own_holders
+from workers.runtime.toolkit.settlement_day import review_defaults_now
 from workers.store.ledger import Account
 
 PAID, WAIVED, SET_OFF = "adjustment paid", "adjustment waived", "adjustment set off"
@@ -92,6 +93,7 @@ def _set_off(books: Context, debt: Debt, accounts: tuple[str, ...]) -> Decimal:
 def record(books: Context, debt: Debt, amount: Decimal, status: str, order_id: str | None) -> None:
     outcome = {"at": books.now, "adjustment_id": debt.id, "order_id": order_id, "amount": amount, "status": status}
     books.publish(ADJUSTMENT_OUTCOMES, [vars(debt) | outcome])
+    review_defaults_now(books)
     for party, _ in debt.sides:
         text = f"Of adjustment {debt.id}, {show_amount(amount, debt.asset)} is now {status}."
         books.notify(party, f"adjustment_{status}", text, "general")

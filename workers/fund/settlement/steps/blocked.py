@@ -10,15 +10,18 @@ from workers.runtime.toolkit.register import own_holders
 from workers.store.ledger import Account
 
 
-def release(books: Context, use: FundUse, quantities: Mapping[str, int], memo: str, to: str | None = None) -> None:
+def release(
+    books: Context, use: FundUse, quantities: Mapping[str, int], memo: str, to: str | None = None, of: str | None = None
+) -> None:
     """Registered securities become free: their holder's, or those of the participant `to`. Others leave the books.
 
-    Bonds that have been redeemed meanwhile are no longer there to release.
+    With `of`, only that holder's. Bonds that have been redeemed meanwhile are no longer there to release.
     """
     for instrument, quantity in dict(quantities).items():
         left = Decimal(quantity)
         for book in (REGISTER, SECURITIES):
             held = books.ledger.balances(book).filter(account=BLOCKED, participant=use.participant, asset=instrument)
+            held = held.filter(holder=of) if of else held
             for holder, balance in held.select("holder", "balance").iter_rows():
                 if book == SECURITIES:
                     target = Account(OUTSIDE, use.participant)

@@ -12,7 +12,9 @@ from contracts.accounts import PRICE_DIFFERENCE, REVERSED
 from contracts.amending import Restatable
 from contracts.cover import SECURITIES_BOOK, difference_id
 from contracts.kinds.fund import FUND_EVENTS
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import ZERO, show_amount
+from contracts.reports.cavali import TRADE_DEFAULTS
 from contracts.reports.fund import FUND_SHARES, FUND_USES
 from contracts.reports.securities import FAILED_TRADES
 from workers.fund.settlement.accounts import NotDone
@@ -23,6 +25,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.settlement_day import review_defaults_now
 from workers.runtime.toolkit.settling_adjustments import PAID, SET_OFF, WAIVED
 from workers.store.ledger import Account
 
@@ -111,6 +114,12 @@ class Claims:
     def _claimable(self, trade: Row, event: Row) -> Decimal:
         books, currency, executed_on = self._fund.books, trade["currency"], trade["resolved_at"].date()
         interest = interest_in(books, currency)(trade["amount"], trade["settlement_date"], executed_on)
+        if (
+            books.stored(TRADE_DEFAULTS, trade["settlement_date"])
+            .filter(**{name: trade[name] for name in TRADE_KEY})
+            .height
+        ):
+            interest = ZERO  # under CAVALI's procedure the difference includes it
         if interest is None:
             self._fund.attention(
                 "missing_rate",
@@ -156,6 +165,7 @@ class Claims:
         books.ledger.transfer(SECURITIES_BOOK, memo, *accounts, currency, covered - difference, trade["trade_id"])
         text = f"The settlement fund pays you {show_amount(covered, currency)} for trade {trade['trade_id']}."
         self._fund.notify(other, "fund_pays", text)
+        review_defaults_now(books)
 
 
 @step("securities_resolution", 30, restated=Restatable.FUND)

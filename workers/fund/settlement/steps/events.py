@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from contracts.amending import Restatable
+from contracts.kinds.cavali import COVERAGE_REQUIREMENTS
 from contracts.kinds.fund import FAILS, FUND_DECISIONS, FUND_EVENTS
 from contracts.money import plain
 from contracts.reports.fund import FUND_SHARES, FUND_SIZE, FUND_USES
@@ -56,7 +57,12 @@ def _require(rows: pl.DataFrame, sort: str, column: str, needed: pl.Expr) -> pl.
 @restatable(Restatable.FUND, SERVICE, latest=(FAILED_TRADES,))
 def has_fund(books: Context) -> bool:
     has_entries = any(books.snapshot.parts("ledger", book) for book in (BOOK, BILLING_BOOK))
-    return has_entries or books.has_rows(FAILS) or bool(books.snapshot.parts("report", FUND_SIZE.name))
+    return (
+        has_entries
+        or books.has_rows(FAILS)
+        or books.has_rows(COVERAGE_REQUIREMENTS)
+        or bool(books.snapshot.parts("report", FUND_SIZE.name))
+    )
 
 
 @prepare(FUND_EVENTS)

@@ -1,5 +1,6 @@
 """After a use: its deadlines and notices, repayment, and the blocked securities (Cap. IX, arts. 11, 12 and DV 02)."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -15,7 +16,7 @@ from contracts.lifecycles import CLAIM, SALE_ORDER
 from contracts.money import ZERO, plain, show_amount
 from contracts.reports.fund import FUND_DEBTS, FUND_REPAYMENTS
 from workers.fund.settlement.accounts import NotDone, passed_on, summed
-from workers.fund.settlement.repayment import Applied, FundUse, interest_owed, repay
+from workers.fund.settlement.repayment import Applied, FundUse, interest_owed, paid_in_full, repay
 from workers.fund.settlement.steps.blocked import release
 from workers.fund.settlement.steps.treasury import (
     BOOK,
@@ -35,6 +36,7 @@ from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.overdue import overdue, watch
 from workers.runtime.toolkit.registry import step, view
+from workers.runtime.toolkit.settlement_day import is_cavali
 from workers.runtime.toolkit.staleness import note_stale_rate
 from workers.store.ledger import Account
 
@@ -44,6 +46,7 @@ DEADLINE = Flow(
 RETRY = Flow(
     "fund_retry", SERVICE, "Repayment that waits for an interest rate", after=("securities",), restated=Restatable.FUND
 )
+_RELEASED = "securities released by the settlement fund"
 
 
 class HeldPayment(BaseModel):
@@ -85,6 +88,7 @@ def take_sale(
         if quantity > use.blocked.get(instrument, 0):
             raise NotDone(f"only {show_amount(use.blocked.get(instrument, 0), instrument)} is blocked")
     release(fund.books, use, sold or use.blocked, "blocked securities sold for the settlement fund", to=EXCHANGE)
+    use.purchases = []  # once a sale has begun, only repayment in full frees the rest
     use.status = CLAIM.after(use.status, "sell_part" if use.blocked else "sell")
     payment = HeldPayment(event_id=event_id, participant=participant, currency=currency, amount=proceeds)
     _receive(fund, payment, [use, *(each for each in debts if each is not use)])
@@ -168,9 +172,16 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
         **{"penalty": applied.penalty, "interest": applied.interest, "late": books.now > use.due},
     }
     books.publish(FUND_REPAYMENTS, [row])
-    released = bool(use.blocked) and not (use.principal or use.penalty)
-    if released:
+    was_blocked = bool(use.blocked)
+    _release_purchases(fund, use)
+    if use.blocked and not (use.principal or use.penalty):
         _release_to_debtor(fund, use)
+    released = was_blocked and not use.blocked
+    if is_cavali(books) and use.status != CLAIM.first and use.is_closed:
+        for party in (use.debtor, EXCHANGE):
+            fund.notify(
+                party, "lifted", f"{use.debtor} has repaid use {use.use_id} of the fund, which ends that suspension."
+            )
     if applied.interest:
         resting = f"the late interest of {use.debtor}"
         note_stale_rate(books, interest_series(books, use.currency), books.today - DAY, resting, SERVICE)
@@ -187,11 +198,26 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
         _explain_interest(books, use)
 
 
+def _release_purchases(fund: Treasury, use: FundUse) -> None:
+    purchases, freed = paid_in_full(use), Counter[str]()
+    for each in purchases:
+        release(fund.books, use, {each.instrument: each.blocked}, _RELEASED, of=each.holder)
+        freed[each.instrument] += each.blocked
+        use.freed += each.covered
+    use.purchases = use.purchases[len(purchases) :]
+    listed = ", ".join(show_amount(quantity, instrument) for instrument, quantity in freed.items())
+    if freed and use.status == "sale_requested":
+        fund.notify(EXCHANGE, "sale_withdrawn", f"Do not sell {listed}: {use.debtor} has repaid the fund.")
+        use.status = use.status if use.blocked else CLAIM.after(use.status, "repay_principal")
+    if freed and use.blocked:
+        fund.notify(use.debtor, "fund_repaid", f"Your repayment frees {listed}. The rest stays blocked.")
+
+
 def _release_to_debtor(fund: Treasury, use: FundUse) -> None:
     if use.status == "sale_requested":
         order = SALE_ORDER.after(SALE_ORDER.first, "repay")
         fund.notify(EXCHANGE, f"sale_{order}", f"Do not sell {_blocked(use)}: {use.debtor} has repaid the fund.")
-    release(fund.books, use, use.blocked, "securities released by the settlement fund")
+    release(fund.books, use, use.blocked, _RELEASED)
 
 
 def _still_owes(fund: Treasury, use: FundUse) -> str:
@@ -237,6 +263,11 @@ def chase_repayment(books: Context) -> None:
     fund.keep(use)
     late = f"The deadline of {use.due:%H:%M} has passed, and late interest now runs. {owes}"
     fund.notify(use.debtor, "fund_overdue", late)
+    if is_cavali(books):  # Cap. VII, art. 8, 4
+        for party in (use.debtor, EXCHANGE):
+            fund.notify(
+                party, "suspended", f"{use.debtor} is suspended from settling new trades until it repays the fund."
+            )
     if use.blocked:
         fund.attention("fund_overdue", f"{late} The exchange is asked to sell its blocked securities.")
         fund.notify(EXCHANGE, "sale_requested", f"Please order the sale of {_blocked(use)}. {owes}")

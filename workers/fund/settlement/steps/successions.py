@@ -96,7 +96,7 @@ def _split_debts(fund: Treasury, debtor: str, weights: Mapping[str, Decimal], am
             if heir != debtor:
                 status = "overdue" if use.status != CLAIM.first else use.status
                 named = {"use_id": f"{use.use_id}/{heir}", "debtor": heir, "status": status}
-                part = part.model_copy(update=named | {"blocked": {}, "unpriced": []})
+                part = part.model_copy(update=named | {"blocked": {}, "purchases": [], "unpriced": []})
                 fund.books.schedule(DEADLINE, part.due, f"due {part.use_id}")
             fund.keep(part)
 

@@ -1,7 +1,6 @@
 """The settlement fund's own book in the ledger (Cap. IX, art. 14), as one step reads and changes it."""
 
 from collections.abc import Sequence
-from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
@@ -13,14 +12,15 @@ from pydantic import BaseModel
 from contracts.accounts import CONVERSION, FUND, FUND_BILLING, INDIVIDUAL, OWED
 from contracts.accounts import REVERSED as REVERSED
 from contracts.accounts import UNAPPLIED as UNAPPLIED
-from contracts.calendar import DAY
 from contracts.money import ZERO, round_half_up
 from workers.fund.settlement.accounts import Amounts, NotDone, passed_on, summed, worth
 from workers.fund.settlement.limits import Standing
-from workers.fund.settlement.repayment import FundUse, Interest, late_interest
+from workers.fund.settlement.repayment import FundUse
 from workers.fund.settlement.waterfall import Loan
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.late_interest import interest_in as interest_in
+from workers.runtime.toolkit.late_interest import interest_series as interest_series
 from workers.store.ledger import Account
 
 SERVICE = BOOK = FUND
@@ -63,24 +63,6 @@ class FundAccounts(BaseModel):
 
 def has_accounts(books: Context) -> bool:
     return bool(books.snapshot.parts("ledger", BOOK))
-
-
-def interest_series(books: Context, currency: str) -> str:
-    return "TAMN" if currency == books.config.currency else "TAMEX"
-
-
-def interest_in(books: Context, currency: str) -> Interest:
-    """Late interest at the rate of the day before the payment (art. 12)."""
-
-    def interest(amount: Decimal, due: date, paid_on: date) -> Decimal | None:
-        if paid_on <= due or not amount:
-            return ZERO
-        rate = books.rates.on(interest_series(books, currency), paid_on - DAY)
-        if rate is None:
-            return None
-        return late_interest(amount, rate, (paid_on - due).days, books.parameter("fund.interest_year"))
-
-    return interest
 
 
 class Treasury:

@@ -14,13 +14,15 @@ from contracts.accounts import ADJUSTMENTS
 from contracts.amending import Restatable
 from contracts.cover import CashAmount, CashShortfalls, CoverDrawn, CoverGranted
 from contracts.kinds.fund import FUND_DECISIONS
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import ZERO, plain, round_half_up, show_amount
+from contracts.ordering import newest_first
 from contracts.reports.fund import FUND_SHARES, FUND_USES
 from contracts.reports.securities import COVERED_TRADES
 from workers.fund.settlement.accounts import percent_of, summed
 from workers.fund.settlement.explain import explain_limits, explain_loans
 from workers.fund.settlement.limits import Allowance, Claim, Extension, Limits, Standing, allow
-from workers.fund.settlement.repayment import FundUse
+from workers.fund.settlement.repayment import CoveredPurchase, FundUse
 from workers.fund.settlement.steps.contributions import accrue_contributions
 from workers.fund.settlement.steps.repayments import DEADLINE
 from workers.fund.settlement.steps.treasury import SERVICE, Movement, Treasury, has_accounts
@@ -28,6 +30,7 @@ from workers.fund.settlement.waterfall import Loan, draw, total_value
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import deposits_today
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.settlement_day import is_cavali
 from workers.runtime.toolkit.staleness import note_stale_exchange
 from workers.store.ledger import Account
 
@@ -137,6 +140,11 @@ def _open(fund: Treasury, request: Request, loans: list[Loan], in_cycle: bool) -
         covered = covered.filter(pl.col("process").fill_null(1) == cover.process_of(books.run.flow))
         blocked = covered.group_by("instrument").agg(pl.col("blocked").sum()).filter(pl.col("blocked") > 0)
         use.blocked = dict(sorted(blocked.iter_rows()))
+        if is_cavali(books):
+            purchases = (
+                newest_first(covered.sort("holder")).reverse().with_columns(trade=pl.format("{} {}", *TRADE_KEY))
+            )
+            use.purchases = [CoveredPurchase(**purchase) for purchase in purchases.drop_nulls("covered").to_dicts()]
     if loans:
         fund.post_loans(use, loans, Movement.USE)
         fund.keep(use)
@@ -147,7 +155,7 @@ def _open(fund: Treasury, request: Request, loans: list[Loan], in_cycle: bool) -
 
 def _publish(books: Context, use: FundUse, requested: Decimal, granted: Decimal) -> None:
     figures = {"date": books.today, "requested": requested, "granted": granted, "covered": use.principal}
-    books.publish(FUND_USES, [use.model_dump(exclude={"loans", "blocked", "unpriced"}) | figures])
+    books.publish(FUND_USES, [use.model_dump(exclude={"loans", "blocked", "unpriced", "purchases"}) | figures])
     shares = summed(((loan.lender, loan.currency), loan.drawn) for loan in use.loans)
     named = {"date": books.today, "defaulter": use.participant, "use_id": use.use_id}
     books.publish(

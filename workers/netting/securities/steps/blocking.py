@@ -3,6 +3,7 @@
 import polars as pl
 
 from contracts.accounts import BLOCKED, CUSTODY, PROCEEDS, REGISTER, SECURITIES
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import MONEY_DTYPE, round_half_up, show_amount
 from workers.netting.securities.cover import covered_purchases, value_blocked
 from workers.runtime.toolkit.context import Context
@@ -23,7 +24,7 @@ def block_covered(books: Context, purchases: pl.DataFrame, received: pl.DataFram
     if "buyer_holder" not in purchases.columns:
         purchases = purchases.with_columns(buyer_holder=pl.lit(None, pl.String))
     purchases = purchases.with_columns(held_as=_held_as("instrument", "buyer_holder"))
-    covered = [purchases.clear().with_columns(blocked=pl.lit(0, pl.Int64))]
+    covered = [purchases.clear().with_columns(blocked=pl.lit(0, pl.Int64), covered=pl.lit(0, MONEY_DTYPE))]
     receivable: dict[str, dict[str, int]] = {}
     for participant, currency, drawn in draws.iter_rows():
         own = received.filter(participant=participant).select(
@@ -43,4 +44,7 @@ def block_covered(books: Context, purchases: pl.DataFrame, received: pl.DataFram
     )
     books.ledger.move(SECURITIES, _MEMO, PROCEEDS, BLOCKED, blocked.filter(pl.col("holder").is_null()))
     books.ledger.move(REGISTER, _MEMO, CUSTODY, BLOCKED, blocked.drop_nulls("holder"))
-    return taken
+    sums = ("quantity", "amount", "blocked", "covered")  # one holder may have bought from several
+    by_holder = taken.group_by(*TRADE_KEY, "buyer_holder", maintain_order=True)
+    by_holder_sums = by_holder.agg(pl.exclude(sums).first(), pl.col(sums).sum())
+    return by_holder_sums.rename({"buyer_holder": "holder"})

@@ -9,12 +9,13 @@ from contracts.bonds.amortisation import instalments
 from contracts.bonds.indexation import index_factor
 from contracts.bonds.schedule import coupons
 from contracts.bonds.terms import with_bond_terms
-from contracts.kinds.trading import TRADE_KEY, TRADES
+from contracts.kinds.trading import TRADE_KEY
 from contracts.money import round_half_up
 from contracts.reports.securities import LATE_TRADES
 from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.settlement_day import pieces_due
 
 
 def claim_for_late_trades(books: Context, withdrawn: pl.DataFrame) -> None:
@@ -23,7 +24,7 @@ def claim_for_late_trades(books: Context, withdrawn: pl.DataFrame) -> None:
         return
     late = books.stored(LATE_TRADES).filter(settlement_date=books.today).join(withdrawn, on=TRADE_KEY, how="anti")
     if late.height:
-        pieces = books.pieces(TRADES, due=books.today, future=True)
+        pieces = pieces_due(books, books.today)
         claim_missed_coupons(books, pl.concat(piece.join(late, on=TRADE_KEY, how="semi") for piece in pieces))
 
 

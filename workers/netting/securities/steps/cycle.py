@@ -11,7 +11,7 @@ from contracts.amending import Restatable
 from contracts.cover import SECURITIES_BOOK as BOOK
 from contracts.cover import CashAmount, CashShortfalls, CoverDrawn, CoverGranted
 from contracts.lifecycles import TRADE
-from contracts.money import cents, money
+from contracts.money import ZERO, cents, money
 from contracts.reports import securities as reports
 from contracts.reports.securities import FIRST_SETTLED, PUT_OFF
 from workers.netting.securities.cover import draw_in_order, left_of
@@ -26,6 +26,7 @@ from workers.netting.securities.multilateral import (
 )
 from workers.netting.securities.steps.blocking import block_covered
 from workers.netting.securities.steps.coupon_claims import claim_for_late_trades
+from workers.netting.securities.steps.defaults import open_defaults
 from workers.netting.securities.steps.delivery import (
     deliver_against_payment,
     keep_for_second_process,
@@ -36,6 +37,7 @@ from workers.netting.securities.steps.obligations import has_sums_due
 from workers.netting.securities.steps.penalties import bill_penalties
 from workers.netting.securities.steps.positions import positions_at_cut_off, without_immovable
 from workers.netting.securities.steps.process import FIRST_SETTLED_SUMS, Process
+from workers.netting.securities.steps.standing_cover import draw_on_coverage
 from workers.netting.securities.steps.withdrawing import Candidates, purchases_to_cover, withdraw_from
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
@@ -121,7 +123,7 @@ def settle(books: Context) -> None:
         books.save_frame(FIRST_SETTLED_SUMS, process.day, settled.sort(pl.all()))
         totals = cycle_totals(process.announced).with_columns(status=pl.lit(FIRST_SETTLED))
         books.publish(reports.CYCLES, totals, key=process.day)
-        bill_penalties(books, withdrawn)
+        bill_penalties(books, withdrawn, process.day)
     publish_settlements(books, cash_turnover(settled))
     if row := books.trace.focus(reports.SETTLEMENTS):
         explain_position(books, row, withdrawn, only_first=not process.is_last)
@@ -130,9 +132,9 @@ def settle(books: Context) -> None:
 def _move(candidates: Candidates, settled: pl.DataFrame, positions: pl.DataFrame, withdrawn: pl.DataFrame) -> None:
     """Draw the fund's cover, deliver against payment, and block what the fund paid for."""
     process, books = candidates.process, candidates.process.books
-    nets, held = net_positions(settled), _holders_nets(positions, withdrawn)
+    nets, held = net_positions(settled), _holders_nets(candidates, positions, withdrawn)
     owed = nets.filter(pl.col("net") < 0).select(*HOLDING, owed=cents(-pl.col("net")).cast(pl.Int64))
-    payers = owed.join(positions.filter("is_cash"), on=HOLDING, maintain_order="left")
+    payers = draw_on_coverage(books, owed.join(positions.filter("is_cash"), on=HOLDING, maintain_order="left"))
     lacking = payers.filter(~pl.col("assumed"), pl.col("owed") > pl.col("funded"))
     assert (lacking["owed"] - lacking["funded"] <= lacking["granted"]).all(), "nobody draws more than it was granted"
     draws = lacking.select(*HOLDING, amount=money(pl.col("owed") - pl.col("funded")))
@@ -159,12 +161,12 @@ def _pay_out(process: Process) -> None:
     pay_out_proceeds(books, BOOK)
 
 
-def _holders_nets(positions: pl.DataFrame, withdrawn: pl.DataFrame) -> pl.DataFrame:
+def _holders_nets(candidates: Candidates, positions: pl.DataFrame, withdrawn: pl.DataFrame) -> pl.DataFrame:
     """What each holder of a registered security receives, once the withdrawn trades are out."""
     nets = positions.drop_nulls("holder").select(*HELD_BY, amount=money("net"))
     if nets.is_empty() or withdrawn.is_empty():
         return nets
-    lost = holders_nets(withdrawn.drop_nulls("buyer_holder")).with_columns(-pl.col("amount"))
+    lost = holders_nets(candidates.with_holders(withdrawn).drop_nulls("buyer_holder")).with_columns(-pl.col("amount"))
     return pl.concat([nets, lost]).group_by(HELD_BY).agg(money(cents("amount").sum())).sort(HELD_BY)
 
 
@@ -196,6 +198,8 @@ def _close(process: Process, failed: pl.DataFrame) -> None:
     )
     if failed.height:
         watch(books, TRADE, str(day), books.calendar.add(day, 1))
+    if failed.height and process.is_one_of_two:
+        open_defaults(books, failed)
     claim_for_late_trades(books, failed)
 
 
@@ -206,10 +210,15 @@ def _cash_cover(books: Context, payers: pl.DataFrame) -> list[dict[str, object]]
     for participant, currency, source, amount in deposits.agg(pl.col("amount").sum()).iter_rows():
         offered[participant, currency][source] = amount
     rows: list[dict[str, object]] = []
-    figures = payers.select(*HOLDING, money("owed"), money("funded"), money("kept"), money("granted"), "assumed")
-    for participant, currency, paid, funded, kept, granted, assumed in figures.iter_rows():
-        sources = {"cash": paid} if assumed else left_of(offered[participant, currency], funded - kept)
-        sources["cash"] += kept
+    amounts = ("owed", "unused", "kept", "granted", "from_line", "from_cash")
+    figures = payers.with_columns(unused=pl.col("funded") - pl.col("kept") - pl.col("coverage"))
+    for participant, currency, assumed, *figure in figures.select(
+        *HOLDING, "assumed", *map(money, amounts)
+    ).iter_rows():
+        paid, unused, kept, granted, from_line, from_cash = figure
+        sources = {"cash": paid} if assumed else left_of(offered[participant, currency], unused)
+        for source, more in (("cash", kept), ("credit_line", from_line), ("deposit", from_cash)):
+            sources[source] = sources.get(source, ZERO) + more
         row = {"settlement_date": books.today, "participant": participant, "currency": currency, "paid": paid}
         rows.append(row | draw_in_order(paid, sources | {"fund": granted}))
     return rows

@@ -11,8 +11,8 @@ from contracts.bonds.indexation import with_index_factor
 from contracts.bonds.schedule import accrued_interest, with_period
 from contracts.bonds.terms import is_mislisted, with_bond_terms
 from contracts.kinds.lots import LOT_DECISIONS
+from contracts.kinds.trading import SETTLERS, TRADES
 from contracts.kinds.trading import TRADE_KEY as TRADE_KEY
-from contracts.kinds.trading import TRADES
 from contracts.money import cents, money, to_cents
 from contracts.reference import with_versions
 from contracts.reports.securities import FAILED_TRADES
@@ -41,6 +41,8 @@ from workers.runtime.toolkit.settlement_day import (
     processes_on,
     put_off,
 )
+
+_INSTRUCTED = ("buyer", "seller", *SETTLERS, "brought_forward")
 
 
 def with_terms(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
@@ -143,10 +145,18 @@ def complete_terms(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
 def join_cycle(books: Context, trades: pl.DataFrame, not_before: pl.Expr) -> pl.DataFrame:
     """Set settlement_date: the first business day from the due date whose last cut-off is not before `not_before`.
 
-    A trade that was due before the books' first day is history, and joins no cycle. Set `process` too.
+    A trade that was due before the books' first day is history, and joins no cycle. One that is `brought_forward` is
+    due from that moment. Set `process` too.
     """
-    trades = _on_first_open_day(books, trades, "due_date", not_before)
-    return _with_process(books, trades, not_before)
+    early = pl.col("brought_forward")
+    if trades["brought_forward"].null_count() == trades.height:
+        return _with_process(books, _on_first_open_day(books, trades, "due_date", not_before), not_before)
+    early_day = pl.when(early.is_not_null()).then(pl.max_horizontal(early.dt.date(), pl.lit(books.run.start, pl.Date)))
+    trades, not_before = (
+        trades.with_columns(_due=pl.min_horizontal("due_date", early_day)),
+        pl.max_horizontal(not_before, early),
+    )
+    return _with_process(books, _on_first_open_day(books, trades, "_due", not_before), not_before).drop("_due")
 
 
 def _on_days(days: pl.Series, function: Callable[[date], date]) -> pl.Expr:
@@ -201,6 +211,7 @@ def place_in_a_cycle(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame
         line="by_line",
         closed_on="settlement_date",
         closed_in="process",
+        **{f"was_{name}": name for name in _INSTRUCTED},
     )
     trades = trades.join(earlier, on="line", how="left", maintain_order="left")
     settled = (pl.col("closed_on") >= (books.run.start or date.min)) & ~pl.col("unsettled")
@@ -210,4 +221,9 @@ def place_in_a_cycle(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame
     return trades.with_columns(
         settlement_date=pl.coalesce("closed_on", "settlement_date"),
         process=pl.when(pl.col("closed_on").is_null()).then("process").otherwise("closed_in"),
-    ).drop("closed_on", "closed_in", "unsettled")
+        brought_forward="was_brought_forward",
+        **{
+            f"{party}_settler": pl.when(pl.col(party) == pl.col(f"was_{party}")).then(f"was_{party}_settler")
+            for party in ("buyer", "seller")
+        },
+    ).drop("closed_on", "closed_in", "unsettled", *(f"was_{name}" for name in _INSTRUCTED))

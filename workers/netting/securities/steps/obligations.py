@@ -1,5 +1,6 @@
 """As soon as trades are in: net each segment, then publish the obligations of open cycles and the bulletin."""
 
+from collections.abc import Callable, Iterable
 from datetime import date
 from itertools import islice
 
@@ -46,6 +47,7 @@ from workers.runtime.toolkit.settlement_day import (
     is_between_processes,
     is_cavali,
     last_cut_off,
+    pieces_due,
     put_off,
 )
 from workers.store.draft import Booking, Part, Span
@@ -91,8 +93,20 @@ def left_by_first_process(books: Context, trades: pl.DataFrame) -> tuple[pl.Seri
 
 def restate_pending(books: Context) -> None:
     """Work pending trades' terms out again, so that it does not matter whether they or their instruments came first."""
+
+    def afresh(trades: pl.DataFrame) -> pl.DataFrame:
+        after = restated(books, trades)
+        staying, free = after.filter("is_put_off"), after.filter(~pl.col("is_put_off"))
+        placed = join_cycle(books, free, pl.max_horizontal("effective", pl.lit(books.now))) if free.height else free
+        return pl.concat([placed.select(trades.columns), staying.select(trades.columns)])
+
+    rewrite_pending(books, books.input_parts(TRADES), afresh)
+
+
+def rewrite_pending(books: Context, parts: Iterable[Part], change: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
+    """Store those segments again if `change` alters a pending trade. `is_put_off` marks what left the first process."""
     open_from = first_open_day(books)
-    for part in books.input_parts(TRADES):
+    for part in parts:
         if not part.due_within(open_from, date.max):
             continue
         rows = books.snapshot.load(part, TRADES.schema)
@@ -101,11 +115,8 @@ def restate_pending(books: Context) -> None:
         if not pending.any():
             continue
         before = rows.filter(pending)
-        after = restated(books, before.with_columns(is_put_off=is_put_off.filter(pending)))
-        staying, free = after.filter("is_put_off"), after.filter(~pl.col("is_put_off"))
-        placed = join_cycle(books, free, pl.max_horizontal("effective", pl.lit(books.now))) if free.height else free
-        after = pl.concat([placed.select(before.columns), staying.select(before.columns)])
-        if not after.equals(before):
+        after = change(before.with_columns(is_put_off=is_put_off.filter(pending))).select(before.columns)
+        if not after.equals(before) and not after.sort("file", "line").equals(before.sort("file", "line")):
             rows = pl.concat([rows.filter(~pending), after]).sort("file", "line")
             days = pl.concat([before["settlement_date"], rows["settlement_date"]]).unique().to_list()
             span = part.span._replace(first_due=min(days), last_due=max(days))
@@ -173,13 +184,13 @@ def net_segments(books: Context) -> None:
         columns.append("process")
 
     def net(part: Part) -> None:
-        trades = next(books.pieces(TRADES, columns, parts=[part]))
+        trades = next(pieces_due(books, None, columns, [part]))
         due = Span(first_due=part.first_due, last_due=part.last_due)
         books.save_frame(_SUMS, part.key, partial_sums(trades), due)
         if "process" in columns and (trades["process"].max() or part.key in with_second):
             books.save_frame(SECOND_SUMS, part.key, partial_sums(trades.filter(STRAIGHT_TO_SECOND)), due)
         books.save_frame(_QUOTES, part.key, bulletin_partial(trades), Span(part.first_at, part.last_at))
-        books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") != pl.col("due_date")), key=part.key)
+        books.publish(LATE_TRADES, trades.filter(pl.col("settlement_date") > pl.col("due_date")), key=part.key)
 
     list(side_by_side(net, (part for part in _changed(books) if first <= part.key <= last)))
 

@@ -47,7 +47,7 @@ def withdraw_optimally(books: Context, trades: pl.DataFrame, cycle: Deliveries, 
     )
     is_better = nobody_is_short(cycle, leaving) and values[leaving].sum() < values[ruled].sum()
     leaving = leaving if is_better else ruled
-    books.save_frame(_DECISION, _key(books), trades.filter(leaving).select(TRADE_KEY))
+    books.save_frame(_DECISION, _key(books), trades.filter(leaving).select(TRADE_KEY).unique(maintain_order=True))
     whole, lost = int(values.sum()), int(values[leaving].sum())
     figures = {
         "settlement_date": books.today,
@@ -80,7 +80,7 @@ def _explain(
     trace.reading("The optimiser's decision is stored. It is checked again here, in exact arithmetic, and not solved.")
     if "trade_id" not in row:
         return
-    trade = trades.with_row_index().filter(**{name: row[name] for name in TRADE_KEY})["index"].item()
+    trade = trades.with_row_index().filter(**{name: row[name] for name in TRADE_KEY})["index"][0]
     slack = cycle.slack_without(np.flatnonzero(decided.leaving))
     for leg in (2 * trade, 2 * trade + 1):
         if (lacking := int(cycle.amount[leg] - slack[cycle.payer[leg]])) > 0:

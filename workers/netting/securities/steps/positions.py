@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from contracts.accounts import KEPT, REGISTER, SECURITIES, TRADE_SETTLED
-from contracts.cover import CashAmount
+from contracts.accounts import COVERAGE_CASH, COVERAGE_LINE, KEPT, REGISTER, SECURITIES, TRADE_SETTLED
+from contracts.cover import PROCESSES, CashAmount
+from contracts.kinds.cavali import COVERAGE_MOVEMENTS
 from contracts.kinds.trading import TRADES
 from contracts.money import MONEY_DTYPE, cents, money
 from workers.netting.securities.multilateral import HOLDING, NETTED, merged, partial_sums
@@ -52,6 +53,14 @@ def kept_balances(books: Context) -> pl.DataFrame:
     return books.ledger.balances(SECURITIES).filter(account=KEPT).select(*HOLDING, amount="balance")
 
 
+def _standing_coverage(books: Context) -> pl.DataFrame:
+    """Participant, asset and the `coverage` that a running process may draw. No gap or gross settlement counts it."""
+    if books.run.flow not in PROCESSES or not books.has_rows(COVERAGE_MOVEMENTS):
+        return pl.DataFrame(schema={**dict.fromkeys(HOLDING, pl.String()), "coverage": MONEY_DTYPE})
+    held = books.ledger.balances(SECURITIES).filter(pl.col("account").is_in([COVERAGE_LINE, COVERAGE_CASH]))
+    return held.group_by(HOLDING).agg(coverage=money(cents("balance").sum()))
+
+
 def _with_own_receipts(books: Context, funds: pl.DataFrame) -> pl.DataFrame:
     """Funding of a registered security includes what the register held, but not what today's first process added."""
     if not is_between_processes(books):
@@ -67,7 +76,8 @@ def positions_at_cut_off(
 ) -> pl.DataFrame:
     """Per holding, in hundredths: net, what is funded, the fund's grant, and the slack left if everything settles.
 
-    `trades` are those behind the sums: by default, the running process's. `funded` includes what was `kept`.
+    `trades` are those behind the sums: by default, the running process's. `funded` includes what was `kept`, and
+    the minimum `coverage`.
     A registered security has a row for each `holder`, and is funded by what the register lets it deliver.
     """
     register, funds = Register(books), available(books, SECURITIES)
@@ -76,6 +86,7 @@ def positions_at_cut_off(
     positions = positions.with_columns(holder=pl.lit(None, pl.String), assumed=unlimited(books, SECURITIES, positions))
     positions = positions.join(funds, on=HOLDING, how="left")
     positions = positions.join(kept_balances(books).rename({"amount": "kept"}), on=HOLDING, how="left")
+    positions = positions.join(_standing_coverage(books), on=HOLDING, how="left")
     codes = sorted(set(register.instruments) & set(sums["asset"].unique()))
     held = _registered_nets(books, codes, Process(books) if trades is None else trades)
     if held.height:
@@ -86,8 +97,8 @@ def positions_at_cut_off(
     granted = pl.DataFrame([(each.participant, each.currency, each.amount) for each in grants], _GRANTS, orient="row")
     positions = positions.join(granted, on=HOLDING, how="left")
     positions = positions.with_columns(
-        cents(name).cast(pl.Int64).fill_null(0) for name in ("available", "kept", "granted")
+        cents(name).cast(pl.Int64).fill_null(0) for name in ("available", "kept", "coverage", "granted")
     )
-    positions = positions.with_columns(funded=pl.col("available") + pl.col("kept"))
+    positions = positions.with_columns(funded=pl.col("available") + pl.col("kept") + pl.col("coverage"))
     slack = pl.when("assumed").then(UNLIMITED).otherwise(pl.col("net") + pl.col("funded") + pl.col("granted"))
     return positions.drop("available").with_columns(slack=slack).sort(*HOLDING, "holder")

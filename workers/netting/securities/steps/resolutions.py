@@ -7,32 +7,39 @@ from typing import Any
 
 import polars as pl
 
-from contracts.accounts import GROSS_SETTLED, PRICE_DIFFERENCE, REVERSED, SECURITIES
-from contracts.amending import Restatable
-from contracts.cover import difference_id
-from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY, TRADES
-from contracts.lifecycles import TRADE, NotAllowed
+from contracts.accounts import GROSS_SETTLED, SECURITIES
+from contracts.cover import RESOLUTION_FLOW
+from contracts.kinds.cavali import DEFAULT_CHOICES, DEFAULT_EXTENSIONS, FORCED_EXECUTIONS
+from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY
+from contracts.lifecycles import DEFAULT, TRADE, NotAllowed
 from contracts.money import ZERO, money, show_amount
+from contracts.reports.cavali import TRADE_DEFAULTS
 from contracts.reports.fx import FX_FAILED_TRADES
 from contracts.reports.securities import FAILED_TRADES
 from workers.netting.securities.multilateral import HOLDING, cash_turnover, net_positions, partial_sums
+from workers.netting.securities.steps import default_decisions
 from workers.netting.securities.steps.coupon_claims import claim_missed_coupons
+from workers.netting.securities.steps.default_book import Default, default_of, failed_of, has_defaults
+from workers.netting.securities.steps.defaults import end_default
 from workers.netting.securities.steps.delivery import deliver_against_payment, publish_settlements
-from workers.netting.securities.steps.intake import with_terms
+from workers.netting.securities.steps.execution_account import shares_of
+from workers.netting.securities.steps.failed import amount_at, named_failed_trade, trade_of, update_failed
 from workers.netting.securities.steps.positions import positions_at_cut_off
-from workers.runtime.toolkit.adjustments import Debt, note_debts
+from workers.netting.securities.steps.suspensions import review_suspensions
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import book_deposits, pay_out_proceeds
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.overdue import overdue
-from workers.runtime.toolkit.past import restate_if_in_use
 from workers.runtime.toolkit.register import HELD_BY, immovable
 from workers.runtime.toolkit.registry import admit, prepare, step
-from workers.store.ledger import Account
 
-RESOLUTION = Flow("securities_resolution", "securities", "Decisions on withdrawn trades", on_rows=(RESOLUTIONS,))
-_DIFFERENCE = "price difference of a forced execution"
+RESOLUTION = Flow(
+    RESOLUTION_FLOW,
+    "securities",
+    "Decisions on withdrawn trades",
+    on_rows=(RESOLUTIONS, DEFAULT_CHOICES, DEFAULT_EXTENSIONS, FORCED_EXECUTIONS),
+)
 
 Row = Mapping[str, Any]
 
@@ -71,32 +78,21 @@ def resolve_withdrawn(books: Context) -> None:
         except NotAllowed as reason:
             text = f"{decision['action']} of trade {decision['trade_id']} was not done: {reason}."
             books.attention("resolution_refused", text)
-
-
-def _named_trade(books: Context, decision: Row, undone: list[str]) -> Row:
-    named = books.published(FAILED_TRADES).filter(trade_id=decision["trade_id"])
-    named = named.filter(trade_date=decision["trade_date"]) if decision["trade_date"] else named
-    undecided = named.filter(pl.col("status").is_in(["withdrawn", *undone]))
-    if named.is_empty():
-        raise NotAllowed("no such trade has been withdrawn")
-    if undecided.height > 1:
-        raise NotAllowed("several withdrawn trades have that id; give its trade_date")
-    return undecided.row(0, named=True) if undecided.height else named.row(-1, named=True)
+    if decisions.height and has_defaults(books):
+        review_suspensions(books)
 
 
 def _resolve(books: Context, decision: Row, undone: list[str]) -> None:
     """`undone` holds the state that the row which this one corrects would have left."""
     undone = [state for state in undone if state != "settled_gross"]
-    failed = _named_trade(books, decision, undone)
+    failed = named_failed_trade(books, decision, undone)
     status = TRADE.after("withdrawn" if failed["status"] in undone else failed["status"], decision["action"])
-    day, trade = failed["trade_date"], _trade_of(books, failed)
-    resolved_at = failed["resolved_at"] if status == failed["status"] else books.now
-    changes: dict[str, Any] = {"status": status, "resolved_at": resolved_at, "price_difference": None}
-    if status == "settled_gross":
-        _settle_gross(books, trade.with_columns(settlement_date=books.today))
-    elif status == "executed":
-        changes |= _execution(books, trade, decision["participant"] or failed["short_participant"], decision["price"])
-    update_failed(books, failed, changes)
+    day, trade = failed["trade_date"], trade_of(books, failed)
+    if default := default_of(books, failed):
+        _resolve_default(books, default, trade, decision, is_correction=failed["status"] in undone)
+        status = failed_of(books, default)["status"]
+    else:
+        _carry_out(books, failed, trade, decision, status)
     for participant in sorted({failed["buyer"], failed["seller"]}):
         books.notify(participant, status, f"Trade {failed['trade_id']} of {day} is now {status}.")
     row = books.trace.focus(FAILED_TRADES)
@@ -105,46 +101,28 @@ def _resolve(books: Context, decision: Row, undone: list[str]) -> None:
         books.trace.inputs("The decision", pl.DataFrame([decision]))
 
 
-def _trade_of(books: Context, failed: Row) -> pl.DataFrame:
-    day = failed["trade_date"]
-    return books.rows(TRADES, first=day, last=day, future=True).filter(trade_id=failed["trade_id"])
+def _carry_out(books: Context, failed: Row, trade: pl.DataFrame, decision: Row, status: str) -> None:
+    resolved_at = failed["resolved_at"] if status == failed["status"] else books.now
+    changes: dict[str, Any] = {"status": status, "resolved_at": resolved_at, "price_difference": None}
+    if status == "settled_gross":
+        _settle_gross(books, trade.with_columns(settlement_date=books.today))
+    elif status == "executed":
+        changes |= _execution(books, trade, decision["participant"] or failed["short_participant"], decision["price"])
+    update_failed(books, failed, changes)
 
 
-def update_failed(books: Context, failed: Row, changes: Row) -> None:
-    """Change a row of failed_trades, and the price difference that is owed for it."""
-    this = (pl.col("trade_id") == failed["trade_id"]) & (pl.col("trade_date") == failed["trade_date"])
-    others = books.published(FAILED_TRADES, failed["settlement_date"]).filter(~this)
-    changed = {**failed, **changes}
-    books.publish(FAILED_TRADES, pl.concat([others, FAILED_TRADES.conform([changed])]), key=failed["settlement_date"])
-    before, after = _difference_owed(failed), _difference_owed(changed)
-    if before == after:
-        return
-    if before.amount:
-        _post_difference(books, _DIFFERENCE + REVERSED, before, -before.amount, failed["trade_id"])
-    if failed["status"] == "executed":
-        restate_if_in_use(books, Restatable.FUND, failed["resolved_at"], RESOLUTIONS)
-    if after.amount:
-        _post_difference(books, _DIFFERENCE, after, after.amount, failed["trade_id"])
-        note_debts(books, [after], f"trade {failed['trade_id']} of {failed['trade_date']} was executed at a loss")
-        amount = show_amount(after.amount, after.asset)
-        text = f"{after.debtor} owes {amount} after the forced execution of trade {failed['trade_id']}."
-        books.notify(changed["short_participant"], "price_difference", text)
-        books.attention("price_difference", f"{text} If it does not pay, that may be claimed from the settlement fund.")
-    elif before.amount:
-        text = f"The price difference on trade {failed['trade_id']} is no longer owed."
-        books.notify(failed["short_participant"], "price_difference", text)
-
-
-def _difference_owed(failed: Row) -> Debt:
-    failing = failed["short_participant"]
-    other = failed["seller"] if failing == failed["buyer"] else failed["buyer"]
-    amount = failed["price_difference"] or ZERO
-    return Debt(failing, other, failed["currency"], amount, SECURITIES, PRICE_DIFFERENCE, difference_id(failed))
-
-
-def _post_difference(books: Context, memo: str, debt: Debt, amount: Decimal, trade_id: str) -> None:
-    accounts = Account(PRICE_DIFFERENCE, debt.debtor, debt.id), Account(PRICE_DIFFERENCE, debt.creditor, debt.id)
-    books.ledger.transfer(SECURITIES, memo, *accounts, debt.asset, amount, trade_id)
+def _resolve_default(books: Context, default: Default, trade: pl.DataFrame, decision: Row, is_correction: bool) -> None:
+    """Under CAVALI's procedure the default's own state must allow the move too."""
+    action, shares = decision["action"], shares_of(books, default)
+    if is_correction:
+        default_decisions.reopen(books, default)
+    if action == "execute":
+        default_decisions.execute(books, default, trade.row(0, named=True), decision, shares)
+    elif DEFAULT.after(default["status"], action) not in DEFAULT.ends:
+        default_decisions.annul_the_rest(books, default)
+    else:
+        _carry_out(books, failed_of(books, default), trade, decision, TRADE.after("withdrawn", action))
+        end_default(books, default, action)
 
 
 def _settle_gross(books: Context, trade: pl.DataFrame) -> None:
@@ -170,8 +148,7 @@ def _execution(books: Context, trade: pl.DataFrame, failing: str, price: Decimal
     terms = trade.row(0, named=True)
     if failing not in (terms["buyer"], terms["seller"]):
         raise NotAllowed(f"{failing} is no party to it")
-    repriced = with_terms(books, trade.with_columns(price=pl.lit(price, trade.schema["price"])))
-    replacement = repriced.select(money("amount_cents")).item()
+    replacement = amount_at(books, trade, price, terms["quantity"])
     owed = price_difference(terms["amount"], replacement, buyer_failed=failing == terms["buyer"])
     return {"price_difference": owed, "short_participant": failing}
 
@@ -187,7 +164,9 @@ def execution_of_corrected(books: Context, failed: Row, trade: pl.DataFrame) -> 
 
 @overdue(TRADE, "securities")
 def still_undecided(books: Context, day: str) -> str | None:
-    ids = books.stored(FAILED_TRADES, date.fromisoformat(day)).filter(status="withdrawn")["trade_id"]
+    """A default under CAVALI's procedure has deadlines of its own."""
+    failed, defaults = (books.stored(report, date.fromisoformat(day)) for report in (FAILED_TRADES, TRADE_DEFAULTS))
+    ids = failed.filter(status="withdrawn").join(defaults, on=TRADE_KEY, how="anti", maintain_order="left")["trade_id"]
     if ids.is_empty():
         return None
     return f"Trades withdrawn on {day} that still await a decision: {len(ids):,}, the first being {ids[0]}."

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import polars as pl
 
+from contracts.allocation import PART, made_whole
 from contracts.calendar import DAY
-from contracts.kinds.cavali import WITHDRAWAL_CHOICES
+from contracts.kinds.cavali import SHARE_ALLOCATIONS, WITHDRAWAL_CHOICES
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import NUMBER_DTYPE, cents
 from contracts.ordering import newest_first
@@ -34,21 +35,34 @@ class Candidates:
         self._registered = positions.drop_nulls("holder")["asset"].unique()
         self._immovable = left_out["instrument"].unique()
 
-    def pieces(self, wanted: pl.Expr | None = None) -> Iterator[pl.DataFrame]:
+    def pieces(self) -> Iterator[pl.DataFrame]:
+        return map(self.with_holders, self.whole_trades())
+
+    def whole_trades(self, wanted: pl.Expr | None = None) -> Iterator[pl.DataFrame]:
         by_criteria = self.process.is_one_of_two
         for piece in self.process.pieces([*TRADE_COLUMNS, "price"] if by_criteria else TRADE_COLUMNS):
             piece = piece.drop("process") if wanted is None else piece.drop("process").filter(wanted)
             if len(self._immovable):
                 piece = piece.filter(~pl.col("instrument").is_in(self._immovable.implode()))
             if piece.height:
-                yield self._with_holders(self._ranked(piece) if by_criteria else piece)
+                yield self._ranked(piece) if by_criteria else piece
 
-    def _with_holders(self, trades: pl.DataFrame) -> pl.DataFrame:
+    def with_holders(self, trades: pl.DataFrame) -> pl.DataFrame:
+        """In their order, with the holders of those that move in the register."""
         if self._registered.is_empty():
             return trades
-        is_registered = pl.col("instrument").is_in(self._registered.implode())
+        is_registered, trades = pl.col("instrument").is_in(self._registered.implode()), trades.with_row_index("place")
         held = with_holders(self._books, trades.filter(is_registered))
-        return pl.concat([held, trades.filter(~is_registered)], how="diagonal")
+        return (
+            pl.concat([held, trades.filter(~is_registered)], how="diagonal")
+            .sort("place", maintain_order=True)
+            .drop("place")
+        )
+
+    @cached_property
+    def most_further_parts(self) -> int:
+        """How many more rows than trades there can be. Each allocation adds at most one."""
+        return sum(part.rows for part in self._books.input_parts(SHARE_ALLOCATIONS, first=self._first_trade_date))
 
     @cached_property
     def _first_trade_date(self) -> date:
@@ -61,8 +75,12 @@ class Candidates:
 
     @cached_property
     def last_closes(self) -> pl.DataFrame:
-        """Today's session has not closed, and every trade's own day has a close."""
-        known = closes(self._books, self._first_trade_date, self.process.day - DAY)
+        """Today's session has not closed. A trade's own day has a close, so only today's trades look further back."""
+        books, eve = self._books, self.process.day - DAY
+        known = closes(books, self._first_trade_date, eve)
+        securities = self.process.sums.filter(pl.col("debt").is_null())["asset"]
+        if not securities.is_in(known["instrument"].implode()).all():
+            known = closes(books, None, eve)
         return known.unique("instrument", keep="last", maintain_order=True)
 
     @cached_property
@@ -96,12 +114,16 @@ def withdraw_from(candidates: Candidates, sums: pl.DataFrame, positions: pl.Data
     if not (positions["slack"] < 0).any():
         return pl.DataFrame(schema={name: TRADES.schema[name] for name in TRADE_COLUMNS})
     sizes = sums.group_by(HOLDING).agg(pl.col("deliveries", "delivered").sum())
+    sizes = sizes.with_columns(pl.col("deliveries") + candidates.most_further_parts)
     is_optimal = books.config.withdrawal == "optimal"
     trades, cycle, by_rule = withdraw_in_passes(
         candidates.pieces, positions.join(sizes, on=HOLDING, maintain_order="left"), whole=is_optimal
     )
     result = withdraw_optimally(books, trades, cycle, by_rule) if is_optimal else by_rule
     withdrawn = trades[result.trades["index"]].hstack(result.trades.drop("index"))
+    if PART in withdrawn.columns:  # where several holders marked one trade, a defaulter answers for it
+        withdrawn = made_whole(withdrawn.sort("round", "cause", maintain_order=True))
+    withdrawn = withdrawn.drop("buyer_holder", "seller_holder", PART, "whole_quantity", "whole_amount", strict=False)
     process.publish(SHORTFALLS, result.shortfalls.with_columns(settlement_date=process.day))
     if result is by_rule and process.focus(WITHDRAWALS, FAILED_TRADES):
         row = books.trace.row
@@ -117,12 +139,12 @@ def purchases_to_cover(
     candidates: Candidates, buyers: pl.Series, withdrawn: pl.DataFrame, nets: pl.DataFrame
 ) -> pl.DataFrame:
     """Those buyers' settled purchases, in the order in which the fund covers them. `nets` are what has settled."""
-    pieces = candidates.pieces(pl.col("buyer").is_in(buyers.implode()) & (pl.col("buyer") != pl.col("seller")))
+    pieces = candidates.whole_trades(pl.col("buyer").is_in(buyers.implode()) & (pl.col("buyer") != pl.col("seller")))
     purchases = newest_first(
         stack((each.filter(~is_among(each, withdrawn)) for each in pieces), TRADES.schema, TRADE_COLUMNS)
     )
     if RANKS[0] not in purchases.columns or purchases.is_empty():
-        return purchases
+        return candidates.with_holders(purchases)
     sellers = nets.select(seller="participant", currency="asset", seller_net=cents("net").cast(pl.Int64))
     purchases = purchases.join(sellers, on=["seller", "currency"], how="left", maintain_order="left")
     ordered = []
@@ -131,4 +153,4 @@ def purchases_to_cover(
             cents("amount").cast(pl.Int64), pl.col("seller").rank("dense"), pl.col("seller_net").fill_null(0), RANKS[0]
         )
         ordered.append(own[in_marking_order(Purchases(*(column.to_numpy() for column in columns)))])
-    return pl.concat(ordered)
+    return candidates.with_holders(pl.concat(ordered))
