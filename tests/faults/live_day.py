@@ -67,6 +67,15 @@ def arrive(database, arrival):
     return file.id
 
 
+def _one_at_a_time(arrivals):
+    """Files of one instant go in together and share a restatement, which the undisturbed run would make for each."""
+    spaced = []
+    for arrival in sorted(arrivals):
+        is_tied = bool(spaced) and arrival.at <= spaced[-1].at
+        spaced.append(arrival._replace(at=spaced[-1].at + timedelta(milliseconds=1)) if is_tied else arrival)
+    return spaced
+
+
 def results(database):
     """Every report, but for what only says how the journal was cut into entries.
 
@@ -131,7 +140,7 @@ class LiveDay(Stretch):
         self.arrivals += self._awkward_files()
         self.arrivals += [Arrival(self._any_time(self.opening), *file) for file in late]
         self.arrivals += [Arrival(self._any_time(self.opening.replace(hour=12)), *file, True) for file in corrections]
-        self.arrivals.sort()
+        self.arrivals = _one_at_a_time(self.arrivals)
         desk = Desk(folder / "opening").run(inputs, start=plan.start, until=self.opening.isoformat())
         go_live(desk.database, rehearsal=(self.opening, 0))
         self.keys = {name: add_key(desk.database, name, "operator", "tester") for name in (SENDER, APPROVER)}

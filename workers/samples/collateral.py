@@ -194,5 +194,5 @@ def _other_contracts(plan: Plan, instruments: pl.DataFrame, prices: NDArray[np.f
         for member in plan.members
         for currency, amount in (("CRC", ample), ("USD", ample // 500))
     ]
-    funding = pl.concat([deposits, pl.DataFrame(cash)], how="vertical_relaxed")
+    funding = pl.concat([deposits, pl.DataFrame(cash, schema=deposits.columns)], how="vertical_relaxed")
     yield "funding-margin.csv", funding.with_columns(service=pl.lit("margin"))
