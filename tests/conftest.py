@@ -20,6 +20,7 @@ for _name in URLS:
     if _name in os.environ:
         os.environ[f"TEST_{_name}"] = os.environ.pop(_name)
 os.environ.pop("CUADRE_HOME", None)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles all the source again
 SERVERS = {name: os.environ.get(f"TEST_{name}") for name in URLS}
 
 

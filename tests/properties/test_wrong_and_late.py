@@ -78,7 +78,7 @@ def test_every_kind_is_in_a_market_and_is_mistyped():
     assert {*funded("PE", 1).rows, *funded("CR", 1).rows} == {*SLIPS, *NOTHING_TO_CORRECT} == set(all_kinds())
 
 
-@pytest.mark.parametrize(("country", "seed", "kinds"), cases(SLIPS))
+@pytest.mark.parametrize(("country", "seed", "kinds"), list(cases(SLIPS)))
 def test_wrong_and_then_corrected_ends_as_right_from_the_start(desk, country, seed, kinds):
     market, chance = funded(country, seed), random.Random(f"{seed} {kinds}")
     wrong, corrections = {}, {}
@@ -97,7 +97,9 @@ def test_wrong_and_then_corrected_ends_as_right_from_the_start(desk, country, se
     assert balances_once_adjustments_are_paid(desk) == right_from_the_start(country, seed)
 
 
-@pytest.mark.parametrize(("country", "seed", "kinds"), cases([kind for kind in SLIPS if kind not in FINAL_IF_LATE]))
+@pytest.mark.parametrize(
+    ("country", "seed", "kinds"), list(cases([kind for kind in SLIPS if kind not in FINAL_IF_LATE]))
+)
 def test_late_ends_as_on_time(desk, country, seed, kinds):
     market, chance = funded(country, seed), random.Random(f"{seed} {kinds}")
     on_time, late = {}, {}
