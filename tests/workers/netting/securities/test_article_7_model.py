@@ -6,11 +6,12 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from benchmarks.optimiser import generated_day, in_one_currency
+from benchmarks.optimiser import cycles, floorsheet_day, generated_day, in_one_currency
 from tests.support import article_7
 from tests.support.rows import DUE, nets
 from workers.netting.securities import fronts
 from workers.netting.securities.multilateral import HOLDING, partial_sums
+from workers.netting.securities.withdrawal import withdraw
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -34,6 +35,17 @@ def test_those_days_use_every_criterion_in_both_processes():
         (process, why) for seed in range(8) for process, _, _, why in article_7.settle(article_7.random_day(seed))[0]
     )
     assert len(used) == 10 and min(used.values()) > 1
+
+
+def test_on_a_real_day_with_its_largest_payer_unfunded_the_criteria_settle_what_a_slow_model_does(shared):
+    """At 0%, 5% and 20% of spare funding, in percent of the day's value."""
+    trades = in_one_currency(floorsheet_day(shared / "cases/real-nepse/input/floorsheet_2024-06-20.csv"))
+    lost = [
+        trades["amount"].gather(withdraw(cycle, criteria).trades["index"]).sum()
+        for funding, cycle, criteria in cycles(trades)
+        if funding.endswith("1 unfunded")
+    ]
+    assert [f"{100 - 100 * each / trades['amount'].sum():.3f}" for each in lost] == ["98.108", "98.994", "99.098"]
 
 
 @pytest.mark.parametrize("by_criteria", [False, True])
