@@ -12,7 +12,6 @@ from datetime import date
 from pathlib import Path
 
 from api.shared.reading import read_report
-from benchmarks.timing import show_ratio
 from contracts.reports.general import BALANCES, LEDGER
 from contracts.reports.securities import SETTLEMENTS
 from tests.support.desk import Desk
@@ -23,7 +22,7 @@ from workers.runtime.engine.processes import Valkey
 from workers.runtime.engine.scheduler import coming
 from workers.samples import Plan, write_market
 
-_YOUNG_DAYS, _AIM = 125, 1.5
+_YOUNG_DAYS = 125
 
 
 def costs(site: Site, day: date) -> dict[str, float]:
@@ -60,7 +59,7 @@ def main(days: int = 1250) -> None:
         young = costs(site, young_day)
         site.desk.run(until=old_day)
         for work, seconds in costs(site, old_day).items():
-            show_ratio(f"{work} on {old_day}", seconds, f"on {young_day}", young[work], _AIM)
+            print(f"{work}: {young[work] * 1000:.0f} ms on {young_day}, and {seconds * 1000:.0f} ms on {old_day}")
 
 
 if __name__ == "__main__":

@@ -76,6 +76,10 @@ def described(table: Table, style: Style | None) -> str:
     return f"{table.format}, decimal commas" if has_decimal_commas else table.format
 
 
+def _replaced_by(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    return earlier.filter(pl.col("by_line").is_in(rows["line"].implode())) if earlier.height else earlier
+
+
 class TableIntake:
     def __init__(
         self,
@@ -217,15 +221,11 @@ class TableIntake:
             effective=pl.max_horizontal(kind.own_time(), self._opens(apart.new)),
         )
         for _, check in checks_of(kind).admit:
-            books.earlier = apart.earlier.filter(pl.col("by_line").is_in(rows["line"].implode()))
+            books.earlier = _replaced_by(rows, apart.earlier)
             rows = outcome.reject(check(books, rows)) if rows.height else rows
         if rows.is_empty():
             return
-        earlier = (
-            apart.earlier.filter(pl.col("by_line").is_in(rows["line"].implode()))
-            if apart.earlier.height
-            else apart.earlier
-        )
+        earlier = _replaced_by(rows, apart.earlier)
         rows = note_the_past(
             books, kind, rows, earlier, lambda: (books.recall(KnownCodes, kind.name) or KnownCodes()).codes
         )
