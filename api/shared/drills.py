@@ -69,9 +69,13 @@ def try_one(day: Day, scenario: Scenario, optimise: bool = True, for_people: boo
     for found in result.optimiser.iter_rows(named=True):
         lost, ruled = (show_amount(found[name], day.latest.config.currency) for name in ("withdrawn", "by_rule"))
         gap = "the bound is unknown" if found["gap"] is None else f"{found['gap']}% of the day's value from the bound"
+        is_second = found["process"] == 2
+        if is_second and found["gap"] is not None:
+            gap = f"{found['gap']}% of that process's value from the bound"
         if found["unconverted"]:
             gap += f"; {found['unconverted']} has no rate and counts one for one"
-        lines.append(("Optimiser", f"withdraws {lost} where the rule withdraws {ruled}; {gap}"))
+        text = f"withdraws {lost} where the rule withdraws {ruled}; {gap}"
+        lines.append(("Optimiser", f"in the second process it {text}" if is_second else text))
     return Findings(lines, _for_people(result) if for_people else {}, result._asdict())
 
 

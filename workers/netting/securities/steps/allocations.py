@@ -25,7 +25,7 @@ from workers.runtime.toolkit.settlement_day import (
     put_off,
 )
 
-NEWS = Flow("share_allocations", "securities", "Allocations to holders", on_rows=(SHARE_ALLOCATIONS,))
+NEWS = Flow("share_allocations", "securities", "Allocations to holders", on_rows=(SHARE_ALLOCATIONS,), hourly=True)
 
 
 def _sides(books: Context, rows: pl.DataFrame) -> pl.DataFrame:
@@ -87,7 +87,8 @@ def _refuse_excess(books: IntakeContext, rows: pl.DataFrame, sides: pl.DataFrame
 @step(NEWS)
 def tell_of_late_allocations(books: Context) -> None:
     """One that was sent ahead of its own time may turn out to come after the trade has settled."""
-    new = books.new_rows(SHARE_ALLOCATIONS)
+    this_hour = books.now.replace(minute=0, second=0, microsecond=0)
+    new = books.rows(SHARE_ALLOCATIONS, first=books.today, last=books.today).filter(pl.col("effective") >= this_hour)
     late = new.join(_sides(books, new).select(*SIDE, "until"), on=SIDE).filter(pl.col("until") < COUNTS_FROM)
     for participant, day, id in late.select("participant", *TRADE_KEY).unique().rows():
         text = f"Your allocation of trade {id} of {day} has no effect: the trade has settled or ended."

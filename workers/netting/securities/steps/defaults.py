@@ -34,6 +34,7 @@ from workers.runtime.toolkit.settlement_day import broker_of
 
 REVIEW = Flow(DEFAULT_REVIEW, "securities", "Deadlines of failed trades", after=("fund",), rank=60)
 _NAMED = 5
+_TO_BE_EXECUTED = ["to_execute", "executing"]
 
 
 def open_defaults(books: Context, failed: pl.DataFrame) -> None:
@@ -212,9 +213,9 @@ def review_defaults(books: Context) -> None:
 
 @overdue(DEFAULT, "securities")
 def still_unexecuted(books: Context, day: str) -> str | None:
-    ids = books.stored(TRADE_DEFAULTS, date.fromisoformat(day)).filter(
-        pl.col("status").is_in(["to_execute", "executing"])
-    )["trade_id"]
+    defaults = books.stored(TRADE_DEFAULTS, date.fromisoformat(day))
+    has_had_its_day = pl.coalesce("extended_until", "choose_by").dt.date() < books.today
+    ids = defaults.filter(pl.col("status").is_in(_TO_BE_EXECUTED), has_had_its_day)["trade_id"]
     if ids.is_empty():
         return None
     return f"Trades that failed on {day} and have yet to be executed in full: {len(ids):,}, the first being {ids[0]}."
@@ -231,7 +232,7 @@ def trade_defaults(books: Context) -> pl.DataFrame:
 def summarise_defaults(books: Context) -> Iterator[tuple[str, str]]:
     if has_defaults(books):
         states = books.stored(TRADE_DEFAULTS)["status"]
-        still_open, waiting = (~states.is_in(DEFAULT.ends)).sum(), states.is_in(["to_execute", "executing"]).sum()
+        still_open, waiting = (~states.is_in(DEFAULT.ends)).sum(), states.is_in(_TO_BE_EXECUTED).sum()
         yield (
             "Defaults",
             f"open: {still_open:,}, of which to be executed: {waiting:,}; ended: {len(states) - still_open:,}",

@@ -19,6 +19,7 @@ from workers.runtime.toolkit.adjustments import Debt, note_debts, open_debts
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.late_interest import interest_in, interest_series
 from workers.runtime.toolkit.settling_adjustments import PAID, WAIVED
+from workers.runtime.toolkit.staleness import note_stale_rate
 from workers.store.ledger import Account
 
 _UNBILLED = dict.fromkeys(("replacement", "commission", "interest", "owed", "excess", "pay_by"))
@@ -64,10 +65,8 @@ def _bill(books: Context, default: Row, shares: pl.DataFrame, executed_on: date)
     )
     pay_by = books.moment("fund.difference_due", books.calendar.add(executed_on, 1))
     interest = interest_in(books, default["currency"], executed_on)(agreed, default["settlement_date"], pay_by.date())
-    if interest is None and not default["pay_by"]:
-        series, id = interest_series(books, default["currency"]), default["trade_id"]
-        text = f"There is no {series} by {executed_on}, so trade {id} is billed without interest until it is in."
-        books.attention("missing_rate", text)
+    if not default["pay_by"]:
+        _note_doubtful_rate(books, default, executed_on, is_missing=interest is None)
     account = account_of(agreed, replacement, commission + (interest or ZERO), buyer_failed=default["side"] == "buy")
     return {
         "replacement": replacement,
@@ -76,6 +75,15 @@ def _bill(books: Context, default: Row, shares: pl.DataFrame, executed_on: date)
         "pay_by": pay_by,
         **account._asdict(),
     }
+
+
+def _note_doubtful_rate(books: Context, default: Row, executed_on: date, is_missing: bool) -> None:
+    series, id = interest_series(books, default["currency"]), default["trade_id"]
+    if is_missing:
+        text = f"There is no {series} by {executed_on}, so trade {id} is billed without interest until it is in."
+        books.attention("missing_rate", text)
+    else:
+        note_stale_rate(books, series, executed_on, f"the late interest of {default['defaulter']}", SECURITIES)
 
 
 def _post_excess(books: Context, before: Row, default: Row) -> None:

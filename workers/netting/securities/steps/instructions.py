@@ -29,11 +29,14 @@ class Instructions:
             *(self._books.rows(kind, future=True) for kind in (SETTLEMENT_MANDATES, MANDATE_CONFIRMATIONS))
         )
 
+    @property
+    def go_by_holder(self) -> bool:
+        return bool(self.mandates["holder"].is_not_null().any())
+
     def with_settlers(self, trades: pl.DataFrame, until: pl.Expr) -> pl.DataFrame:
         if self.mandates.is_empty() or trades.is_empty():
             return trades.with_columns(pl.lit(None, pl.String).alias(name) for name in SETTLERS)
-        by_holder = self.mandates["holder"].is_not_null().any()
-        first = trades.select(pl.min("trade_date")).item() if by_holder else date.max
+        first = trades.select(pl.min("trade_date")).item() if self.go_by_holder else date.max
         return with_settlers(
             trades, self.mandates, self._books.rows(SHARE_ALLOCATIONS, first=first, future=True), until
         )
@@ -75,7 +78,8 @@ def _has_instructions(books: Context) -> bool:
 def follow_instructions(books: Context) -> None:
     if not _has_instructions(books):
         return
-    since = books.run.since
-    has_new = any(part.seq > since for kind in INSTRUCTIONS for part in books.input_parts(kind))
+    since, instructions = books.run.since, Instructions(books)
+    kinds = (kind for kind in INSTRUCTIONS if kind is not SHARE_ALLOCATIONS or instructions.go_by_holder)
+    has_new = any(part.seq > since for kind in kinds for part in books.input_parts(kind))
     parts = [part for part in books.input_parts(TRADES) if has_new or part.seq > since]
-    rewrite_pending(books, parts, Instructions(books).followed)
+    rewrite_pending(books, parts, instructions.followed)
