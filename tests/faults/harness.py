@@ -39,8 +39,8 @@ class Day:
     def __init__(self, folder, number, services=()):
         load_domains()
         market, procedure = MARKETS[number % len(MARKETS)]
-        plan = Plan(market, seed=number + 1, trades=300, days=3)
-        inputs = write_inputs(folder / "input", plan, procedure, services)
+        plan = Plan(market, seed=number + 1, trades=300, days=3, procedure=procedure)
+        inputs = write_inputs(folder / "input", plan, services)
         first, pause = datetime.combine(plan.dates[0], datetime.min.time()), f"{plan.dates[-1]}T17:30"
         thoughts = SecondThoughts(inputs, random.Random(number), first, datetime.fromisoformat(pause))
         later = write_files(folder / "later", dict(thoughts.late_rows(2) + thoughts.corrections(3)))

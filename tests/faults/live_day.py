@@ -128,10 +128,10 @@ class LiveDay(Stretch):
 
     def __init__(self, folder, number, services=(), files_a_stretch=None):
         self._chance, (market, procedure) = random.Random(number), MARKETS[number % len(MARKETS)]
-        plan = Plan(market, seed=number + 1, trades=90, days=3, participants=5, instruments=4)
+        plan = Plan(market, seed=number + 1, trades=90, days=3, participants=5, instruments=4, procedure=procedure)
         self.opening = datetime.combine(plan.dates[-1], time(7))
         self.closing = datetime.combine(plan.dates[-1] + DAY, time.min)
-        inputs = write_inputs(folder / "input", plan, procedure, services)
+        inputs = write_inputs(folder / "input", plan, services)
         first = datetime.combine(plan.dates[0], time.min)
         late = SecondThoughts(inputs, self._chance, first, self.opening).late_rows(2)
         afternoon = self.opening.replace(hour=14)

@@ -5,8 +5,7 @@ from workers.samples import write_market
 MARKETS = (("PE", "plain"), ("CR", "plain"), ("PE", "cavali"))
 
 
-def write_inputs(folder, plan, procedure, services=()):
+def write_inputs(folder, plan, services=()):
     folder.mkdir(parents=True)
     write_market(plan, folder, services)
-    (folder / "cuadre.toml").write_text(f'market = "{plan.market}"\nprocedure = "{procedure}"\n')
     return folder
