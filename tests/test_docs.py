@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 from api.cli.reference import pages
+from contracts.configuration import Configuration
 from tests.support.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,6 +20,25 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text(encoding="utf-8")] == []
+
+
+def test_every_link_to_a_section_finds_its_heading():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+        return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    links = [
+        (page.parent / (name or page.name), anchor)
+        for page in PAGES
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 20 and [(page.name, anchor) for page, anchor in links if anchor not in anchors(page)] == []
+
+
+def test_the_example_settings_show_every_key():
+    example = (ROOT / "examples" / "cuadre.toml").read_text(encoding="utf-8")
+    shown = re.findall(r"(?m)^(?:# )?\[*(\w+)(?: =|\])", example)
+    assert set(Configuration.model_fields) - set(shown) == set()
 
 
 def test_every_module_and_test_that_a_page_names_exists():
