@@ -13,11 +13,11 @@ IN_THE_REGISTER = ["SOBERANO8A", "SOBERANO15A", "CALLED", "INDEXED", "SINKING"]
 
 class Slip(NamedTuple):
     column: str
-    typed: str | None = None  # by default, ten times the right figure
+    typed: str | None = None  # by default, ten times the right figure, or 10 for a zero
     among: pl.Expr = pl.lit(True)  # the rows of which one is drawn
 
     def wrong(self, right):
-        return self.typed or str(Decimal(right) * 10)
+        return self.typed or str(Decimal(right) * 10 or 10)
 
 
 SLIPS = {
