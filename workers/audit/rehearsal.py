@@ -58,7 +58,8 @@ class Day:
         with database.read() as session:
             dated = col(Journal.at).between(datetime.combine(day, time.min), datetime.combine(day, time.max))
             timed = session.exec(select(Journal).where(dated, Journal.seq <= self.latest.snapshot.seq)).all()
-            steps = {entry.seq: facts for entry in timed if isinstance(facts := facts_of(entry), StepFacts)}
+            recorded = {entry.seq: facts_of(entry) for entry in timed}
+        steps = {seq: facts for seq, facts in recorded.items() if isinstance(facts, StepFacts)}
         self._steps = {seq: facts for seq, facts in sorted(steps.items()) if _is_by_the_clock(facts)}
         self.is_pending = status_of(self.latest, day) in ("pending", FIRST_SETTLED)
         if self.is_pending:

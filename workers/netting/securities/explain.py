@@ -72,30 +72,11 @@ def explain_withdrawal(
 
     `process` is given under CAVALI's procedure, where a cash shortfall may wait some rounds for those in securities.
     """
-    trace, chain, steps = books.trace, [], []
-    found = withdrawn.filter(trade_id=row["trade_id"], trade_date=row["trade_date"])
+    trace, found = books.trace, withdrawn.filter(trade_id=row["trade_id"], trade_date=row["trade_date"])
     if found.is_empty():
         return
-    legs = legs_of(withdrawn, "trade_id", "trade_date", "round")
-    while found.height:
-        trade = found.row(0, named=True)
-        chain.append(found.head(1))
-        who, asset, round = trade["short_participant"], trade["short_asset"], trade["round"]
-        short = shortfalls.filter(participant=who, asset=asset, round=round)["shortfall"].item()
-        text = (
-            f"In round {round}, {who} was short of {show_amount(short, asset)}, so its trade {trade['trade_id']} left."
-        )
-        lost = legs.filter(pl.col("round") < round, pl.col("amount") > 0, participant=who, asset=asset)
-        earlier = shortfalls.filter(pl.col("round") < round, participant=who, asset=asset)
-        is_first_default = trade["cause"] == "default" and earlier.is_empty()
-        lost = lost.clear() if is_first_default else lost.filter(pl.col("round") == pl.max("round"))
-        cause = lost.sort("amount", "trade_id", descending=True).head(1)
-        if cause.height:
-            total = show_amount(lost.select(pl.col("amount").sum()).item(), asset)
-            before, largest = cause.select("round", "trade_id").row(0)
-            text += f" Round {before} had cost it {total}, with trade {largest} the largest part."
-        steps.append(text)
-        found = withdrawn.join(cause, on=["trade_id", "trade_date"], how="semi")
+    chain, steps = _traced_back(found, withdrawn, shortfalls)
+    who, asset = chain[-1].select("short_participant", "short_asset").row(0)
     first = positions.filter(participant=who, asset=asset).sort("slack").row(0, named=True)
     owed, funded, granted = (show_amount(from_cents(abs(first[name])), asset) for name in ("net", "funded", "granted"))
     if process:
@@ -117,6 +98,34 @@ def explain_withdrawal(
         trace.reading(
             "Whoever is short loses its newest trades that deliver the asset, until they make up the shortfall."
         )
+
+
+def _traced_back(
+    found: pl.DataFrame, withdrawn: pl.DataFrame, shortfalls: pl.DataFrame
+) -> tuple[list[pl.DataFrame], list[str]]:
+    """That withdrawal and each earlier one that did most to cause the last, with a sentence for each."""
+    chain, steps = [], []
+    legs = legs_of(withdrawn, "trade_id", "trade_date", "round")
+    while found.height:
+        trade = found.row(0, named=True)
+        chain.append(found.head(1))
+        who, asset, round = trade["short_participant"], trade["short_asset"], trade["round"]
+        short = shortfalls.filter(participant=who, asset=asset, round=round)["shortfall"].item()
+        text = (
+            f"In round {round}, {who} was short of {show_amount(short, asset)}, so its trade {trade['trade_id']} left."
+        )
+        lost = legs.filter(pl.col("round") < round, pl.col("amount") > 0, participant=who, asset=asset)
+        earlier = shortfalls.filter(pl.col("round") < round, participant=who, asset=asset)
+        is_first_default = trade["cause"] == "default" and earlier.is_empty()
+        lost = lost.clear() if is_first_default else lost.filter(pl.col("round") == pl.max("round"))
+        cause = lost.sort("amount", "trade_id", descending=True).head(1)
+        if cause.height:
+            total = show_amount(lost.select(pl.col("amount").sum()).item(), asset)
+            before, largest = cause.select("round", "trade_id").row(0)
+            text += f" Round {before} had cost it {total}, with trade {largest} the largest part."
+        steps.append(text)
+        found = withdrawn.join(cause, on=["trade_id", "trade_date"], how="semi")
+    return chain, steps
 
 
 def explain_bulletin(books: Context, row: Row) -> None:

@@ -66,9 +66,9 @@ def _sum_both_sides(receiver: Integers, deliverer: Integers, amounts: Integers) 
         if int(amounts.max()) * len(amounts) >= 2**62 and np.bincount(side, amounts).max() >= 2**62:
             raise OverflowError("one participant's trades in one asset add up to more than the books can hold")
         np.add.at(total, side, amounts)
-    totals += [np.bincount(side, minlength=len(keys)) for side in sides]
-    used = np.flatnonzero(totals[2] + totals[3])
-    return keys[used], [total[used] for total in totals]
+    receipts, deliveries = (np.bincount(side, minlength=len(keys)) for side in sides)
+    used = np.flatnonzero(receipts + deliveries)
+    return keys[used], [total[used] for total in (*totals, receipts, deliveries)]
 
 
 def merged(partials: list[pl.DataFrame], less: pl.DataFrame | None = None) -> pl.DataFrame:

@@ -75,7 +75,7 @@ def _completed(cycle: Deliveries, leaving: Flags) -> Flags:
 def _reinstated(cycle: Deliveries, values: Integers, leaving: Flags) -> Flags:
     """Put back, largest first, each trade that both sides can deliver."""
     leaving, slack = leaving.copy(), cycle.slack_without(np.flatnonzero(leaving))
-    needed = cycle.amount * (cycle.payer != cycle.payee)
+    needed = np.where(cycle.payer == cycle.payee, 0, cycle.amount)
     for _ in range(_PASSES):
         fitting = np.flatnonzero(leaving & (slack[cycle.payer] >= needed).reshape(-1, 2).all(axis=1))
         if not len(fitting):
