@@ -29,7 +29,7 @@ _SILENT_NAMES = ("_MONTH_NAMES", "_MONTHS")
 _SILENT_ARGUMENTS = ("help", "description", "metavar", "rich_help_panel", "media_type")
 _FOR_MACHINES = re.compile(
     r"\b(SELECT|PRAGMA|BEGIN|CREATE|SET|INSERT|VACUUM)\b|default-src|<\w+[ >].*</|\\[bdsw]|\(\?"
-    r"| \| None|attachment;|^trap |synchronous"
+    r"| \| None|attachment;|^trap |synchronous|set_config"
 )
 
 

@@ -22,6 +22,7 @@ from tests.support.stories import files
 CUT_OFF, AWARDS_SETTLE = time(13), time(16)
 SITTINGS = (time(10), time(14), time(17))  # between them: the cycle, the awards, and the close with the next payments
 members, amounts = st.sampled_from(MEMBERS), st.sampled_from([1000, 2000, 3000])
+mostly = st.sampled_from([True, True, False])
 happened = Counter()
 
 
@@ -63,7 +64,8 @@ class Market(RuleBasedStateMachine):
         return f"{{at}},{member},{asset},{amount},{service}"
 
     def deposits_for(self, trade, cash, securities):
-        rows = [self.deposit(trade.buyer, "PEN", trade.amount)] if cash else []
+        """`cash` is the percent of the amount that the buyer pays in."""
+        rows = [self.deposit(trade.buyer, "PEN", round(trade.amount * cash / 100, 2))] if cash else []
         return [*rows, self.deposit(trade.seller, trade.instrument, trade.quantity)] if securities else rows
 
     @rule(member=members, asset=st.sampled_from(["PEN", "X", "BOND"]), amount=amounts)
@@ -72,10 +74,10 @@ class Market(RuleBasedStateMachine):
 
     @rule(
         sides=st.sampled_from(list(permutations(MEMBERS, 2))),
-        instrument=st.sampled_from(["X", "BOND"]),
+        instrument=st.sampled_from(["BOND", "X"]),
         quantity=amounts,
-        cash=st.booleans(),
-        securities=st.booleans(),
+        cash=st.sampled_from([90, 100, 0]),  # the fund can cover a tenth
+        securities=mostly,
     )
     def trade(self, sides, instrument, quantity, cash, securities):
         """For the next cycle."""
@@ -91,18 +93,19 @@ class Market(RuleBasedStateMachine):
             assert instrument == "BOND" and trade.due >= MATURITY
 
     @precondition(lambda self: self.failed)
-    @rule(pick=st.integers(0, 9), is_funded=st.booleans(), trades_again=st.booleans())
+    @rule(pick=st.integers(0, 9), is_funded=mostly, trades_again=st.booleans())
     def settle_gross(self, pick, is_funded, trades_again):
         number = list(self.failed)[pick % len(self.failed)]
         trade = self.failed[number]
-        self.send(funding=self.deposits_for(trade, is_funded, is_funded), resolutions=f"{{at}},{number},settle_gross")
+        deposits = self.deposits_for(trade, 100, True) if is_funded else []
+        self.send(funding=deposits, resolutions=f"{{at}},{number},settle_gross")
         is_settled = self.desk.report("failed_trades", "status", trade_id=number) == [("settled_gross",)]
         assert is_settled == (not self.model.lacking([trade]))
         if is_settled:
             self.model.settle([self.failed.pop(number)])
         happened[f"gross settlement done: {is_settled}"] += 1
         if trades_again:  # with no new money, so that two claims meet on one deposit
-            self.trade((trade.buyer, trade.seller), trade.instrument, trade.quantity, cash=False, securities=True)
+            self.trade((trade.buyer, trade.seller), trade.instrument, trade.quantity, cash=0, securities=True)
 
     @rule(member=members, action=st.sampled_from(["pledge", "release", "strip", "reconstitute"]), quantity=amounts)
     def order(self, member, action, quantity):
