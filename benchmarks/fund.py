@@ -6,11 +6,12 @@ All three times are the journal's own, from one run through real workers.
 import argparse
 import tempfile
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from sqlmodel import select
+from sqlmodel import col, select
 
 from benchmarks.timing import run_cuadre, show_ratio
 from workers.runtime.engine.home import open_books
@@ -54,10 +55,12 @@ def main() -> None:
         for report in ("fund_size", "guarantee_fund"):
             print((work / "out" / f"{report}.csv").read_text(), end="")
         with open_books(work / "home").read() as session:
-            entries = session.exec(select(Journal.job, Journal.facts, Journal.milliseconds)).all()
-    intake = next(spent for _, facts, spent in entries if '"trades.csv"' in facts) / 1000
+            entries = session.exec(select(Journal).order_by(col(Journal.seq))).all()
+    # A large file's own entry times only its admission, so its reading is counted from the entry before.
+    before, trades = next(pair for pair in pairwise(entries) if '"trades.csv"' in pair[1].facts)
+    intake = (trades.recorded - before.recorded).total_seconds()
     for title, step in (("settlement fund", "size_fund"), ("FOGABONA", "calculate_guarantee_fund")):
-        sizing = next(spent for job, _, spent in entries if job.endswith(f"/{step}")) / 1000
+        sizing = next(entry.milliseconds for entry in entries if entry.job.endswith(f"/{step}")) / 1000
         show_ratio(f"Sizing {title}", sizing, f"taking in {size.trades:,} trades", intake, aim=1)
 
 
