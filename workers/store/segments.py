@@ -26,10 +26,9 @@ def conformed(frame: pl.DataFrame, schema: Schema, columns: Sequence[str] | None
         return frame
 
     def typed(name: str) -> pl.Series:
-        held = frame.get_column(name, default=None)
+        held: pl.Series | None = frame.get_column(name, default=None)
         if held is None:
-            empty: pl.Series = _empty_cell(name, schema[name]).new_from_index(0, frame.height)
-            return empty
+            return _empty_cell(name, schema[name]).new_from_index(0, frame.height)
         return held if held.dtype == schema[name] else held.cast(schema[name])
 
     return pl.DataFrame([typed(name) for name in columns or schema])
