@@ -40,6 +40,7 @@ class Market(RuleBasedStateMachine):
         self.desk, self.model, self.ids = Desk(Path(self.folder.name)), Ownership(), count(1)
         self.now = datetime(2025, 3, 12, 10)
         self.pending, self.failed, self.auctions = {}, {}, {}
+        self.to_fund_tomorrow = []  # funding serves only its own day
         opening = files(
             instruments=f"BOND,debt,6,{MATURITY},2,,true",
             holdings=[f"2025-03-10,{member},BOND,{OPENING}" for member in MEMBERS],
@@ -86,7 +87,11 @@ class Market(RuleBasedStateMachine):
         terms = f"{instrument},{trade.buyer},{trade.seller},{quantity},{1 if instrument == 'X' else 100},{trade.due}"
         rejected = len(self.desk.report("rejections"))
         row = f"{number},{self.now:%Y-%m-%d,%H:%M:30},{terms}"
-        self.send(trades=row, funding=self.deposits_for(trade, cash, securities))
+        if trade.due == self.now.date():
+            self.send(trades=row, funding=self.deposits_for(trade, cash, securities))
+        else:
+            self.send(trades=row)
+            self.to_fund_tomorrow.append((trade, cash, securities))
         if len(self.desk.report("rejections")) == rejected:
             self.pending[number] = trade
         else:
@@ -155,6 +160,9 @@ class Market(RuleBasedStateMachine):
                 paid[member] += Decimal(amount)
             assert paid == self.model.redeem()
             happened["redemptions"] += 1
+        promised, self.to_fund_tomorrow = self.to_fund_tomorrow, []
+        if deposits := [row for each in promised for row in self.deposits_for(*each)]:
+            self.send(funding=deposits)
 
     def follow_the_cycle(self):
         today, due, self.pending = {"settlement_date": str(self.now.date())}, self.pending, {}
