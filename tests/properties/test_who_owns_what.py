@@ -12,7 +12,14 @@ from pathlib import Path
 
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from tests.properties.ownership import MATURITY, MEMBERS, OPENING, Ownership, Trade
 from tests.support.command import LONG
@@ -23,6 +30,13 @@ CUT_OFF, AWARDS_SETTLE = time(13), time(16)
 SITTINGS = (time(10), time(14), time(17))  # between them: the cycle, the awards, and the close with the next payments
 members, amounts = st.sampled_from(MEMBERS), st.sampled_from([1000, 2000, 3000])
 mostly = st.sampled_from([True, True, False])
+TERMS = {
+    "sides": st.sampled_from(list(permutations(MEMBERS, 2))),
+    "instrument": st.sampled_from(["BOND", "X"]),
+    "quantity": amounts,
+    "cash": st.sampled_from([90, 100, 0]),  # percent; the fund can cover a tenth
+    "securities": mostly,
+}
 happened = Counter()
 
 
@@ -73,13 +87,12 @@ class Market(RuleBasedStateMachine):
     def fund(self, member, asset, amount):
         self.send(funding=self.deposit(member, asset, amount))
 
-    @rule(
-        sides=st.sampled_from(list(permutations(MEMBERS, 2))),
-        instrument=st.sampled_from(["BOND", "X"]),
-        quantity=amounts,
-        cash=st.sampled_from([90, 100, 0]),  # the fund can cover a tenth
-        securities=mostly,
-    )
+    @initialize(**TERMS)
+    def open_with_a_trade(self, **terms):
+        self.trade(**terms)
+        self.advance_the_clock(1)
+
+    @rule(**TERMS)
     def trade(self, sides, instrument, quantity, cash, securities):
         """For the next cycle."""
         due = self.now if self.now.time() < CUT_OFF else next_sitting(datetime.combine(self.now.date(), time.max))
