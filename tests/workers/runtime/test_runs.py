@@ -19,7 +19,7 @@ from contracts.messages import RunStep
 from tests.support.rows import DUE, funding, nets, trade, trades
 from workers.runtime.engine.clock import Target
 from workers.runtime.engine.execution import MOST_ATTEMPTS, execute, finish, open_steps
-from workers.runtime.engine.scheduler import next_job, retry
+from workers.runtime.engine.scheduler import coming, next_job, retry
 from workers.runtime.toolkit.registry import steps_of
 from workers.store.database import Database, run_migrations
 from workers.store.snapshot import head
@@ -123,3 +123,9 @@ def test_a_cut_off_cannot_move_across_the_clock_and_so_run_twice_or_never(desk, 
         desk.run(toml=f"[parameters]\nsecurities.cut_off = {moved_to}")
     desk.run(toml=f"[parameters]\nsecurities.cut_off = {{ from = 2025-03-15, value = {moved_to} }}", assume_funded=True)
     assert len(desk.report("ledger", memo="delivery against payment")) == 4
+
+
+def test_the_next_cut_off_is_announced_and_not_the_bookkeeping_before_it(desk):
+    desk.run(trades=trades(trade(1)), funding=funding("A,PEN,1000", "B,X,100"), until=f"{DUE}T09:00")
+    [(due, flow)] = coming(desk.database, 1)
+    assert (due, flow.title) == (datetime.fromisoformat(f"{DUE}T13:00"), "Securities cut-off")

@@ -43,9 +43,11 @@ def entries_between(books: Context, first: datetime, limit: Target) -> Iterator[
 
 def coming(database: Database, count: int = 3) -> list[tuple[datetime, Flow]]:
     """What is due next, as far as the rows now in the books tell."""
+    unannounced = [flow.name for flow in FLOWS.values() if flow.bookkeeping]
+    booked = select(Run).where(Run.status == "scheduled", col(Run.flow).not_in(unannounced))
     with database.read() as session:
         clock = clock_of(session)
-        runs = session.exec(select(Run).where(Run.status == "scheduled").order_by(col(Run.due)).limit(50)).all()
+        runs = session.exec(booked.order_by(col(Run.due)).limit(50)).all()
     first = opens(clock)
     if first is None:
         return []

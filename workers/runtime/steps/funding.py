@@ -28,6 +28,7 @@ DEPOSITS = {
         hourly=True,
         rank=10,
         restated=Restatable.FUNDING,
+        bookkeeping=True,
     )
     for book in _CYCLE_BOOKS
 }

@@ -45,6 +45,7 @@ class Flow:
     only: pl.Expr | None = field(default=None, compare=False)  # with `on_rows`: the rows that start it
     hourly: bool = False  # with `on_rows`: one run serves an hour's rows of a file, at the last of their moments
     restated: Restatable | None = None  # the part of the books whose restatement runs it again
+    bookkeeping: bool = False  # nobody has to be ready for it, so it is never announced as next
 
     def __post_init__(self) -> None:
         if FLOWS.setdefault(self.name, self) is not self:
