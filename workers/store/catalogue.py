@@ -1,16 +1,17 @@
 """What one process remembers of the segment and record tables, which only grow.
 
-It reads each name once and then only what is newer, so a step's cost does not grow with the books' age.
+It reads each name once and then only what is newer, so a step's cost does not grow with the books' age. Whoever
+asks only about late entries or days does not wait for the rest of a name to be read.
 """
 
 import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime, time
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from sqlalchemy import Engine, Executable, bindparam, select
+from sqlalchemy import Engine, Executable, bindparam, func, or_, select
 from sqlmodel import SQLModel
 
 from workers.store.draft import Part
@@ -19,7 +20,12 @@ from workers.store.tables import Record, Segment
 SEGMENT, RECORD = (SQLModel.metadata.tables[str(table.__tablename__)] for table in (Segment, Record))
 PART_COLUMNS = [SEGMENT.c[name] for name in Part._fields]
 _PARTS = select(*PART_COLUMNS).where(SEGMENT.c.seq <= bindparam("through")).order_by(SEGMENT.c.seq)
-_NAMED_PARTS = _PARTS.where(SEGMENT.c.shelf == bindparam("shelf"), SEGMENT.c.name == bindparam("name"))
+_IS_NAMED = (SEGMENT.c.shelf == bindparam("shelf"), SEGMENT.c.name == bindparam("name"))
+_NAMED_PARTS = _PARTS.where(*_IS_NAMED, SEGMENT.c.seq >= bindparam("since"))
+_IS_UNDATED = or_(SEGMENT.c.first_at.is_(None), SEGMENT.c.last_at.is_(None))
+_FIRST_REACHING = select(func.min(SEGMENT.c.seq)).where(
+    *_IS_NAMED, or_(_IS_UNDATED, SEGMENT.c.last_at >= bindparam("midnight"))
+)
 _NEWER_PARTS = _PARTS.where(SEGMENT.c.seq > bindparam("after"))
 _RECORDS = select(RECORD.c.seq, RECORD.c.type, RECORD.c.key, RECORD.c.value).where(RECORD.c.seq <= bindparam("through"))
 _TYPED_RECORDS = _RECORDS.where(RECORD.c.type == bindparam("type")).order_by(RECORD.c.seq)
@@ -50,10 +56,11 @@ def overlaid(standing: dict[str, Part], versions: Iterable[Part]) -> dict[str, P
 
 
 class _Segments:
-    """Every version of one name's segments, oldest first."""
+    """Every version of one name's segments from the entry `since` on, oldest first."""
 
-    def __init__(self, versions: list[Part]) -> None:
-        self.versions = versions
+    def __init__(self, versions: list[Part], since: int) -> None:
+        self.versions, self.since = versions, since
+        self.whole_from = date.max if since else date.min  # no older version is dated on or after this day
         self._standing: dict[str, Part] = {}  # replaced and never changed, since snapshots hold on to it
         self._counted = 0  # the versions that `_standing` takes in
         self._reach: list[date] = []  # for each version, the last day on which it or any before it is dated
@@ -90,7 +97,7 @@ class Catalogue:
     def versions(self, shelf: str, name: str, seq: int, since: int = 0) -> list[Part]:
         """Every version from the entry `since` up to the entry `seq`, oldest first."""
         with self._lock:
-            segments = self._segments_of(shelf, name, seq)
+            segments = self._segments_of(shelf, name, seq, since)
             return segments.versions[segments.count_through(since - 1) : segments.count_through(seq)]
 
     def standing(self, shelf: str, name: str, seq: int) -> dict[str, Part]:
@@ -101,7 +108,13 @@ class Catalogue:
     def reaching(self, shelf: str, name: str, day: date, seq: int) -> list[Part]:
         """Versions up to the entry, among which are all that are dated on or after the day."""
         with self._lock:
-            return self._segments_of(shelf, name, seq).reaching(day, seq)
+            self._catch_up(seq)
+            segments = self._segments.get((shelf, name))
+            if segments is None or day < segments.whole_from:
+                [(first,)] = self._read(_FIRST_REACHING, shelf=shelf, name=name, midnight=datetime.combine(day, time()))
+                segments = self._segments_of(shelf, name, seq, since=min(first or seq, seq))
+                segments.whole_from = min(day, segments.whole_from)
+            return segments.reaching(day, seq)
 
     def record(self, type: str, key: str, seq: int) -> Version:
         """The standing version; one with seq 0 and no value if there has been none."""
@@ -135,11 +148,13 @@ class Catalogue:
             self._records.clear()
             self._whole_types.clear()
 
-    def _segments_of(self, shelf: str, name: str, seq: int) -> _Segments:
+    def _segments_of(self, shelf: str, name: str, seq: int, since: int = 0) -> _Segments:
         self._catch_up(seq)
-        if (shelf, name) not in self._segments:
-            rows = self._read(_NAMED_PARTS, shelf=shelf, name=name, through=self._through)
-            self._segments[shelf, name] = _Segments([Part(*row) for row in rows])
+        known = self._segments.get((shelf, name))
+        if known is None or since < known.since:
+            since = 0 if known else since  # so that no name is read more than twice
+            rows = self._read(_NAMED_PARTS, shelf=shelf, name=name, since=since, through=self._through)
+            self._segments[shelf, name] = _Segments([Part(*row) for row in rows], since)
         return self._segments[shelf, name]
 
     def _catch_up(self, seq: int) -> None:

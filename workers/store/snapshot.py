@@ -105,9 +105,9 @@ class Snapshot:
         return [part for part in self._standing_among(shelf, name, versions) if part.seq >= seq]
 
     def _standing_among(self, shelf: Shelf, name: str, stored: list[Part]) -> Iterable[Part]:
-        """At least the parts that stand under the keys of those versions, and the drafted ones."""
-        standing = self.parts(shelf, name)
-        return (standing[key] for key in sorted({part.key for part in stored + self._drafted(shelf, name)}))
+        """At least the parts that stand among those versions, which run up to this entry, and the drafted ones."""
+        self.reads.segments.add((shelf, name))
+        return overlaid({}, stored + self._drafted(shelf, name)).values()
 
     def derived(self, what: Hashable, parts: Sequence[Part], derive: Callable[[], pl.DataFrame]) -> pl.DataFrame:
         """A frame that depends on nothing but `what` and those parts. If they are short, the process remembers it."""
