@@ -105,12 +105,7 @@ def scaled(column: str | pl.Expr) -> pl.Expr:
 
 def unscaled(column: str | pl.Expr, places: int = NUMBER_PLACES) -> pl.Expr:
     """Integer multiples of 10^-places, as decimals."""
-    return _column(column).cast(pl.Decimal(38, places)) * _last_place(places)
-
-
-@cache
-def _last_place(places: int) -> pl.Expr:
-    return pl.lit(Decimal(1).scaleb(-places), pl.Decimal(38, places))
+    return _column(column).cast(pl.Int128).reinterpret(dtype=pl.Decimal(38, places))
 
 
 def money(hundredths: str | pl.Expr) -> pl.Expr:

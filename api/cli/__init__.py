@@ -18,6 +18,7 @@ from api.cli.help import name_values
 from api.cli.options import leave_homes_whole
 from contracts.discovery import import_modules
 from contracts.errors import Unavailable, UsageError
+from workers.runtime.engine.allocators import tuned
 
 DONE, REJECTED, WRONG_USAGE, UNFINISHED, INTERRUPTED = 0, 1, 2, 3, 130
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -76,6 +77,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, _terminated)
+    os.environ.update(tuned(os.environ))
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     atexit.register(gc.freeze)  # and the last collection would only delay the exit
     import_modules("api.cli.commands")

@@ -39,6 +39,7 @@ from workers.store.database import Database
 from workers.store.files import store_content, store_file
 from workers.store.snapshot import Snapshot, head
 from workers.store.tables import File, Run
+from workers.store.threads import side_by_side
 
 _FURTHEST = timedelta(days=366 * 60)
 
@@ -159,10 +160,13 @@ def submit(
     ordered, stored = in_intake_order(files, config, options.kind), []
     task = bar.add_task(f"Storing {plural(len(files), 'file')}", total=sum(file.stat().st_size for file in files))
     options = options.model_copy(update={"actor": options.actor or local_user()})
-    states, digests = [state_of(file) for file in ordered], []
-    for file in ordered:
+
+    def store(file: Path) -> str:
         with file.open("rb") as content:
-            digests.append(store_content(database, content, partial(bar.advance, task)))
+            return store_content(database, content, partial(bar.advance, task))
+
+    states = [state_of(file) for file in ordered]
+    digests = list(side_by_side(store, ordered))
     with database.write() as session:
         received = config.present()
         for file, digest, state in zip(ordered, digests, states, strict=True):

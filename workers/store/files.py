@@ -18,6 +18,9 @@ from workers.store.tables import File, FilePart
 from workers.store.threads import side_by_side
 
 _PART_BYTES = 8 * limits.MIB
+_HASHED_BYTES = 64 * 1024  # at a time, so that they are still in the processor's cache
+# A table repeats itself from row to row. Looking only so far back is a quarter quicker, for about the same size.
+_SHORT_REPEATS = zstandard.ZstdCompressionParameters.from_level(1, hash_log=10, window_log=17, min_match=7)
 _ADD_PART = insert(FilePart)
 _PART = SQLModel.metadata.tables[str(FilePart.__tablename__)]
 _IS_THE_PIECE = (_PART.c.digest == bindparam("digest"), _PART.c.position == bindparam("position"))
@@ -38,8 +41,9 @@ def _pieces(content: IO[bytes], size: int) -> Iterator[bytes]:
 def _digest_of(content: IO[bytes]) -> str:
     size, hasher = content.seek(0, io.SEEK_END), hashlib.sha256()
     if size <= limits.FILE_BYTES:
-        for piece in _pieces(content, size):
-            hasher.update(piece)
+        content.seek(0)
+        for start in range(0, size, _HASHED_BYTES):
+            hasher.update(content.read(min(_HASHED_BYTES, size - start)))
     return hasher.hexdigest()
 
 
@@ -108,7 +112,7 @@ def store_file(
 
 
 def _compress(piece: bytes) -> bytes:
-    return zstandard.ZstdCompressor(level=1).compress(piece)
+    return zstandard.ZstdCompressor(compression_params=_SHORT_REPEATS).compress(piece)
 
 
 def short_files(database: Database, digests: list[str]) -> Iterator[bytes]:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from contracts import limits
+from contracts.factors import is_constant
 from workers.ingest.formats.table import NATIVE_POINT, THEN_TIME, shown
 
 _MONTH_NAMES = (
@@ -165,6 +166,8 @@ def has_offset(cells: pl.Series) -> pl.Series:
 
 def has_time(dates: pl.Series) -> pl.Series:
     """Whether each date, written out or as a serial number, has a time of day other than midnight."""
+    if len(dates) > 1 and is_constant(dates):
+        return has_time(dates.head(1)).new_from_index(0, len(dates))
     marked = dates.str.contains_any([":", ".", ",", NATIVE_POINT])
     if not marked.any():
         return marked.fill_null(False)

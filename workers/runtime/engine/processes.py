@@ -14,10 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from contracts.errors import Unavailable, UsageError
+from workers.runtime.engine.allocators import tuned
 
 _SOCKET_PATH_BYTES = 100
-# glibc would give each freed block of a file back to the kernel, and fault the next one in page by page.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(128 * 2**20)}
 # The server lives only while the pipe from its parent stays open, and the shell only while the server lives.
 _WATCHDOG = """trap '' INT; folder=$1; shift; exec 3<&0; "$@" & server=$!
 (read -r _ <&3; kill -9 $server; rm -rf "$folder") & reader=$!
@@ -38,7 +37,7 @@ class Child:
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         roots = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        environment = _KEEP_FREED_MEMORY | os.environ | {"PYTHONPATH": os.pathsep.join(roots), "C_FORCE_ROOT": "1"}
+        environment = tuned(os.environ) | {"PYTHONPATH": os.pathsep.join(roots), "C_FORCE_ROOT": "1"}
         output = None if self._shares_output else self._log
         return subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment)
 

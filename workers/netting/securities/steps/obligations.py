@@ -56,7 +56,7 @@ from workers.store.threads import side_by_side
 
 _SUMS, _QUOTES = "securities_sums", "bulletin_sums"
 _DAY_QUOTES = "bulletin_day_sums"
-_SHARD_ROWS, _MERGED_AT_ONCE = 1_200_000, 8
+_SHARD_ROWS, _MERGED_AT_ONCE = 1_400_000, 8
 _NAMED_TRADES = 10
 
 
@@ -164,12 +164,13 @@ def _changed(books: Context) -> list[Part]:
 
 
 def _shards(books: Context) -> list[str]:
-    """Ranges of segment keys."""
+    """Ranges of segment keys. Segments go in pairs, since an odd one would leave a worker's second thread idle."""
     groups: list[list[Part]] = []
-    for part in _changed(books):
-        if not groups or sum(each.rows for each in groups[-1]) + part.rows > _SHARD_ROWS:
+    changed = iter(_changed(books))
+    while pair := list(islice(changed, 2)):
+        if not groups or sum(part.rows for part in groups[-1] + pair) > _SHARD_ROWS:
             groups.append([])
-        groups[-1].append(part)
+        groups[-1] += pair
     return [f"{group[0].key}-{group[-1].key}" for group in groups]
 
 
