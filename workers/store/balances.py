@@ -31,7 +31,8 @@ def balances_of(postings: pl.DataFrame) -> pl.DataFrame:
     return totals.with_columns(money("balance")).sort(ACCOUNT).collect(engine="in-memory")
 
 
-def _since_carried(snapshot: Snapshot, book: str) -> tuple[Part | None, list[Part]]:
+def since_carried(snapshot: Snapshot, book: str) -> tuple[Part | None, list[Part]]:
+    """The balances that were last carried forward, if any were, and the pages after them."""
     carried = snapshot.parts("state", f"{CARRIED}/{book}").get("")
     return carried, snapshot.parts_since("ledger", book, carried.seq if carried else 0)
 
@@ -48,11 +49,11 @@ def _added_up(snapshot: Snapshot, carried: Part | None, pages: list[Part]) -> pl
 
 def carried_balances(snapshot: Snapshot, book: str) -> pl.DataFrame:
     """Account, participant, holder, asset and balance, where it is not zero."""
-    return _added_up(snapshot, *_since_carried(snapshot, book))
+    return _added_up(snapshot, *since_carried(snapshot, book))
 
 
 def carry_forward(snapshot: Snapshot, book: str, now: datetime) -> None:
-    carried, pages = _since_carried(snapshot, book)
+    carried, pages = since_carried(snapshot, book)
     earlier = [page for page in pages if page.seq < snapshot.draft.seq]
     if len(earlier) >= _CARRIED_AFTER_PAGES:
         snapshot.draft.put("state", f"{CARRIED}/{book}", "", _added_up(snapshot, carried, earlier), Span(now, now))

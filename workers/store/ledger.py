@@ -20,6 +20,7 @@ from workers.store.balances import (
     carry_forward,
     describe,
     moves_towards_a_bound,
+    since_carried,
 )
 from workers.store.draft import Span
 from workers.store.segments import conformed
@@ -44,7 +45,9 @@ class Ledger:
         self._pages: dict[str, list[pl.DataFrame]] = {}
         self._loose: dict[str, list[dict[str, Any]]] = {}
         self._entries = 0
-        self._known: dict[str, tuple[int, pl.DataFrame]] = {}  # per book: a count of pages, and the balances after them
+        self._known: dict[
+            str, tuple[object, pl.DataFrame]
+        ] = {}  # per book: its latest parts, and the balances after them
 
     def post(self, book: str, memo: str, legs: pl.DataFrame) -> None:
         """Post legs with the columns account, asset and amount, and perhaps participant, holder and reference.
@@ -141,9 +144,9 @@ class Ledger:
             draft.put("ledger", book, f"{draft.seq:09d}.{page['entry'][0]:09d}", page, Span(first, last))
 
     def _balances(self, book: str) -> pl.DataFrame:
-        count = len(self._snapshot.parts("ledger", book))
-        if book not in self._known or self._known[book][0] != count:
-            self._known[book] = count, carried_balances(self._snapshot, book)
+        parts = since_carried(self._snapshot, book)
+        if book not in self._known or self._known[book][0] != parts:
+            self._known[book] = parts, carried_balances(self._snapshot, book)
         return self._known[book][1]
 
     def _refuse_breaches(self, book: str, page: pl.DataFrame) -> None:
