@@ -8,11 +8,12 @@ from sqlmodel import select
 
 from contracts.kinds.trading import TRADES
 from contracts.messages import IntakeFacts, ReadFile, RunStep, TakeFile
-from tests.faults.live_day import Arrival, arrive
+from tests.faults.live_day import SENDER, Arrival, arrive
 from tests.support.rows import DUE, TRADE_HEADER, funding, nets, trade, trades
 from workers.audit.rerun import facts_of
 from workers.runtime.engine.clock import Target, read_clock
 from workers.runtime.engine.execution import context_for, execute, perform
+from workers.runtime.engine.keys import add_key
 from workers.runtime.engine.live_clock import go_live
 from workers.runtime.engine.sweeper import open_work
 from workers.runtime.engine.work_ahead import DraftsAhead
@@ -115,6 +116,25 @@ def test_one_netting_run_follows_files_that_cannot_go_in_together(desk, live):
     with desk.database.read() as session:
         assert len(session.exec(select(Run).where(Run.flow == "netting", Run.due > at(-300))).all()) == 1
     assert nets(desk)["A", "X"] == "104"
+
+
+@pytest.mark.parametrize(
+    ("name", "corrected", "following", "report"),
+    [
+        ("trades", trades(trade(1, quantity=50)), due_today(2), "adjustments"),
+        ("fx_trades", FX_TRADE.replace(",10,4,", ",5,4,"), FX_TRADE.replace("F1", "F2"), "fx_adjustments"),
+    ],
+    ids=["securities", "currencies"],
+)
+def test_a_correction_is_booked_when_it_came_though_more_files_wait(desk, live, name, corrected, following, report):
+    live(-280, "fx_trades", FX_TRADE)
+    live(-270, "funding", FX_FUNDING)
+    desk.drive(Target(at(10)))
+    add_key(desk.database, SENDER, "operator", "tester")
+    arrive(desk.database, Arrival(at(20), f"{name}.csv", corrected.encode(), correct=True))
+    live(30, f"{name}-more", following)
+    desk.drive(Target(at(40)))
+    assert set(desk.frame(report)["at"]) == {at(20)}
 
 
 def test_a_file_that_is_approved_after_the_cut_off_does_not_take_the_place_of_one_in_time(desk, live):

@@ -18,6 +18,7 @@ from workers.runtime.engine.timetable import entries_between
 from workers.runtime.toolkit.flows import FLOWS
 from workers.runtime.toolkit.lanes import Lanes, lane_of, lanes_reading
 from workers.runtime.toolkit.registry import INTAKE_REVISION
+from workers.store.snapshot import Snapshot
 from workers.store.tables import Run
 
 SHORT_BYTES, _BUNDLE_BYTES = 2 * 2**20, 16 * 2**20
@@ -63,7 +64,25 @@ def _only_digests_bulk(run: Run) -> bool:
 def _arrival_runs_can_wait(agenda: Agenda, lanes: Lanes) -> bool:
     """One netting run follows all the files that are waiting, but an endless stream must not put it off for ever."""
     booked = agenda.session.exec(select(Run).where(*scheduled_in(lanes), col(Run.due).is_(None)))
-    return all(_only_digests_bulk(run) and agenda.snapshot.seq - run.since < _ENTRIES_A_NETTING for run in booked)
+    return all(
+        _only_digests_bulk(run)
+        and agenda.snapshot.seq - run.since < _ENTRIES_A_NETTING
+        and _has_only_new_bulk_rows(agenda.snapshot, run)
+        for run in booked
+    )
+
+
+def _has_only_new_bulk_rows(snapshot: Snapshot, run: Run) -> bool:
+    """What a run makes of a correction or an instruction bears the run's time, which must not depend on the load."""
+    for kind in FLOWS[run.flow].on_arrival:
+        if isinstance(kind, str):
+            if snapshot.record_seq(kind, "") > run.since:
+                return False
+            continue
+        written = snapshot.parts_since("input", kind.name, run.since + 1)
+        if not all(kind.bulk and part.seq == part.first_seq for part in written):
+            return False
+    return True
 
 
 def _nothing_is_due_before(agenda: Agenda, lanes: Lanes, file: Pending) -> bool:
