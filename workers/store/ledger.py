@@ -45,9 +45,8 @@ class Ledger:
         self._pages: dict[str, list[pl.DataFrame]] = {}
         self._loose: dict[str, list[dict[str, Any]]] = {}
         self._entries = 0
-        self._known: dict[
-            str, tuple[object, pl.DataFrame]
-        ] = {}  # per book: its latest parts, and the balances after them
+        # Per book: its latest parts, and the balances after them.
+        self._known: dict[str, tuple[object, pl.DataFrame]] = {}
 
     def post(self, book: str, memo: str, legs: pl.DataFrame) -> None:
         """Post legs with the columns account, asset and amount, and perhaps participant, holder and reference.
