@@ -60,6 +60,7 @@ def spaced(text):
     return " ".join(text.split())
 
 
+@pytest.mark.slow
 def test_every_command_works_as_typed_and_prints_what_its_page_shows(cuadre, tmp_path_factory, capsys):
     shutil.copytree(ROOT / "examples", cuadre.folder / "examples")
     first_runs = "".join(cuadre(*arguments) for arguments in ALREADY_RUN)

@@ -11,6 +11,8 @@ from tests.faults.postgres import binaries, own_postgres
 from tests.support.rows import nets, trade, trades
 from tests.support.servers import eventually, started
 
+pytestmark = pytest.mark.slow
+
 
 def test_faults_change_no_report_of_a_run_with_corrections_on_sqlite(tmp_path):
     day, faults = Day(tmp_path / "calm", 1), ["stray_messages", "restart_redis", "kill_command", "kill_worker"]

@@ -7,6 +7,8 @@ from workers.store import ledger
 from workers.store.ledger import Ledger
 from workers.store.reads import Reads
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def day(tmp_path_factory):

@@ -126,6 +126,7 @@ def test_books_of_the_newest_format_replay(tmp_path, unpack, archive):
     assert found.replayed == found.entries - 1 > 50  # all but the settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("market", "server"), [("PE", "postgresql"), ("CR", "sqlite")])
 def test_books_of_the_first_release_carry_on_for_a_week_of_every_service_and_replay(tmp_path, unpack, market, server):
     unpack(HERE / f"format-1-{market}.zip", server)
@@ -149,6 +150,7 @@ def test_a_breach_that_the_first_release_let_through_is_named_and_becomes_an_adj
     assert "Inherited breach" in printed and "the funds account of A at -700.00 PEN" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("server", ["sqlite", "postgresql"])
 def test_an_upgrade_that_is_killed_half_way_loses_nothing(tmp_path, unpack, server):
     """Once among the changes to the tables, and once while the run that derives the balances commits."""

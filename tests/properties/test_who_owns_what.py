@@ -10,6 +10,7 @@ from decimal import Decimal
 from itertools import count, permutations
 from pathlib import Path
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -211,6 +212,7 @@ class Market(RuleBasedStateMachine):
             self.desk.verify()
 
 
+@pytest.mark.slow
 def test_nobody_spends_what_it_does_not_have():
     size = {"max_examples": LONG or 3, "stateful_step_count": 50 if LONG else 20}
     run_state_machine_as_test(Market, settings=settings(phases=[Phase.generate], **size))

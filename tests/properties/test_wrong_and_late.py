@@ -78,6 +78,7 @@ def test_every_kind_is_in_a_market_and_is_mistyped():
     assert {*funded("PE", 1).rows, *funded("CR", 1).rows} == {*SLIPS, *NOTHING_TO_CORRECT} == set(all_kinds())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("country", "seed", "kinds"), list(cases(SLIPS)))
 def test_wrong_and_then_corrected_ends_as_right_from_the_start(desk, country, seed, kinds):
     market, chance = funded(country, seed), random.Random(f"{seed} {kinds}")
@@ -97,6 +98,7 @@ def test_wrong_and_then_corrected_ends_as_right_from_the_start(desk, country, se
     assert balances_once_adjustments_are_paid(desk) == right_from_the_start(country, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("country", "seed", "kinds"), list(cases([kind for kind in SLIPS if kind not in FINAL_IF_LATE]))
 )
@@ -121,6 +123,7 @@ def reports_of(desk):
     return {name: frame.sort(frame.columns).rows() for name, frame in rounded.items() if frame.height}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("country", "seed"), MARKETS)
 def test_one_run_a_run_a_day_and_a_run_a_file_give_the_same_reports(tmp_path, country, seed):
     market = generate(country, seed, defaulters=1)

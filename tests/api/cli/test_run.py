@@ -16,6 +16,7 @@ from tests.support.servers import group_is_empty
 from workers.runtime.engine.home import sole_driver
 
 
+@pytest.mark.slow
 def test_lasting_books_carry_on_from_run_to_run(cuadre_on_both):
     cuadre = cuadre_on_both
     printed = cuadre.run(trades=trades(trade(1), trade(2), trade(3, price="ten")), status=1)
@@ -37,6 +38,7 @@ def test_lasting_books_carry_on_from_run_to_run(cuadre_on_both):
     assert "The first defaulter is A" in cuadre("explain", "withdrawals", "2", "--home", cuadre.home)
 
 
+@pytest.mark.slow
 def test_a_one_off_run_starts_over_so_that_a_corrected_file_can_be_run_again(cuadre):
     cuadre("run", ROOT / "examples" / "day", "--out", cuadre.out)
     assert cuadre.report("withdrawals", "trade_id", "short_participant") == [("8", "SAB04")]
@@ -45,6 +47,7 @@ def test_a_one_off_run_starts_over_so_that_a_corrected_file_can_be_run_again(cua
     assert not (cuadre.out / "withdrawals.csv").exists()
 
 
+@pytest.mark.slow
 def test_reports_come_in_every_format_and_a_formula_stays_text(cuadre):
     cuadre.run(trades=trades(trade(1, buyer="=1+1", seller="007")))
     assert nets(cuadre)["'=1+1", "PEN"] == "-1000.00"
@@ -82,6 +85,7 @@ def test_wrong_usage_is_told_in_a_line_and_nothing_is_done(cuadre, arguments, ca
     assert sorted(cuadre.folder.iterdir()) == [folder]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_that_is_stopped_leaves_no_process_and_no_lock(cuadre, number):
     days = {f"trades-{index}": trades(trade(index, day=f"2024-{index:02}-12")) for index in range(1, 13)}
@@ -110,6 +114,7 @@ def test_the_same_seed_generates_the_same_market(cuadre):
     assert a["trades.csv"].count(b"\n") == 302
 
 
+@pytest.mark.slow
 def test_two_workers_share_the_reading_of_a_large_file(cuadre):
     rows = pl.select(trade_id=pl.int_range(150_000), trade_date=pl.lit("2025-03-12"), instrument=pl.lit("X"))
     rows = rows.with_columns(buyer=pl.lit("A"), seller=pl.lit("B"), quantity=1, price=2, remark=pl.lit("x" * 200))

@@ -53,6 +53,7 @@ def send_across(http, cut_off, sender):
     return received
 
 
+@pytest.mark.slow
 def test_up_settles_just_what_came_by_the_cut_off_replaces_a_dead_worker_and_stops_everything(cuadre):
     now, settings = midday_market()
     cuadre.environment["CUADRE_REQUESTS_PER_SECOND"] = "1000"
@@ -112,6 +113,7 @@ def test_the_compose_file_fits_its_schema_and_has_no_default_secret():
     assert [name for name, service in services.items() if "build" in service] == ["migrate"]
 
 
+@pytest.mark.slow
 def test_the_compose_services_catch_up_in_order_with_two_clocks_and_two_netting_workers(tmp_path, server_urls):
     cuadre, port = Command(tmp_path, server_urls | {"CUADRE_FLOWER_PASSWORD": "secret"}), free_port()
     here = {
@@ -160,6 +162,7 @@ def typed_with_curl(folder, port, key):
     return [subprocess.check_output(line, shell=True, cwd=folder, text=True) for line in typed]
 
 
+@pytest.mark.slow
 def test_up_demo_replays_its_week_and_plays_the_day_of_its_default(cuadre):
     port = free_port()
     with started(cuadre, "up", "--demo", "--speed", 3600, "--home", cuadre.home, "--port", port) as up:

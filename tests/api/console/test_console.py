@@ -26,6 +26,7 @@ def signed_in(site, role):
     return browser
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["operator", "participant", "issuer"])
 def test_every_page_that_is_linked_opens_and_needs_nothing_from_outside(market_site, role):
     browser, waiting, seen = signed_in(market_site, role), ["/console"], set()

@@ -98,6 +98,7 @@ def person(request, site, chrome, tmp_path, monkeypatch):
         thread.join()
 
 
+@pytest.mark.slow
 def test_a_day_with_a_default(person, site, tmp_path):
     def clock(time):
         site.desk.run(until=f"{DUE}T{time}")

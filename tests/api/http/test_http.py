@@ -98,6 +98,7 @@ def test_size_and_rate_are_limited(site):
     assert site("supervisor").get("/kinds").status_code == 200
 
 
+@pytest.mark.slow
 def test_no_request_gives_a_server_error(site):
     site.desk.run(trades=trades(trade(1)), until=DUE)
     operator = site("operator")

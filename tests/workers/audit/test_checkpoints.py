@@ -105,6 +105,7 @@ def test_nothing_is_overwritten_and_a_damaged_backup_is_not_restored(desk, tmp_p
     assert list((tmp_path / "new").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_after_a_run_a_copy_of_the_file_alone_is_whole(cuadre, tmp_path):
     cuadre.run("--until", "end", trades=trades(trade(1)), funding=FUNDED)
     (tmp_path / "copy").mkdir()

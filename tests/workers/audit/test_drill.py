@@ -74,6 +74,7 @@ def test_a_fall_in_prices_shows_the_margin_calls_that_it_would_bring(desk):
     assert rehearsed(desk, move=["TP2=-5"]).margin_calls.is_empty()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["PE", "CR"])
 def test_a_drill_that_changes_nothing_gives_the_actual_day(desk, tmp_path, country):
     write_market(plan := Plan(country, trades=200, days=3), tmp_path)
@@ -115,6 +116,7 @@ def test_a_scenario_that_cannot_be_rehearsed_is_refused_with_its_cause(desk, ask
         rehearsed(desk.run(trades=CHAIN, until=None), **asked)
 
 
+@pytest.mark.slow
 def test_the_command_spreads_each_default_over_workers_and_leaves_the_books_alone(cuadre_on_both):
     cuadre = cuadre_on_both
     cuadre.run("--until", DUE, trades=CHAIN, funding=FUNDED, fund_events=fund(A=500, B=1000, C=3000, D=100))

@@ -247,6 +247,7 @@ def test_the_workbooks_show_a_quarter_as_it_ended(desk):
     assert sheet(statement, "Uses") == sheet(statement, "Still owed") == []
 
 
+@pytest.mark.slow
 def test_real_workers_cover_a_default_and_write_the_workbooks(cuadre):
     printed = cuadre.run(
         "--assume-funded", "--until", "end", fund_events=OPENINGS, trades=PURCHASE, funding=short_by(150)

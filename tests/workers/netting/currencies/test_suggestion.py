@@ -1,3 +1,5 @@
+import pytest
+
 from tests.workers.netting.currencies.test_day import DAY, funding, trades
 
 # A owes 350, 2,450 and 1,400 soles, and has paid in 2,800.
@@ -7,6 +9,7 @@ DAY_FILES = {
 }
 
 
+@pytest.mark.slow
 def test_the_suggested_nomination_settles_the_most_that_the_funds_allow(cuadre):
     cuadre.run("--until", f"{DAY}T12:10", **DAY_FILES)
     nominations = cuadre.folder / "nominations.csv"

@@ -1,6 +1,7 @@
 from datetime import datetime
 
 import polars as pl
+import pytest
 
 from contracts.reports.collateral import MARGIN_CALLS
 from tests.support.collateral import CR, REPOS, REQUESTS, balances, lines, margin_funding, market, session
@@ -219,6 +220,7 @@ def test_a_morning_can_be_rehearsed_on_altered_prices_without_touching_the_books
     assert "Called: 1 of 1 position" in desk.explain("margin_totals", "A")["steps"][0]
 
 
+@pytest.mark.slow
 def test_a_generated_market_runs_through_real_workers_and_replays(cuadre):
     cuadre("generate", "market", "--market", "CR", "--service", "collateral", "--days", "3", "--trades", "500")
     printed = cuadre.run("market", "--from", "2025-09-01", "--until", "2025-09-03")
