@@ -98,6 +98,7 @@ def test_the_work_list_is_in_order_of_deadline_and_a_parked_run_is_retried_from_
     ]
 
 
+@pytest.mark.slow
 def test_every_form_on_a_generated_weeks_work_list_lacks_at_most_the_decision(market_site):
     links, operator = [], Caller("ana", "operator")
     for moment in ("2025-09-01T12:10", "2025-09-02T10:00", "2025-09-05T14:00"):

@@ -105,6 +105,7 @@ def test_a_kind_cannot_be_smuggled_in_under_another_name(site):
     assert site("feed").get(f"/files/{answer.json()['file_id']}").status_code == 404
 
 
+@pytest.mark.slow
 def test_role_by_report(market_site):
     me = market_site.desk.books.participants()["participant"].to_list()
     own = next(code for code in me if code.endswith("03") and code[:2] in ("SA", "PB"))

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -229,6 +230,7 @@ def is_ambiguous(rejections):
     return all(any(cause in reason for cause in causes) for _, reason in rejections)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(markets(), st.data())
 def test_any_mix_of_styles_gives_the_clean_rows_or_names_the_cause(new_intake, market, data):

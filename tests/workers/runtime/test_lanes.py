@@ -162,6 +162,7 @@ def test_a_step_drafted_ahead_commits_in_its_turn_unless_what_it_read_has_change
     assert len(desk.report("fund_movements")) == (2 if more_rows_come else 1)
 
 
+@pytest.mark.slow
 def test_in_a_week_of_every_service_no_lane_reads_what_only_the_other_writes_and_any_draft_can_move(market_site):
     """It holds the table of lanes to the code, and every step to where a draft may keep its entry's number."""
     database = market_site.desk.database

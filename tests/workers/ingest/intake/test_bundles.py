@@ -23,6 +23,7 @@ def outcome(desk):
     return rows, counts, desk.report("rejections"), desk.report("obligations"), desk.report("bulletin")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "odd",
     [

@@ -14,6 +14,7 @@ from workers.netting.securities.multilateral import HOLDING, partial_sums
 from workers.netting.securities.withdrawal import withdraw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_both_processes_withdraw_and_settle_what_the_model_does(desk, monkeypatch, seed):
     day = article_7.random_day(seed)

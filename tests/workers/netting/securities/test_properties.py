@@ -72,6 +72,7 @@ def files_of(rows, funded):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_every_asset_nets_to_zero_and_nobody_delivers_what_it_lacks(desk, seed):
     rows, funded = random_day(seed)
@@ -95,6 +96,7 @@ def test_order_splitting_and_second_deliveries_change_nothing(desk, tmp_path, se
     assert [twice.report(name) for name in RESULTS] == [desk.report(name) for name in RESULTS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30, 33))
 def test_a_day_fed_in_time_order_in_several_runs_ends_as_in_one(desk, tmp_path, seed):
     rows, funded = random_day(seed)
