@@ -8,7 +8,7 @@ from sqlmodel import select
 
 from contracts.kinds.trading import TRADES
 from contracts.messages import IntakeFacts, ReadFile, RunStep, TakeFile
-from tests.faults.live_day import SENDER, Arrival, arrive
+from tests.faults.live_day import APPROVER, SENDER, Arrival, arrive
 from tests.support.rows import DUE, TRADE_HEADER, funding, nets, trade, trades
 from workers.audit.rerun import facts_of
 from workers.runtime.engine.clock import Target, read_clock
@@ -135,6 +135,24 @@ def test_a_correction_is_booked_when_it_came_though_more_files_wait(desk, live, 
     live(30, f"{name}-more", following)
     desk.drive(Target(at(40)))
     assert set(desk.frame(report)["at"]) == {at(20)}
+
+
+@pytest.mark.parametrize("rowless", [trade(1), trade(2, quantity="many")], ids=["repeated", "rejected"])
+def test_a_file_that_stores_no_row_hides_no_later_one_from_a_restatement(desk, live, rowless):
+    def contribution(id, seconds, amount):
+        return f"event_id,at,event,participant,amount\n{id},{at(seconds)},direct_contribution,A,{amount}\n"
+
+    live(-299, "fx_trades", FX_TRADE)
+    live(-298, "fund_events", contribution("first", -295, 1))
+    desk.drive(Target(at(-292), closed=False))
+    waiting = live(-290, "trades", trades(rowless))
+    live(-280, "fund_events", contribution("second", -240, 4))
+    assert all_but(desk, -60, lambda job: job == TakeFile(file_id=waiting))  # currencies go ahead, past 12:58
+    for name in (SENDER, APPROVER):
+        add_key(desk.database, name, "operator", "tester")
+    arrive(desk.database, Arrival(at(-50), "fund_events.csv", contribution("first", -295, 2).encode(), correct=True))
+    desk.drive(Target(at(-40), closed=False))
+    assert desk.report("balances", "balance", book="fund", account="individual") == [("6.00",)]
 
 
 def test_a_file_that_is_approved_after_the_cut_off_does_not_take_the_place_of_one_in_time(desk, live):

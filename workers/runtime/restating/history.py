@@ -36,9 +36,10 @@ class Entry:
 
     @property
     def lanes(self) -> Lanes:
-        """Those in whose order it has a place."""
+        """Those in whose order it has a place. A file that stored no row has none: a lane may have passed it."""
         if self.facts is None:
-            return lanes_reading(part.name for part in self.parts if part.shelf == "input")
+            kinds = [part.name for part in self.parts if part.shelf == "input"]
+            return frozenset() if self.is_file and not kinds else lanes_reading(kinds)
         flow = FLOWS[self.facts.run.flow]
         return BOTH if runs_alone(flow) else frozenset({lane_of(flow)})
 

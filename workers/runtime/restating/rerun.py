@@ -58,7 +58,7 @@ def _in_one_order(entries: list[Entry]) -> list[Placed]:
     reached = dict.fromkeys(BOTH, Due(datetime.min, _ARRIVAL, 0, ""))
     placed = []
     for entry in entries:
-        place = max(_place_of(entry), *(reached[lane] for lane in entry.lanes))
+        place = max([_place_of(entry), *(reached[lane] for lane in entry.lanes)])
         reached |= dict.fromkeys(entry.lanes, place)
         placed.append(Placed(place, entry))
     return sorted(placed, key=attrgetter("place"))
