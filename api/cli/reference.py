@@ -10,7 +10,7 @@ from contracts.access import ROLES, STAFF, Caller
 from contracts.accounts import CHART
 from contracts.columns import Column
 from contracts.feeds import FeedMessage, FeedReceipt
-from contracts.kinds import all_kinds
+from contracts.kinds import Kind, all_kinds
 from contracts.lifecycles import LIFECYCLES, Lifecycle
 from contracts.parameters import Parameter, all_parameters, shown
 from contracts.reports import Report, all_reports
@@ -58,6 +58,44 @@ def _kinds() -> Iterator[str]:
             for each in kind.columns
         )
         yield _table(("Column", "Spanish", "Type", "Meaning"), rows)
+
+
+def _until(kind: Kind) -> str:
+    clauses = []
+    for final in kind.correctable.until:
+        still = f" (then only {_codes(final.still)})" if final.still else ""
+        way_out = f": {final.way_out}" if final.way_out else ""
+        clauses.append(final.when + still + way_out)
+    return "; ".join(clauses)
+
+
+def _near(kind: Kind) -> str:
+    spans = {None: "", 0: ", that day"}
+    return "; ".join(
+        _codes(near.columns) + spans.get(near.days, f", within {near.days} days") for near in kind.correctable.near
+    )
+
+
+def _correctable() -> Iterator[str]:
+    yield "# What can be corrected"
+    yield (
+        "A correction replaces the row that agrees with it under *Matched by*. A change to a column that is not "
+        "listed is refused, and so is any change once a state under *Until* is reached. [Input kinds](kinds.md) gives "
+        "the rulebooks' deadlines, and [Corrections](corrections.md) the other refusals."
+    )
+    header = ("Kind", "Matched by", "Can be corrected", "Until", "Otherwise", "Near, with the same")
+    rows = (
+        (
+            f"`{kind.name}`",
+            _codes(kind.matched_by),
+            _codes(filter(None, (*kind.correctable_columns, kind.cancelled_by))) or "Nothing",
+            _until(kind),
+            kind.correctable.way_out,
+            _near(kind),
+        )
+        for kind in all_kinds().values()
+    )
+    yield _table(header, rows)
 
 
 def _facts_of(report: Report) -> Iterator[str]:
@@ -132,6 +170,7 @@ def _lifecycles() -> Iterator[str]:
 def pages() -> dict[str, str]:
     written = {
         "kinds.md": _kinds(),
+        "correctable.md": _correctable(),
         "reports.md": _reports(),
         "parameters.md": _parameters(),
         "accounts.md": _accounts(),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from api.language.catalogue import HEADING, MESSAGE, VALUE
 from contracts.columns import Type
+from contracts.correctable import WayOut
 from contracts.kinds import all_kinds
 from contracts.reports import all_reports
 from workers.runtime.engine.domains import load_domains
@@ -17,7 +18,7 @@ Key = tuple[str, str]  # the context, and the template or name
 ROOT = Path(__file__).parents[2]
 _GAP = "\0"
 _NOT_FOR_USERS = re.compile(
-    r"api/(language|iso20022|http/metrics|cli/(reference|help))|contracts/(kinds|reports|old_paths|feeds|amending)"
+    r"api/(language|iso20022|http/metrics|cli/(reference|help))|contracts/(kinds|reports|old_paths|feeds|amending|correctable)"
     r"|workers/(samples|store/migrations|ingest/cells/(currency_names|headings))"
 )
 # Calls and arguments whose text is for programmers, for the help or for another program.
@@ -56,7 +57,9 @@ def _declared() -> Iterator[Key]:
     load_domains()
     yield from ((MESSAGE, flow.title) for flow in FLOWS.values())
     yield from ((HEADING, flow.service) for flow in FLOWS.values())
+    yield from ((MESSAGE, way_out.value) for way_out in WayOut)
     for kind in all_kinds().values():
+        yield from ((MESSAGE, final.when) for final in kind.correctable.until)
         yield from ((MESSAGE, kind.about), (VALUE, kind.name))
         for column in kind.columns:
             yield HEADING, column.name

@@ -8,6 +8,7 @@ import polars as pl
 
 from contracts.amending import CANCELLED, READ_AFRESH, Amending
 from contracts.columns import Column, Type, schema_of
+from contracts.correctable import EVERY_COLUMN, Correctable
 from contracts.discovery import import_modules
 from contracts.errors import UsageError
 
@@ -57,6 +58,8 @@ class Kind:
     amending: Amending = READ_AFRESH
     yields_header: bool = False  # whether a header that fits both it and another kind is taken as the other's
     other_names: tuple[str, ...] = ()  # that a flag, a feed or a route may call it by
+    correctable: Correctable = field(default_factory=Correctable)  # by default, nothing is
+    compared_as: dict[str, str] = field(default_factory=dict)  # the derived column that keeps a column as it was sent
 
     def __post_init__(self) -> None:
         if self.amending.has_row_status:
@@ -76,6 +79,23 @@ class Kind:
     def schema(self) -> dict[str, pl.DataType]:
         return schema_of(self.columns) | self.derived | ORIGIN
 
+    @property
+    def compared_columns(self) -> dict[str, str]:
+        """The columns in which two versions of a row can differ, each with the stored column that is compared."""
+        stored = {column.name: self.compared_as.get(column.name, column.name) for column in self.columns}
+        return {name: compared for name, compared in stored.items() if compared not in self.not_compared}
+
+    @property
+    def matched_by(self) -> tuple[str, ...]:
+        """What a correction has in common with the row that it replaces."""
+        return self.corrects_by or self.identity or tuple(self.compared_columns)
+
+    @property
+    def correctable_columns(self) -> tuple[str, ...]:
+        if self.correctable.columns != EVERY_COLUMN:
+            return self.correctable.columns
+        return tuple(name for name in self.compared_columns if name not in (*self.matched_by, self.cancelled_by))
+
     def is_cancelled(self) -> pl.Expr:
         return pl.col(self.cancelled_by).eq_missing(CANCELLED) if self.cancelled_by else pl.lit(False)
 
@@ -91,6 +111,9 @@ class Kind:
 @cache
 def all_kinds() -> dict[str, Kind]:
     import_modules(__name__)
+    for kind in _KINDS.values():
+        if unknown := kind.correctable.named - set(kind.schema):
+            raise ValueError(f"{kind.name}.correctable: {sorted(unknown)}")
     return dict(sorted(_KINDS.items()))
 
 

@@ -2,6 +2,7 @@
 
 from contracts.amending import Amending
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT
 
@@ -34,4 +35,5 @@ ADJUSTMENT_ORDERS = Kind(
         "There is none; send a correction.",
         "It takes effect on arrival.",
     ),
+    correctable=Correctable(("at", "adjustment_id", "action", "amount", "reason"), way_out=WayOut.ADJUSTMENT),
 )

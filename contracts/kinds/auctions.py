@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending
 from contracts.columns import Column, Type
+from contracts.correctable import EVERY_COLUMN, Correctable, Near
 from contracts.kinds import Kind
 from contracts.kinds.bonds import HOLDER
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT, PARTICIPANTS
@@ -90,6 +91,7 @@ AUCTIONS = Kind(
         "The issuer declares the auction void.",
         "It is refused once bids have closed.",
     ),
+    correctable=Correctable(EVERY_COLUMN),
 )
 
 BIDS = Kind(
@@ -124,6 +126,7 @@ BIDS = Kind(
         "There is none: a bid is irrevocable (3.2.3).",
         "It is refused (3.2.2).",
     ),
+    correctable=Correctable(("bidder", "bonds", "yield", "account", "holder", "settles_through")),
 )
 
 BID_HOLDERS = Kind(
@@ -140,6 +143,7 @@ BID_HOLDERS = Kind(
         BY_CORRECTION,
         "It is refused once the auction is adjudicated.",
     ),
+    correctable=Correctable(("bonds",), together=("auction_id", "bid_id", "bidder")),
 )
 
 AUCTION_DECISIONS = Kind(
@@ -162,6 +166,7 @@ AUCTION_DECISIONS = Kind(
         "Send a later decision.",
         "It is refused once the results are due.",
     ),
+    correctable=Correctable(("amount", "marginal_yield", "void", "reason"), near=(Near(("auction_id",)),)),
 )
 
 BAR_LIFTS = Kind(
@@ -178,6 +183,7 @@ BAR_LIFTS = Kind(
         "There is none: a lifted bar stays lifted.",
         "It takes effect on arrival.",
     ),
+    correctable=Correctable(("reason",), near=(Near(("bidder",), days=0),)),
 )
 
 
@@ -202,4 +208,5 @@ SETTLEMENT_ACCEPTANCES = Kind(
         "Send a later row with `accepts` false.",
         "It serves the awards that have yet to settle.",
     ),
+    correctable=Correctable(("accepts",), near=(Near(("participant", "bidder"), days=0),)),
 )

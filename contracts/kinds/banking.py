@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, PARTICIPANT, PARTICIPANTS
 
@@ -63,6 +64,9 @@ BANK_ENTRIES = Kind(
     not_compared=("at", "participant", "other_account", "end_to_end_id", *(each.name for each in _FROM_MESSAGES)),
     dated_by=("date",),
     aliases=("movimientos bancarios",),
+    correctable=Correctable(
+        ("direction", "currency", "amount", "reversal", "version"), near=(Near(("account", "reference")),)
+    ),
 )
 
 BANK_STATEMENTS = Kind(
@@ -80,4 +84,5 @@ BANK_STATEMENTS = Kind(
     identity=("account", "date", "statement_id"),
     dated_by=("date",),
     aliases=("extractos bancarios",),
+    correctable=Correctable(("currency", "opening", "movement", "closing"), near=(Near(("account", "statement_id")),)),
 )

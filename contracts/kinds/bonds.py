@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending, Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
 from contracts.kinds.trading import SETTLEMENT_DATE, TRADE_DATE, TRADE_ID
@@ -52,6 +53,9 @@ AMORTISATIONS = Kind(
         late="It counts from its own date, and restates the same. Quotes and pending trades take it too.",
         matters_from="date",
     ),
+    correctable=Correctable(
+        ("percent",), way_out=WayOut.ADJUSTMENT, near=(Near(("instrument", "percent")),), together=("instrument",)
+    ),
 )
 
 BOND_QUOTES = Kind(
@@ -72,6 +76,7 @@ BOND_QUOTES = Kind(
         BY_CORRECTION,
         "It is priced on arrival, like any other.",
     ),
+    correctable=Correctable(("yield", "dirty_price")),
 )
 
 HOLDINGS = Kind(
@@ -92,6 +97,9 @@ HOLDINGS = Kind(
     sent_by=(),
     needs_approval=True,
     amending=restating(Restatable.REGISTER),
+    correctable=Correctable(
+        ("date", "quantity"), way_out=WayOut.ADJUSTMENT, near=(Near(("participant", "instrument", "quantity")),)
+    ),
 )
 
 TRADE_HOLDERS = Kind(
@@ -111,6 +119,7 @@ TRADE_HOLDERS = Kind(
     sent_by=("feed", "participant"),
     sender="participant",
     amending=restating(Restatable.REGISTER),
+    correctable=Correctable(("holder",), near=(Near(("trade_id", "participant", "side")),)),
 )
 
 CUSTODY_ORDERS = Kind(
@@ -143,6 +152,7 @@ CUSTODY_ORDERS = Kind(
     aliases=("instrucciones de custodia",),
     sent_by=("feed",),
     amending=restating(Restatable.REGISTER, late="It is carried out on arrival.", counts_on_arrival=pl.lit(True)),
+    correctable=Correctable(("at", "action", "instrument", "quantity", "holder")),
 )
 
 BOND_CALLS = Kind(
@@ -166,6 +176,7 @@ BOND_CALLS = Kind(
     sent_by=("issuer",),
     needs_approval=True,
     amending=restating(Restatable.REGISTER, Restatable.COLLATERAL),
+    correctable=Correctable(("date", "price"), way_out=WayOut.ADJUSTMENT),
 )
 
 
@@ -201,6 +212,20 @@ EXCHANGE_OFFERS = Kind(
     aliases=("ofertas de intercambio",),
     sent_by=("issuer",),
     amending=restating(Restatable.REGISTER, in_time_until="bonds.tenders_close"),
+    correctable=Correctable(
+        (
+            "date",
+            "settlement_date",
+            "instrument",
+            "price",
+            "yield",
+            "new_instrument",
+            "new_price",
+            "new_yield",
+            "maximum_amount",
+        ),
+        way_out=WayOut.ADJUSTMENT,
+    ),
 )
 
 EXCHANGE_TENDERS = Kind(
@@ -225,4 +250,5 @@ EXCHANGE_TENDERS = Kind(
     amending=restating(
         Restatable.REGISTER, late="It is refused once tenders have closed.", counts_on_arrival=pl.lit(True)
     ),
+    correctable=Correctable(("quantity", "holder")),
 )

@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending, Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT, PARTICIPANTS
 from contracts.kinds.trading import TRADE_DATE, TRADE_ID
@@ -46,6 +47,7 @@ WITHDRAWAL_CHOICES = Kind(
         "It serves the processes still to come, and is refused if the trade has none.",
         has_row_status=True,
     ),
+    correctable=Correctable(near=(Near(("participant", "trade_id")),), sender_may_cancel=True),
 )
 
 SHARE_ALLOCATIONS = Kind(
@@ -76,6 +78,12 @@ SHARE_ALLOCATIONS = Kind(
         Restatable.REGISTER,
         late="It counts from its arrival, and is refused once the trade has settled (Cap. VII, art. 6).",
         counts_on_arrival=pl.lit(True),
+    ),
+    correctable=Correctable(
+        ("quantity",),
+        near=(Near(("participant", "trade_id", "side", "holder")),),
+        together=("participant", "trade_date", "trade_id", "side"),
+        sender_may_cancel=True,
     ),
 )
 
@@ -108,6 +116,7 @@ SETTLEMENT_MANDATES = Kind(
         "It serves the trades that no process has taken yet.",
         has_row_status=True,
     ),
+    correctable=Correctable(("at", "settles_through", "trade_id", "trade_date", "holder"), sender_may_cancel=True),
 )
 
 MANDATE_CONFIRMATIONS = Kind(
@@ -131,6 +140,7 @@ MANDATE_CONFIRMATIONS = Kind(
         "There is none: a confirmation binds until its trades settle (Cap. VII, art. 7, 2).",
         "It serves the trades that no process has taken yet.",
     ),
+    correctable=Correctable(("accepts",), near=(Near(("participant", "broker", "mandate_id")),)),
 )
 
 EARLY_SETTLEMENTS = Kind(
@@ -162,6 +172,7 @@ EARLY_SETTLEMENTS = Kind(
         "It counts from its arrival, and is refused if no earlier process is left.",
         has_row_status=True,
     ),
+    correctable=Correctable(("settle_on",), near=(Near(("participant", "trade_id")),), sender_may_cancel=True),
 )
 
 COVERAGE_REQUIREMENTS = Kind(
@@ -186,6 +197,7 @@ COVERAGE_REQUIREMENTS = Kind(
     sent_by=(),
     needs_approval=True,
     amending=restating(Restatable.FUND, in_time_until="cavali.coverage_check"),
+    correctable=Correctable(("imc", "trades_on_exchange"), near=(Near(("participant", "imc")),)),
 )
 
 COVERAGE_MOVEMENTS = Kind(
@@ -218,6 +230,7 @@ COVERAGE_MOVEMENTS = Kind(
     sent_by=(),
     needs_approval=True,
     amending=restating(Restatable.FUND, late="It counts from its own time, but a process that has run stands."),
+    correctable=Correctable(("at", "participant", "action", "amount", "currency"), way_out=WayOut.ADJUSTMENT),
 )
 
 DEFAULT_CHOICES = Kind(
@@ -250,6 +263,7 @@ DEFAULT_CHOICES = Kind(
         "There is none; choose again.",
         "It takes effect on arrival. A trade can be abandoned until its execution begins.",
     ),
+    correctable=Correctable(near=(Near(("participant", "trade_id")),)),
 )
 
 DEFAULT_EXTENSIONS = Kind(
@@ -283,6 +297,7 @@ DEFAULT_EXTENSIONS = Kind(
         BY_CORRECTION,
         "It takes effect on arrival, and its hours run from its own time.",
     ),
+    correctable=Correctable(("ground", "hours", "trade_date"), near=(Near(("trade_id",)),)),
 )
 
 FORCED_EXECUTIONS = Kind(
@@ -320,6 +335,21 @@ FORCED_EXECUTIONS = Kind(
         "Send it again with `row_status` cancelled. Its trades are to be executed again.",
         "It takes effect on arrival, and interest runs until the business day after that.",
         has_row_status=True,
+    ),
+    correctable=Correctable(
+        (
+            "at",
+            "participant",
+            "side",
+            "instrument",
+            "quantity",
+            "price",
+            "commission",
+            "currency",
+            "trade_id",
+            "trade_date",
+        ),
+        way_out=WayOut.ADJUSTMENT,
     ),
 )
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
 from contracts.kinds.trading import BUYER, SELLER, STATUS
@@ -91,6 +92,7 @@ RATINGS = Kind(
     rank=20,
     aliases=("calificaciones",),
     amending=restating(Restatable.COLLATERAL, in_time_until="valuation.cut_off"),
+    correctable=Correctable(("rating", "term")),
 )
 
 PLACEMENTS = Kind(
@@ -108,6 +110,7 @@ PLACEMENTS = Kind(
     rank=20,
     aliases=("colocaciones",),
     amending=restating(Restatable.COLLATERAL, in_time_until="valuation.cut_off"),
+    correctable=Correctable(("quantity", "price"), near=(Near(("placement_id", "instrument")),)),
 )
 
 YIELD_CURVES = Kind(
@@ -124,6 +127,7 @@ YIELD_CURVES = Kind(
     rank=20,
     aliases=("curva soberana", "curvas"),
     amending=restating(Restatable.COLLATERAL, in_time_until="valuation.cut_off"),
+    correctable=Correctable(("yield",)),
 )
 
 REPOS = Kind(
@@ -158,6 +162,25 @@ REPOS = Kind(
     aliases=("reportos",),
     amending=_AS_A_CONTRACT,
     cancelled_by="status",
+    correctable=Correctable(
+        (
+            "start_date",
+            "end_date",
+            "borrower",
+            "lender",
+            "instrument",
+            "quantity",
+            "currency",
+            "amount",
+            "rate",
+            "type",
+            "compliance",
+            "margin",
+            "extra_guarantee",
+            "unit",
+        ),
+        way_out=WayOut.ADJUSTMENT,
+    ),
 )
 
 FORWARDS = Kind(
@@ -182,6 +205,22 @@ FORWARDS = Kind(
     aliases=("operaciones a plazo",),
     amending=_AS_A_CONTRACT,
     cancelled_by="status",
+    correctable=Correctable(
+        (
+            "start_date",
+            "end_date",
+            "buyer",
+            "seller",
+            "instrument",
+            "quantity",
+            "currency",
+            "amount",
+            "compliance",
+            "margin",
+            "extra_guarantee",
+        ),
+        way_out=WayOut.ADJUSTMENT,
+    ),
 )
 
 SECURITIES_LOANS = Kind(
@@ -215,6 +254,24 @@ SECURITIES_LOANS = Kind(
     aliases=("préstamos de valores",),
     amending=_AS_A_CONTRACT,
     cancelled_by="status",
+    correctable=Correctable(
+        (
+            "start_date",
+            "end_date",
+            "borrower",
+            "lender",
+            "instrument",
+            "quantity",
+            "currency",
+            "amount",
+            "type",
+            "buyer",
+            "compliance",
+            "margin",
+            "extra_guarantee",
+        ),
+        way_out=WayOut.ADJUSTMENT,
+    ),
 )
 
 _ASSET = Column("asset", Type.ASSET, "What is put in, or taken out.", ("activo",))
@@ -269,6 +326,7 @@ COLLATERAL_REQUESTS = Kind(
     sent_by=("participant",),
     sender="participant",
     amending=restating(Restatable.COLLATERAL, late="It is served on arrival.", counts_on_arrival=pl.lit(True)),
+    correctable=Correctable(("action", "asset", "amount", "product", "contract", "new_asset", "new_amount")),
 )
 
 RLT_DEFAULTS = Kind(
@@ -293,6 +351,9 @@ RLT_DEFAULTS = Kind(
     needs_approval=True,
     amending=restating(Restatable.COLLATERAL),
     other_names=("defaults",),
+    correctable=Correctable(
+        ("at", "participant", "beneficiary", "currency", "amount", "product", "contract"), way_out=WayOut.ADJUSTMENT
+    ),
 )
 
 CORPORATE_ACTIONS = Kind(
@@ -323,4 +384,9 @@ CORPORATE_ACTIONS = Kind(
     rank=60,
     aliases=("eventos corporativos",),
     amending=restating(Restatable.COLLATERAL),
+    correctable=Correctable(
+        ("cash", "retired", "new_instrument", "ratio"),
+        way_out=WayOut.ADJUSTMENT,
+        near=(Near(("instrument", "event"), days=20),),
+    ),
 )

@@ -7,6 +7,7 @@ import polars as pl
 
 from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT
 
@@ -78,6 +79,22 @@ FUND_EVENTS = Kind(
         late="It counts from its own time, and restates the same. A claim is taken on arrival.",
         counts_on_arrival=pl.col("event") == "claim",
     ),
+    correctable=Correctable(
+        (
+            "at",
+            "event",
+            "participant",
+            "amount",
+            "purpose",
+            "currency",
+            "trade_id",
+            "trade_date",
+            "venue",
+            "instrument",
+            "quantity",
+        ),
+        way_out=WayOut.ADJUSTMENT,
+    ),
 )
 
 FUND_DECISIONS = Kind(
@@ -126,6 +143,11 @@ FUND_DECISIONS = Kind(
     sent_by=(),
     needs_approval=True,
     amending=restating(Restatable.FUND),
+    correctable=Correctable(
+        ("at", "decision", "participant", "successor", "percent", "multiple", "reason"),
+        way_out=WayOut.ADJUSTMENT,
+        together=("at", "decision", "participant"),
+    ),
 )
 
 FAILS = Kind(
@@ -143,6 +165,7 @@ FAILS = Kind(
     aliases=("incumplimientos",),
     sent_by=(),
     amending=restating(Restatable.FUND, in_time_until=time.max),
+    correctable=Correctable(("amount", "excluded", "currency")),
 )
 
 PRICE_ADJUSTMENTS = Kind(
@@ -158,6 +181,7 @@ PRICE_ADJUSTMENTS = Kind(
     dated_by=("date",),
     aliases=("ajustes de precios",),
     amending=restating(Restatable.FUND, in_time_until=time.max),
+    correctable=Correctable(("ratio", "dividend"), near=(Near(("instrument",), days=20),)),
 )
 
 _PLACEMENT = (
@@ -190,6 +214,9 @@ FUND_INVESTMENTS = Kind(
     aliases=("inversiones del fondo",),
     sent_by=(),
     amending=restating(Restatable.INVESTMENTS),
+    correctable=Correctable(
+        ("asset_class", "issuer", "amount", "rating", "group", "state", "currency"), together=("date",)
+    ),
 )
 
 FUND_ORDERS = Kind(
@@ -207,4 +234,7 @@ FUND_ORDERS = Kind(
     aliases=("órdenes del fondo",),
     sent_by=(),
     amending=restating(Restatable.INVESTMENTS, late="It is checked on arrival.", counts_on_arrival=pl.lit(True)),
+    correctable=Correctable(
+        ("at", "asset_class", "issuer", "amount", "rating", "group", "state", "currency", "paid_from")
+    ),
 )

@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, PARTICIPANT
 from contracts.kinds.trading import BUYER, SELLER, SETTLEMENT_DATE, STATUS, TRADE_DATE, TRADE_ID, TRADE_TIME
@@ -47,6 +48,11 @@ FX_TRADES = Kind(
         "Send it again with `status` cancelled; once it has settled, with `--correct`.",
         "It joins the next open feed of its day, and is refused if there is none (DV 13, 1).",
     ),
+    correctable=Correctable(
+        ("time", "buyer", "seller", "fx_currency", "quantity", "price", "currency", "settlement_date"),
+        way_out=WayOut.ADJUSTMENT,
+        near=(Near(("trade_id",)),),
+    ),
 )
 
 NOMINATIONS = Kind(
@@ -68,6 +74,7 @@ NOMINATIONS = Kind(
         "There is none (DV 13, 3.1).",
         "It serves the next cycle. After the last, its sender is told that it serves none.",
     ),
+    correctable=Correctable(near=(Near(("participant", "trade_id")),)),
 )
 
 ALLOCATIONS = Kind(
@@ -92,5 +99,10 @@ ALLOCATIONS = Kind(
         "It replaces the allocation until the deadline, and is refused after it.",
         BY_CORRECTION,
         "It is refused (DV 12).",
+    ),
+    correctable=Correctable(
+        ("amount",),
+        near=(Near(("trade_id", "participant", "holder")), Near(("trade_date", "trade_id", "participant", "amount"))),
+        together=("trade_date", "trade_id", "participant"),
     ),
 )

@@ -6,6 +6,7 @@ import polars as pl
 
 from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, PARTICIPANT
 
@@ -34,6 +35,7 @@ STRESS_EVENTS = Kind(
     amending=restating(
         Restatable.GUARANTEE, late="It enters the reviews that follow its arrival.", counts_on_arrival=pl.lit(True)
     ),
+    correctable=Correctable(("first_day", "last_day", "fall")),
 )
 
 GUARANTEE_PAYMENTS = Kind(
@@ -50,6 +52,7 @@ GUARANTEE_PAYMENTS = Kind(
     activity=True,
     aliases=("aportes al FOGABONA",),
     amending=restating(Restatable.GUARANTEE),
+    correctable=Correctable(("at", "participant", "amount"), way_out=WayOut.ADJUSTMENT),
 )
 
 
@@ -71,4 +74,5 @@ GUARANTEE_DRAWS = Kind(
     sent_by=(),
     needs_approval=True,
     amending=restating(Restatable.GUARANTEE),
+    correctable=Correctable(("at", "participant", "beneficiary", "amount"), way_out=WayOut.ADJUSTMENT),
 )

@@ -5,6 +5,7 @@ from datetime import time
 
 from contracts.amending import Amending, Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near
 from contracts.kinds import Kind
 from contracts.kinds.collateral import REPOS
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
@@ -73,6 +74,7 @@ LOT_DECISIONS = Kind(
         "Send the opposite decision.",
         "It is announced on arrival, and refused if that leaves too little notice (6).",
     ),
+    correctable=Correctable(("action", "effective_date", "lot_size", "reason"), near=(Near(("instrument",), days=7),)),
 )
 
 PRICE_LIMITS = Kind(
@@ -89,6 +91,7 @@ PRICE_LIMITS = Kind(
     rank=20,
     aliases=("límites de precio",),
     amending=restating(Restatable.LOT_PRICES, in_time_until=time.max),
+    correctable=Correctable(("lower_limit", "upper_limit")),
 )
 
 OPEN_ORDERS = Kind(
@@ -104,6 +107,7 @@ OPEN_ORDERS = Kind(
     dated_by=("date",),
     aliases=("propuestas vigentes",),
     amending=restating(Restatable.LOT_PRICES, in_time_until=time.max),
+    correctable=Correctable(("participant", "instrument")),
 )
 
 ENTITLEMENTS = Kind(
@@ -120,4 +124,5 @@ ENTITLEMENTS = Kind(
     dated_by=("ex_date",),
     aliases=("beneficios",),
     amending=restating(Restatable.FUND, Restatable.LOT_PRICES),
+    correctable=Correctable(("dividend", "bonus", "new_nominal"), near=(Near(("instrument",), days=20),)),
 )

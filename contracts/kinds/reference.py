@@ -4,6 +4,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Restatable, restating
 from contracts.columns import Column, Type
+from contracts.correctable import EVERY_COLUMN, Correctable
 from contracts.kinds import Kind
 
 PARTICIPANT = Column("participant", Type.PARTICIPANT, "The member's code.", ("participante", "member", "puesto"))
@@ -60,6 +61,7 @@ PARTICIPANTS = Kind(
         late="A member is one from its arrival.",
         counts_on_arrival=pl.col("valid_from").is_null(),
     ),
+    correctable=Correctable(EVERY_COLUMN),
 )
 
 INSTRUMENTS = Kind(
@@ -120,6 +122,7 @@ INSTRUMENTS = Kind(
         cancellation=BY_CORRECTION,
         late="Terms count from `valid_from`, or from the start. Pending trades take them too.",
     ),
+    correctable=Correctable(EVERY_COLUMN),
 )
 
 PRICES = Kind(
@@ -144,6 +147,7 @@ PRICES = Kind(
         counts_on_arrival=pl.col("source") != "session",
         in_time_until="valuation.cut_off",
     ),
+    correctable=Correctable(("price",)),
 )
 
 RATES = Kind(
@@ -173,4 +177,5 @@ RATES = Kind(
         Restatable.COLLATERAL,
         Restatable.GUARANTEE,
     ),
+    correctable=Correctable(("value",)),
 )

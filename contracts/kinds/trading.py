@@ -7,6 +7,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending, Restatable
 from contracts.columns import Column, Type
+from contracts.correctable import Correctable, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, INSTRUMENT, PARTICIPANT
 
@@ -120,6 +121,7 @@ TRADES = Kind(
         "brought_forward",
         *SETTLERS,
     ),
+    compared_as={"settlement_date": "due_date"},
     aliases=("operaciones",),
     amending=Amending(
         "A pending trade is netted again and a failed one takes the new terms. A settled one is reversed, "
@@ -135,6 +137,11 @@ TRADES = Kind(
             Restatable.GUARANTEE,
         ),
         in_time_until=time.max,
+    ),
+    correctable=Correctable(
+        ("instrument", "buyer", "seller", "quantity", "price", "time", "currency", "order_type", "settlement_date"),
+        way_out=WayOut.ADJUSTMENT,
+        near=(Near(("trade_id",)),),
     ),
 )
 
@@ -171,6 +178,16 @@ FUNDING = Kind(
         "as an adjustment.",
         restates=(Restatable.FUNDING, Restatable.COLLATERAL),
         counts_on_arrival=pl.lit(True),
+    ),
+    correctable=Correctable(
+        ("amount",),
+        way_out=WayOut.ADJUSTMENT,
+        near=(
+            Near(("participant", "asset"), days=0),
+            Near(("at", "asset", "amount")),
+            Near(("at", "participant", "amount")),
+            Near(("participant", "reference")),
+        ),
     ),
 )
 
@@ -210,5 +227,10 @@ RESOLUTIONS = Kind(
         "stands: correct the trade.",
         BY_CORRECTION,
         "It takes effect on arrival.",
+    ),
+    correctable=Correctable(
+        ("action", "trade_date", "price", "participant", "reason"),
+        way_out=WayOut.ADJUSTMENT,
+        near=(Near(("trade_id", "service")),),
     ),
 )

@@ -97,6 +97,13 @@ class Rehearsed(NamedTuple):
     records: list[tuple[str, str, str | None]]  # type, key and value
 
 
+class Declined(NamedTuple):
+    """A step's word that it cannot carry out a row. Without a row, it objects to whatever changed the past."""
+
+    reason: str
+    row: tuple[str, int, int] | None = None  # its kind, file and line
+
+
 def _with_days_of_rows(span: Span, rows: pl.DataFrame) -> Span:
     """A report's segment keeps, as its due days, the range of the first date column, by which reports are filtered."""
     dated = next((name for name, dtype in rows.schema.items() if dtype in (pl.Date, pl.Datetime)), None)
@@ -119,6 +126,7 @@ class Draft:
     bookings: list[Booking] = field(default_factory=list)
     pinned: bool = False
     rehearsed: list[Rehearsed] = field(default_factory=list)
+    declined: list[Declined] = field(default_factory=list)  # never stored: only the trial of a correction reads it
 
     def __post_init__(self) -> None:
         self._spool = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - lives as long as the draft

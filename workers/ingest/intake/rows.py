@@ -13,6 +13,7 @@ from workers.ingest.cells.layout import Layout
 from workers.ingest.cells.parsing import parse_chunk
 from workers.ingest.cells.style import Style, StyleFinder
 from workers.ingest.formats.table import Chunk, Table
+from workers.ingest.intake.closed import refuse_what_is_closed
 from workers.ingest.intake.identity import Identities, span_of
 from workers.ingest.intake.learning import Codes, KnownCodes, codes_in, learn, refuse_unlisted
 from workers.ingest.intake.repeats import EqualRows
@@ -220,6 +221,8 @@ class TableIntake:
             superseded=pl.lit(None, pl.Int64),
             effective=pl.max_horizontal(kind.own_time(), self._opens(apart.new)),
         )
+        books.earlier = _replaced_by(rows, apart.earlier)
+        rows = outcome.reject(refuse_what_is_closed(books, kind, rows))
         for _, check in checks_of(kind).admit:
             books.earlier = _replaced_by(rows, apart.earlier)
             rows = outcome.reject(check(books, rows)) if rows.height else rows

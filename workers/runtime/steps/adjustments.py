@@ -51,6 +51,7 @@ def settle_adjustments(books: Context) -> None:
             _carry_out(books, order)
         except NotAllowed as reason:
             text = f"Order {order['order_id']} on adjustment {order['adjustment_id']} was not done: {reason}."
+            books.decline(ADJUSTMENT_ORDERS, order, reason)
             books.attention("adjustment_order_refused", text)
         row = books.trace.focus(ADJUSTMENT_OUTCOMES)
         if row and row["order_id"] == order["order_id"]:

@@ -5,7 +5,7 @@ nothing but its context: it is run again, from the same snapshot, to explain, ve
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any, TypeVar
@@ -24,7 +24,7 @@ from contracts.trace import Trace
 from workers.runtime.toolkit.flows import FLOWS, VIEWS, Flow
 from workers.runtime.toolkit.row_reader import Alteration, Choice, RowReader
 from workers.runtime.toolkit.stored_settings import configuration_at
-from workers.store.draft import Booking, Part, Shelf, Span
+from workers.store.draft import Booking, Declined, Part, Shelf, Span
 from workers.store.ledger import Ledger
 from workers.store.snapshot import Snapshot, stack
 
@@ -256,6 +256,15 @@ class Context:
     def attention(self, subject: str, text: str, service: str | None = None) -> None:
         """Tell the operators: somebody has defaulted, or a figure was skipped for lack of data."""
         self._lines[ATTENTION].append(self._line(subject, text, service))
+
+    def decline(self, kind: Kind, row: Mapping[str, Any], reason: object) -> None:
+        """Say that a row cannot be carried out. A correction that would end so is rejected before it goes in."""
+        declined = Declined(str(reason), (kind.name, row["file"], row["line"]))
+        (self.present or self).snapshot.draft.declined.append(declined)
+
+    def veto(self, reason: str) -> None:
+        """Have the correction that set this work off rejected, whatever its kind, since it would undo a fact."""
+        (self.present or self).snapshot.draft.declined.append(Declined(reason))
 
     def _line(self, subject: str, text: str, service: str | None) -> dict[str, Any]:
         service = service or (self.flow.service if self.flow else "intake")

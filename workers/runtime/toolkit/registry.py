@@ -19,6 +19,7 @@ from workers.runtime.toolkit.intake_context import IntakeContext
 
 Work = Callable[[Context], None]
 Check = Callable[[IntakeContext, pl.DataFrame], pl.DataFrame]
+States = Callable[[IntakeContext, pl.DataFrame], pl.Expr | pl.Series]
 View = Callable[[Context], Rows]
 Summary = Callable[[Context], Iterator[tuple[str, str]]]
 Function = TypeVar("Function")
@@ -41,6 +42,7 @@ class Step:
 class Checks:
     prepare: list[tuple[int, Check]] = field(default_factory=list)
     admit: list[tuple[int, Check]] = field(default_factory=list)
+    states: list[States] = field(default_factory=list)
 
 
 SUMMARIES: list[tuple[int, Summary]] = []
@@ -101,6 +103,16 @@ def prepare(kind: Kind, order: int = 50) -> Callable[[Check], Check]:
 def admit(kind: Kind, order: int = 50) -> Callable[[Check], Check]:
     """Check rows that are really new against the clock and the books."""
     return _adding(checks_of(kind).admit, order)
+
+
+def states(kind: Kind) -> Callable[[States], States]:
+    """Say which state of the kind's `correctable.until` each of some stored rows is in; null for none of them."""
+
+    def register(function: States) -> States:
+        checks_of(kind).states.append(function)
+        return function
+
+    return register
 
 
 def summary(order: int = 50) -> Callable[[Summary], Summary]:

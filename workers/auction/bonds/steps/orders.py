@@ -41,6 +41,7 @@ def carry_out_orders(books: Context) -> None:
         try:
             _carry_out(books, order)
         except NotAllowed as reason:
+            books.decline(CUSTODY_ORDERS, order, reason)
             who = order["participant"]
             books.notify(who, "order_refused", f"Order {order['order_id']} was refused: {reason}.")
             books.attention("order_refused", f"Order {order['order_id']} of {who} was refused: {reason}.")

@@ -210,6 +210,7 @@ def _take_waiting_claims(books: Context) -> None:
         try:
             claims.add(event)
         except NotDone as reason:
+            books.decline(FUND_EVENTS, event, reason)
             fund.attention("fund_event_refused", f"The fund's claim {event['event_id']} was not done: {reason}.")
     claims.cover()
     if row := books.trace.focus(FUND_USES, FUND_SHARES):

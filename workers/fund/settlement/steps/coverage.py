@@ -105,6 +105,7 @@ def change_coverage(books: Context) -> None:
             _move(books, movement)
         except NotDone as reason:
             text = f"Movement {movement['movement_id']} of coverage was not done: {reason}."
+            books.decline(COVERAGE_MOVEMENTS, movement, reason)
             books.notify(movement["participant"], "coverage_refused", text)
             books.attention("coverage_refused", text)
     for who in books.recall_all(CoverageBreach):

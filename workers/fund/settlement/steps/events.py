@@ -116,6 +116,7 @@ def apply_events(books: Context) -> None:
             try:
                 _apply_event(fund, event, claims)
             except NotDone as reason:
+                books.decline(FUND_EVENTS, event, reason)
                 _refused(fund, f"{event['event']} {event['event_id']}", reason)
         claims.cover()
         acts = decisions.filter(pl.col("decision") != "extension", at=moment).sort("decision_id")
@@ -123,6 +124,7 @@ def apply_events(books: Context) -> None:
             try:
                 _apply_decision(fund, rows)
             except NotDone as reason:
+                books.decline(FUND_DECISIONS, rows.row(0, named=True), reason)
                 _refused(fund, f"{rows['decision'][0]} {', '.join(rows['decision_id'])}", reason)
     if row := books.trace.focus(FUND_USES, FUND_SHARES):
         books.trace.inputs("The claim", events.filter(event_id=row["use_id"]))

@@ -42,6 +42,7 @@ def resolve_failed(books: Context) -> None:
             _resolve(books, decision, corrected["action"].to_list())
         except NotAllowed as reason:
             what = f"{decision['action']} of currency trade {decision['trade_id']}"
+            books.decline(RESOLUTIONS, decision, reason)
             books.attention("resolution_refused", f"{what} was not done: {reason}.")
     if row := books.trace.focus(FX_FAILED_TRADES):
         explain_trade(books, row)

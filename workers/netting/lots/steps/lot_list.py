@@ -171,6 +171,7 @@ def apply_decisions(books: Context) -> None:
         if decision["action"] in ("suspend", "resume"):
             _suspend_or_resume(books, decision["instrument"] or _WHOLE_LIST, decision["action"] == "suspend")
         elif obstacle := _include_or_remove(books, decision):
+            books.decline(LOT_DECISIONS, decision, obstacle)
             books.attention("lot_decision_refused", f"{decision['action']} {decision['instrument']}: {obstacle}.")
         row = books.trace.focus(LOT_LIST)
         if row and row["instrument"] == decision["instrument"]:

@@ -99,6 +99,7 @@ def take_choices_and_extensions(books: Context) -> None:
         try:
             _choose(books, choice)
         except NotAllowed as reason:
+            books.decline(DEFAULT_CHOICES, choice, reason)
             text = f"Your choice on trade {choice['trade_id']} has no effect: {reason}."
             books.notify(choice["participant"], "choice_refused", text)
             text = f"The choice of {choice['participant']} on trade {choice['trade_id']} has no effect: {reason}."
@@ -108,6 +109,7 @@ def take_choices_and_extensions(books: Context) -> None:
         try:
             _extend(books, extension, replaced.filter(at=extension["at"], trade_id=extension["trade_id"]).height > 0)
         except NotAllowed as reason:
+            books.decline(DEFAULT_EXTENSIONS, extension, reason)
             books.attention("extension_refused", f"Trade {extension['trade_id']} was not given more time: {reason}.")
     if choices.height:
         review_suspensions(books)

@@ -53,6 +53,7 @@ def take_executions(books: Context) -> None:
         try:
             shares = [] if execution["row_status"] else _shares(books, execution, earlier)
         except NotAllowed as reason:
+            books.decline(FORCED_EXECUTIONS, execution, reason)
             books.attention("execution_refused", f"Execution {execution['execution_id']} was not taken: {reason}.")
             shares = []
         _replace_shares(books, execution["execution_id"], earlier, EXECUTION_SHARES.conform(shares))

@@ -77,6 +77,7 @@ def resolve_withdrawn(books: Context) -> None:
             _resolve(books, decision, [TRADE.after("withdrawn", action) for action in corrected])
         except NotAllowed as reason:
             text = f"{decision['action']} of trade {decision['trade_id']} was not done: {reason}."
+            books.decline(RESOLUTIONS, decision, reason)
             books.attention("resolution_refused", text)
     if decisions.height and has_defaults(books):
         review_suspensions(books)

@@ -62,6 +62,7 @@ def realise_collateral(books: Context) -> None:
             else:
                 _default_on_contract(books, trust, marks, order)
         except NotAllowed as reason:
+            books.decline(RLT_DEFAULTS, order, reason)
             books.attention("default_refused", f"Default {order['default_id']} was not carried out: {reason}.")
     trust.save()
 

@@ -68,6 +68,7 @@ class Counter:
             try:
                 status, reason = self._grant(request, noticed)
             except Refused as refusal:
+                books.decline(COLLATERAL_REQUESTS, request, refusal)
                 status, reason = "refused", str(refusal)
             outcomes.append(request | {"at": books.now, "status": status, "reason": reason})
             books.notify(request["participant"], f"request_{status}", f"Request {request['request_id']}: {reason}.")
