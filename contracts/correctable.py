@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 EVERY_COLUMN = ("*",)  # for reference data and announcements, to which services add columns
+SPENT = "spent"  # the state of a participant's row that has had its turn: sent again, it is a new row
 
 
 class WayOut(StrEnum):

@@ -65,6 +65,16 @@ class FileFacts(Message):
     opens: datetime | None = None  # the earliest time at which a row of it can still take effect
 
 
+class BookedRun(Message):
+    """A run that has yet to start."""
+
+    flow: str
+    trigger: str
+    due: datetime | None
+    subject: str = ""
+    since: int  # rows taken in after this journal entry are new to it
+
+
 class IntakeFacts(FileFacts):
     """All that the intake of a file depends on besides the books; the journal keeps it for replay."""
 
@@ -73,6 +83,8 @@ class IntakeFacts(FileFacts):
     start: date | None = None
     revision: int = 0  # of the intake that made the entry; the first release recorded none
     following: tuple[FileFacts, ...] = ()  # short files sent with it that may go in with it; in the journal, that did
+    booked: tuple[BookedRun, ...] = ()  # the runs that are due as soon as it is in, which a correction is tried with
+    assume_funded: bool = False
 
     @property
     def files(self) -> tuple[FileFacts, ...]:

@@ -2,11 +2,9 @@
 
 import io
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
@@ -14,25 +12,23 @@ from contracts.configuration import parse_toml
 from contracts.errors import UsageError
 from contracts.kinds import Kind, all_kinds
 from contracts.limits import MIB
-from contracts.messages import FileOptions, RunFacts, StepFacts
+from contracts.messages import FileOptions, IntakeFacts
 from contracts.parameters import shown
 from contracts.reports import Report, all_reports
 from contracts.reports.general import REJECTIONS
 from workers.ingest.doors.outcomes import said_in
-from workers.ingest.intake.preview import preview
-from workers.runtime.engine.clock import books_now, opens, read_clock
-from workers.runtime.engine.execution import context_for, perform
+from workers.ingest.intake.preview import facts_for_now, preview
+from workers.runtime.engine.clock import books_now
+from workers.runtime.engine.rehearsing import rehearse
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.flows import CONFIGURATION, FLOWS
+from workers.runtime.toolkit.flows import CONFIGURATION
 from workers.runtime.toolkit.own_views import OWN_VIEWS
-from workers.runtime.toolkit.registry import steps_of
 from workers.store.database import Database
-from workers.store.draft import Draft
 from workers.store.files import StoredFile
 from workers.store.snapshot import Snapshot, stack
 from workers.store.tables import File
 
-_MOST_REHEARSED_BYTES, _MOST_RUNS = 2 * MIB, 50
+_MOST_REHEARSED_BYTES = 2 * MIB
 
 
 @dataclass
@@ -68,7 +64,7 @@ def changes_of(database: Database, file: File) -> Changes:
     if file.size > _MOST_REHEARSED_BYTES:
         changes.note = "The file is too large for its effects to be worked out here."
     else:
-        _rehearse(snapshot, changes)
+        _rehearse(snapshot, facts_for_now(snapshot, file.name, options), changes)
     return changes
 
 
@@ -77,63 +73,17 @@ def _as_read(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.select("line", *filled)
 
 
-def _rehearse(snapshot: Snapshot, changes: Changes) -> None:
-    """Run the work that the rows book, as if they were approved now."""
-    before, clock = (
-        books_now(snapshot.database, Snapshot(snapshot.database, snapshot.seq)),
-        read_clock(snapshot.database),
-    )
-    snapshot.draft.close_rehearsed()
-    through, now = snapshot.draft.seq, opens(clock) or before.now
-    for booking in islice(_booked(snapshot.draft, now), _MOST_RUNS):
-        run = RunFacts(
-            run_id=0,
-            flow=booking.flow,
-            due=booking.due,
-            subject=booking.subject,
-            since=snapshot.seq,
-            through=through,
-            start=clock.start,
-            assume_funded=clock.assume_funded,
-        )
-        try:
-            _perform(snapshot, run)
-        except Exception as error:  # the approver must hear of it, since the real run would be parked
-            changes.note = f"The work that follows from it would fail: {error}"
-            return
+def _rehearse(snapshot: Snapshot, facts: IntakeFacts, changes: Changes) -> None:
+    """Run the work that the rows book, as if they were approved now. What other files have booked is not theirs."""
+    before, through = books_now(snapshot.database, Snapshot(snapshot.database, snapshot.seq)), snapshot.draft.seq
+    try:
+        rehearse(snapshot, facts.model_copy(update={"booked": ()}), until=datetime.max)
+    except Exception as error:  # the approver must hear of it, since the real run would be parked
+        changes.note = f"The work that follows from it would fail: {error}"
+        return
     after = books_now(snapshot.database, snapshot)
     changes.results = said_in(after, set(range(through, snapshot.draft.seq + 1)))
     changes.reports = _changed_reports(before, after)
-
-
-class _Due(NamedTuple):
-    due: datetime
-    rank: int
-    flow: str
-    subject: str
-
-
-def _booked(draft: Draft, now: datetime) -> Iterator[_Due]:
-    """The runs that the rows ask for, and those that these ask for in turn, in the scheduler's order."""
-    waiting = set[_Due]()
-    while True:
-        asked, draft.bookings = (each for each in draft.bookings if each.trigger != "time"), []
-        waiting |= {_Due(each.due or now, FLOWS[each.flow].rank, each.flow, each.subject) for each in asked}
-        if not waiting:
-            return
-        first = min(waiting)
-        waiting.remove(first)
-        yield first
-
-
-def _perform(snapshot: Snapshot, run: RunFacts) -> None:
-    for step in steps_of(run.flow):
-        shards: list[str | None] = [*step.shards(Context(snapshot, run.due, run))] if step.shards else [None]
-        for shard in shards:
-            snapshot.draft.seq += 1
-            facts = StepFacts(run=run, step=step.name, shard=shard)
-            perform(context_for(snapshot, facts), facts)
-            snapshot.draft.close_rehearsed(facts.model_dump_json())
 
 
 def _changed_reports(before: Context, after: Context) -> list[tuple[Report, pl.DataFrame, pl.DataFrame]]:

@@ -7,12 +7,13 @@ import polars as pl
 
 from contracts.amending import Restatable, restating
 from contracts.columns import Column, Type
-from contracts.correctable import Correctable, Near, WayOut
+from contracts.correctable import Correctable, Final, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT
 
 _CURRENCY = Column("currency", Type.CURRENCY, "Else the market's.", ("moneda",), optional=True)
 _AMOUNT = Column("amount", Type.MONEY, "In its currency.", ("monto", "importe"))
+DISSOLVED = Final("dissolved", "the fund has been dissolved", still=("reason",))
 
 FUND_EVENTS = Kind(
     "fund_events",
@@ -93,6 +94,7 @@ FUND_EVENTS = Kind(
             "instrument",
             "quantity",
         ),
+        until=(replace(DISSOLVED, still=()),),
         way_out=WayOut.ADJUSTMENT,
     ),
 )
@@ -145,6 +147,7 @@ FUND_DECISIONS = Kind(
     amending=restating(Restatable.FUND),
     correctable=Correctable(
         ("at", "decision", "participant", "successor", "percent", "multiple", "reason"),
+        until=(DISSOLVED,),
         way_out=WayOut.ADJUSTMENT,
         together=("at", "decision", "participant"),
     ),

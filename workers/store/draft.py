@@ -133,6 +133,7 @@ class Draft:
         self._places: dict[str, tuple[int, int]] = {}
         self._lock = threading.Lock()
         self.decoded: dict[str, pl.DataFrame] = {}  # by digest, the short frames as they were given
+        self._beneath: Draft | None = None
 
     def __del__(self) -> None:
         self._spool.close()
@@ -159,6 +160,12 @@ class Draft:
                     self.decoded[digest] = frame.clone()
         return digest
 
+    def fork(self) -> "Draft":
+        """A copy to go on with and throw away."""
+        copy = Draft(self.seq, dict(self.parts), dict(self.records), list(self.bookings), rehearsed=[*self.rehearsed])
+        copy.decoded, copy._beneath = dict(self.decoded), self
+        return copy
+
     def move_to(self, seq: int) -> None:
         """Become that journal entry. No frame is encoded again."""
         moved = (
@@ -174,7 +181,8 @@ class Draft:
         """Note what has been drafted since the last call as one entry."""
         known = {(type, key): value for entry in self.rehearsed for type, key, value in entry.records}
         changed = [(*name, value) for name, value in self.records.items() if name not in known or known[name] != value]
-        parts = [part for part in self.parts.values() if part.seq == self.seq]
+        closed = self.rehearsed[-1].seq if self.rehearsed else 0
+        parts = [part for part in self.parts.values() if part.seq > closed]
         self.rehearsed.append(Rehearsed(self.seq, facts, parts, changed))
 
     def _is_own(self, key: str) -> bool:
@@ -186,7 +194,7 @@ class Draft:
     def blob(self, digest: str) -> bytes | None:
         with self._lock:
             if digest not in self._places:
-                return None
+                return self._beneath.blob(digest) if self._beneath else None
             offset, size = self._places[digest]
             self._spool.seek(offset)
             return self._spool.read(size)

@@ -81,6 +81,12 @@ class Snapshot:
         self.reads = Reads()
         self._stored: dict[tuple[str, str], dict[str, Part]] = {}
 
+    def fork(self) -> "Snapshot":
+        """The same books with a copy of the draft. What is read there counts as read here."""
+        copy = Snapshot(self.database, self.seq)
+        copy.draft, copy.reads = self.draft.fork(), self.reads
+        return copy
+
     def parts(self, shelf: Shelf, name: str) -> dict[str, Part]:
         """The standing version of each key, in key order."""
         self.reads.segments.add((shelf, name))

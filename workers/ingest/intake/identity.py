@@ -148,7 +148,8 @@ class Identities:
             *self._identity, *(pl.col(name).alias(f"_{name}") for name in (*self._terms, "file", "line"))
         )
         met = rows.join(theirs, on=self._identity, nulls_equal=True).unique("line")
-        differing = [pl.when(pl.col(name).ne_missing(pl.col(f"_{name}"))).then(pl.lit(name)) for name in self._terms]
+        terms = sorted(self._terms, key="at".__eq__)  # a time may differ only because the server stamped it
+        differing = [pl.when(pl.col(name).ne_missing(pl.col(f"_{name}"))).then(pl.lit(name)) for name in terms]
         column = pl.coalesce(*differing, pl.lit(self._identity[0])).replace("due_date", "settlement_date")
         names = {id: self._books.file_name(id) for id in met["_file"].unique()}
         reason = pl.format(

@@ -1,23 +1,27 @@
 """Takes one table's rows into the books: parse, prepare, set resent rows apart, admit, store."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain, islice
 
 import polars as pl
 
 from contracts import limits
 from contracts.configuration import Feed
-from contracts.errors import FileRefused
 from workers.ingest.cells.layout import Layout
 from workers.ingest.cells.parsing import parse_chunk
 from workers.ingest.cells.style import Style, StyleFinder
 from workers.ingest.formats.table import Chunk, Table
 from workers.ingest.intake.closed import refuse_what_is_closed
+from workers.ingest.intake.groups import Groups
 from workers.ingest.intake.identity import Identities, span_of
 from workers.ingest.intake.learning import Codes, KnownCodes, codes_in, learn, refuse_unlisted
+from workers.ingest.intake.outcome import ERRORS
+from workers.ingest.intake.outcome import Outcome as Outcome
 from workers.ingest.intake.repeats import EqualRows
+from workers.ingest.intake.stamps import with_first_stamps
 from workers.ingest.intake.stated_currency import check_stated_currency
+from workers.ingest.intake.unmatched import refuse_unmatched
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.past import note_the_past, runs_started_by
 from workers.runtime.toolkit.registry import Check, checks_of
@@ -25,40 +29,7 @@ from workers.store.draft import Booking, Part, Span, entry_key
 from workers.store.threads import side_by_side
 
 LINES_A_FILE = 2**32
-_ERRORS = ("line", "error", "error_column")
-
-
-@dataclass
-class Outcome:
-    kind: str | None = None
-    read_as: str = ""
-    accepted: int = 0
-    repeated: int = 0
-    replaced: int = 0
-    rejections: list[pl.DataFrame] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def rejected(self) -> int:
-        return sum(frame.height for frame in self.rejections)
-
-    def add(self, other: "Outcome") -> None:
-        """Count a further pass over the same table."""
-        self.accepted += other.accepted
-        self.repeated += other.repeated
-        self.replaced += other.replaced
-        self.rejections += other.rejections
-        self.notes += [note for note in other.notes if note not in self.notes]
-
-    def reject(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Keep the rows that have an error, and return the others."""
-        if rows["error"].null_count() == rows.height:
-            return rows
-        self.rejections.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
-        if self.rejected > limits.REJECTIONS:
-            line, reason, column = self.rejections[0].row(0)
-            raise FileRefused(f"more than {limits.REJECTIONS:,} rows are bad; the first: {reason}", line, column)
-        return rows.filter(pl.col("error").is_null())
+_LISTED_LINES = 20
 
 
 @dataclass
@@ -70,11 +41,16 @@ class Batch:
     span: Span
     codes: Codes
     cancels: bool = False
+    beside: pl.DataFrame | None = None  # the active rows or the cancellations that were read with it
 
 
 def described(table: Table, style: Style | None) -> str:
     has_decimal_commas = style is not None and style.decimal == ","
     return f"{table.format}, decimal commas" if has_decimal_commas else table.format
+
+
+def _some(lines: pl.Series) -> str:
+    return ", ".join(map(str, lines.head(_LISTED_LINES))) + (", ..." if len(lines) > _LISTED_LINES else "")
 
 
 def _replaced_by(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
@@ -98,6 +74,8 @@ class TableIntake:
         self.outcome = Outcome(layout.kind.name)
         self._seen: Codes = {}
         self._equal_rows = equal_rows or EqualRows()
+        self._groups = Groups(books, layout.kind, table.label)
+        self._replaced_nothing: list[pl.Series] = []  # the lines of a correcting file that are new rows
 
     def take(self, feed: Feed) -> Outcome:
         if (opened := self.open(feed)) is None:
@@ -136,6 +114,8 @@ class TableIntake:
             outcome.notes.append(f"totals or repeated headers left out at line {', '.join(map(str, skipped[:5]))}")
         if count := self._equal_rows.across_sheets:
             outcome.notes.append(f"rows that equal one on another sheet were taken as separate ones: {count:,}")
+        if self._replaced_nothing and len(lines := pl.concat(self._replaced_nothing).sort()):
+            outcome.notes.append(f"new rows, which replaced nothing: {len(lines):,}, at line {_some(lines)}")
         outcome.notes += self._table.notes + learn(self._books, self._kind, self._seen)
         return outcome
 
@@ -168,10 +148,10 @@ class TableIntake:
             lambda books, rows: refuse_unlisted(books, kind, rows, distinct if rows.height == height else {}),
         )
         for check in checks:
-            bad.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
+            bad.append(self._bad(rows))
             rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
             rows = check(self._books, rows) if rows.height else rows
-        bad.append(rows.filter(pl.col("error").is_not_null()).select(_ERRORS))
+        bad.append(self._bad(rows))
         rows = rows.filter(pl.col("error").is_null()) if bad[-1].height else rows
         if kind.repeats_without:
             rows = self._equal_rows.numbered(kind, rows)
@@ -185,11 +165,17 @@ class TableIntake:
                 span_of(kind, group),
                 codes_in(kind, group, distinct if group.height == height else None),
                 cancels,
+                groups.get(not cancels),
             )
             for cancels, group in groups.items()
             if group.height
         ]
         return pl.concat(bad), left_out, batches
+
+    def _bad(self, rows: pl.DataFrame) -> pl.DataFrame:
+        bad = rows.filter(pl.col("error").is_not_null())
+        self._groups.note_refused(bad)
+        return bad.select(ERRORS)
 
     def _check_sender(self, books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
         """A participant speaks for itself alone, and the server says when."""
@@ -209,29 +195,53 @@ class TableIntake:
         reason = pl.format(f"{{}} is more than {ahead.days} days ahead, which is likely a slip", day)
         return refuse(rows, day > books.facts.present.date() + ahead, column, reason)
 
-    def store(self, batch: Batch) -> None:
+    def _admitted(self, batch: Batch) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The rows that are new and pass every check, and the standing rows that they replace."""
         books, kind, outcome = self._books, self._kind, self.outcome
-        draft = books.snapshot.draft
-        apart = self._identities.sort(batch.rows, batch.all_differ, batch.span)
+        sent = with_first_stamps(books, kind, batch.rows)
+        is_as_read = sent is batch.rows
+        apart = self._identities.sort(
+            sent, batch.all_differ and is_as_read, batch.span if is_as_read else span_of(kind, sent)
+        )
         outcome.repeated += apart.repeated
         outcome.reject(apart.conflicts)
-        rows = apart.new.with_columns(
+        new = apart.new.with_columns(
             file=pl.lit(books.facts.file_id, pl.Int64),
-            seq=pl.lit(draft.seq, pl.Int64),
+            seq=pl.lit(books.snapshot.draft.seq, pl.Int64),
             superseded=pl.lit(None, pl.Int64),
             effective=pl.max_horizontal(kind.own_time(), self._opens(apart.new)),
         )
-        books.earlier = _replaced_by(rows, apart.earlier)
-        rows = outcome.reject(refuse_what_is_closed(books, kind, rows))
-        for _, check in checks_of(kind).admit:
+        rows = new = outcome.reject(self._groups.without_held_back(new))
+        checks: list[Check] = [lambda books, rows: refuse_what_is_closed(books, kind, rows)]
+        if self._table.kind is None:  # a message format matches its own rows, against the books
+            in_file = sent if batch.beside is None else pl.concat([sent, batch.beside])
+            checks.append(lambda books, rows: refuse_unmatched(books, kind, rows, self._groups.still_in(in_file)))
+        for check in (*checks, *(each for _, each in checks_of(kind).admit)):
             books.earlier = _replaced_by(rows, apart.earlier)
-            rows = outcome.reject(check(books, rows)) if rows.height else rows
+            checked = check(books, rows) if rows.height else rows
+            if batch.cancels and batch.beside is not None:
+                self._groups.hold_back_refused(checked)
+            rows = outcome.reject(checked)
+        if kind.correctable.together:
+            self._groups.note_refused(sent.join(apart.conflicts, on="line", how="semi"))
+            self._groups.note_refused(new.join(rows, on="line", how="anti"))
+        return rows, _replaced_by(rows, apart.earlier)
+
+    def store(self, batch: Batch) -> None:
+        books, kind, outcome = self._books, self._kind, self.outcome
+        draft = books.snapshot.draft
+        rows, earlier = self._admitted(batch)
         if rows.is_empty():
             return
-        earlier = _replaced_by(rows, apart.earlier)
+        if books.facts.options.correct and self._table.kind is None:
+            self._replaced_nothing.append(rows.join(earlier, left_on="line", right_on="by_line", how="anti")["line"])
+        booked = len(draft.bookings)
         rows = note_the_past(
             books, kind, rows, earlier, lambda: (books.recall(KnownCodes, kind.name) or KnownCodes()).codes
         )
+        # A feed's cancellation of a trade of today is everyday work, and a bank's reversal is a fact.
+        is_routine = kind.bulk and not books.facts.options.correct and len(draft.bookings) == booked
+        self._groups.note_stored(rows, earlier, to_try=not is_routine and not self._table.corrects)
         self._supersede(earlier)
         if self._file_ids:
             files = pl.Series(self._file_ids).gather(rows["line"] // LINES_A_FILE)

@@ -7,10 +7,10 @@ before it fell due. So a file may go ahead of the clock, or of other work, only 
 from datetime import datetime, timedelta
 
 from sqlalchemy import update
-from sqlmodel import col, func, select
+from sqlmodel import Session, col, func, select
 
 from contracts.kinds import all_kinds
-from contracts.messages import FileFacts, FileOptions, IntakeFacts
+from contracts.messages import BookedRun, FileFacts, FileOptions, IntakeFacts
 from workers.runtime.engine.agenda import FILE, MOST_APART, Agenda, Pending, scheduled_in
 from workers.runtime.engine.clock import Target
 from workers.runtime.engine.lane_clocks import LaneClocks, first_open_instant
@@ -34,6 +34,7 @@ def give_turns(agenda: Agenda) -> None:
         may_be_next = not lanes & held_up or (agenda.is_parted and file.kind_names == _SELF_CONTAINED)
         if may_be_next and not file.has_turn and _may_go_in(agenda, file, agenda.files[:place]):
             facts = intake_facts(agenda.clocks, file, _companions(agenda, file, agenda.files[place + 1 :]))
+            facts = facts.model_copy(update={"booked": runs_due_by(agenda.session, lanes, facts.opens)})
             agenda.files[place] = file._replace(facts=facts.model_dump_json())
             agenda.session.execute(update(FILE).where(FILE.c.id == file.id).values(facts=agenda.files[place].facts))
         held_up |= lanes
@@ -135,6 +136,13 @@ def _asks_the_same(options: FileOptions, file: Pending) -> bool:
     return FileOptions.model_validate_json(file.options).model_copy(update={"actor": options.actor}) == options
 
 
+def runs_due_by(session: Session, lanes: Lanes, moment: datetime | None) -> tuple[BookedRun, ...]:
+    if moment is None:
+        return ()
+    due = select(Run).where(*scheduled_in(lanes), col(Run.due).is_(None) | (col(Run.due) <= moment))
+    return tuple(BookedRun.model_validate(run, from_attributes=True) for run in session.exec(due.order_by(col(Run.id))))
+
+
 def intake_facts(clocks: LaneClocks, file: Pending, companions: list[Pending]) -> IntakeFacts:
     lanes_open = clocks.opens(lanes_reading(file.kind_names))
 
@@ -149,6 +157,7 @@ def intake_facts(clocks: LaneClocks, file: Pending, companions: list[Pending]) -
         present=file.arrives or file.received,
         opens=opens(file),
         start=clocks.clock.start,
+        assume_funded=clocks.clock.assume_funded,
         revision=INTAKE_REVISION,
         following=tuple(
             FileFacts(file_id=each.id, name=each.name, digest=each.digest, opens=opens(each)) for each in companions

@@ -24,12 +24,15 @@ class IntakeContext(Context):
         )
         self.progress: Callable[[int], None] = lambda bytes_read: None
         self.earlier = pl.DataFrame()  # during `admit`: the rows being replaced, with the new row's line in `by_line`
+        self.correcting: list[pl.DataFrame] = []  # the corrections drafted so far, and the rows that count with them
+        self.held_back: dict[tuple[str, int], str | None] = {}  # by table and line: the rows that a trial keeps out
 
     def discard(self) -> None:
         """Drop all that the file has done so far."""
         self.flush()
         draft = self.snapshot.draft
         draft.parts, draft.records, draft.bookings = (copy(held) for held in self._before)
+        self.correcting = []
 
     def forget_lookups(self) -> None:
         """After one sheet of a workbook, so that the next sees its instruments and rates."""

@@ -3,9 +3,9 @@
 A service declares these in the modules of its `steps` package. The worker that holds a step names its queue.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import polars as pl
 
@@ -16,6 +16,7 @@ from contracts.reports import Report, Rows
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import VIEWS, Flow
 from workers.runtime.toolkit.intake_context import IntakeContext
+from workers.store.snapshot import Snapshot
 
 Work = Callable[[Context], None]
 Check = Callable[[IntakeContext, pl.DataFrame], pl.DataFrame]
@@ -38,6 +39,17 @@ class Step:
     wanted: Callable[[Context], bool] | None = None
 
 
+class Breach(Protocol):
+    @property
+    def law(self) -> Hashable: ...
+
+    @property
+    def key(self) -> Hashable: ...
+
+    @property
+    def text(self) -> str: ...
+
+
 @dataclass
 class Checks:
     prepare: list[tuple[int, Check]] = field(default_factory=list)
@@ -46,10 +58,12 @@ class Checks:
 
 
 SUMMARIES: list[tuple[int, Summary]] = []
-INTAKE_REVISION = 1  # raise it when a release changes what the intake of a file writes
+INTAKE_REVISION = 2  # raise it when a release changes what the intake of a file writes
 INTAKE: list[Callable[[IntakeContext], None]] = []
 # Reads a large file's pieces before its admission: those whose position it can claim from the other workers.
 READ_AHEAD: list[Callable[[IntakeContext, Callable[[int], bool]], None]] = []
+# What finds breaches among all that the entries after a given one touch. No correction may add one.
+AUDITS: list[Callable[[Snapshot, int], Sequence[Breach]]] = []
 _STEPS: dict[str, list[Step]] = {}
 _CHECKS: dict[str, Checks] = {}
 

@@ -5,8 +5,9 @@ from datetime import date
 
 import polars as pl
 
+from contracts.correctable import SPENT
 from contracts.custody import BID_KEY
-from contracts.kinds.auctions import AUCTION_DECISIONS, AUCTIONS, BID_HOLDERS, BIDS
+from contracts.kinds.auctions import AUCTION_DECISIONS, AUCTIONS, BID_HOLDERS, BIDS, SETTLEMENT_ACCEPTANCES
 from contracts.kinds.reference import PARTICIPANTS
 from contracts.money import NUMBER_SCALE, cents, scaled
 from contracts.ordering import id_order
@@ -14,7 +15,7 @@ from contracts.reference import with_versions
 from workers.auction.auctions.eligibility import names_a_client
 from workers.auction.auctions.steps.sitting import announced, objections_on, with_bond, with_usual_terms
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, prepare
+from workers.runtime.toolkit.registry import admit, prepare, states
 
 # Bounds well beyond real use, which keep every award's amount within what the books hold.
 _YIELDS, _MOST_BONDS, _MOST_PRINCIPAL = (-10, 1000), 10**9, 10**12
@@ -195,3 +196,11 @@ def check_later_decision(books: IntakeContext, given: pl.DataFrame) -> pl.DataFr
     rows = _check_decision(books, _with_auction(books, given, "results", "minimum_amount", "maximum_amount"))
     moment = pl.max_horizontal("at", _arrival(books))
     return _only(_refuse_after(rows, moment, "results", "at", "the results were due"), given)
+
+
+@states(SETTLEMENT_ACCEPTANCES)
+def overtaken_acceptances(books: IntakeContext, rows: pl.DataFrame) -> pl.Series:
+    """The latest word between the two counts, be it about one auction or about all."""
+    latest = books.rows(SETTLEMENT_ACCEPTANCES).group_by("participant", "bidder").agg(latest=pl.max("at"))
+    rows = rows.join(latest, on=["participant", "bidder"], how="left", maintain_order="left")
+    return rows.select(pl.when(pl.col("latest") > pl.col("at")).then(pl.lit(SPENT))).to_series()

@@ -14,6 +14,7 @@ from contracts.reports.securities import FAILED_TRADES
 from workers.fund.settlement.accounts import NotDone, income_shares, shared
 from workers.fund.settlement.steps.claims import Claims
 from workers.fund.settlement.steps.contributions import bill_entrant, is_below_minimum, take_payment
+from workers.fund.settlement.steps.dissolved import keep_dissolution
 from workers.fund.settlement.steps.repayments import take_repayment, take_sale, write_off
 from workers.fund.settlement.steps.sizing import SIZING
 from workers.fund.settlement.steps.successions import dissolve, hand_over
@@ -126,6 +127,8 @@ def apply_events(books: Context) -> None:
             except NotDone as reason:
                 books.decline(FUND_DECISIONS, rows.row(0, named=True), reason)
                 _refused(fund, f"{rows['decision'][0]} {', '.join(rows['decision_id'])}", reason)
+    if "dissolution" in decisions["decision"]:
+        keep_dissolution(books)
     if row := books.trace.focus(FUND_USES, FUND_SHARES):
         books.trace.inputs("The claim", events.filter(event_id=row["use_id"]))
 

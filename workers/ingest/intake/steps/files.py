@@ -14,6 +14,7 @@ from workers.ingest.intake.bundle import take_bundle
 from workers.ingest.intake.pieces import Reading, admit_pieces, read_pieces
 from workers.ingest.intake.rows import Outcome
 from workers.ingest.intake.tables import take_tables
+from workers.ingest.intake.whole import taken_whole
 from workers.runtime.toolkit.intake_context import IntakeContext
 from workers.runtime.toolkit.registry import INTAKE, READ_AHEAD
 from workers.store.files import StoredFile
@@ -55,7 +56,18 @@ def take_file(
     books: IntakeContext, open_file: Callable[[], IO[bytes]], size: int, reading: Reading | None = None
 ) -> None:
     """With `reading`, its pieces have been read ahead."""
-    facts, feed = books.facts, books.feed_for(books.facts.name)
+    facts, outcomes = books.facts, taken_whole(books, lambda: _draft(books, open_file, size, reading))
+    if facts.options.strict and any(outcome.rejected for outcome in outcomes):
+        books.discard()
+        note = "nothing was taken in, because --strict refuses a file with any bad row"
+        outcomes = [Outcome(each.kind, each.read_as, rejections=each.rejections, notes=[note]) for each in outcomes]
+    _report(books, [(facts, outcome) for outcome in outcomes])
+
+
+def _draft(
+    books: IntakeContext, open_file: Callable[[], IO[bytes]], size: int, reading: Reading | None
+) -> list[Outcome]:
+    feed = books.feed_for(books.facts.name)
     outcomes: list[Outcome] = []
     try:
         if reading and (admitted := admit_pieces(books, open_file, size, reading)):
@@ -69,11 +81,7 @@ def take_file(
         row = {"line": [refusal.line or 1], "error": [f"the whole file is refused: {refusal.reason}"]}
         rejection = pl.DataFrame(row).with_columns(error_column=pl.lit(refusal.column, pl.String))
         outcomes = [Outcome(last.kind, last.read_as, rejections=[rejection])]
-    if facts.options.strict and any(outcome.rejected for outcome in outcomes):
-        books.discard()
-        note = "nothing was taken in, because --strict refuses a file with any bad row"
-        outcomes = [Outcome(each.kind, each.read_as, rejections=each.rejections, notes=[note]) for each in outcomes]
-    _report(books, [(facts, outcome) for outcome in outcomes])
+    return outcomes
 
 
 def _report(books: IntakeContext, outcomes: list[tuple[FileFacts, Outcome]]) -> None:

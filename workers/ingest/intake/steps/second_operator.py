@@ -36,6 +36,8 @@ def _refuse_undoing(kind: Kind, books: IntakeContext, rows: pl.DataFrame) -> pl.
     """To cancel a row that has taken effect is to correct it."""
     if not books.facts.options.unapproved or books.earlier.is_empty():
         return rows
+    if books.facts.options.sender and kind.correctable.sender_may_cancel:
+        return rows
     in_effect = books.earlier.filter((pl.col("effective") <= books.now).fill_null(True))["by_line"]
     undoes = kind.is_cancelled() & pl.col("line").is_in(in_effect.implode())
     return refuse(rows, undoes, str(kind.cancelled_by), _UNDOES)

@@ -7,6 +7,7 @@ from decimal import Decimal
 import polars as pl
 
 from contracts import limits
+from contracts.correctable import SPENT
 from contracts.kinds.fx import ALLOCATIONS, FX_TRADES, NOMINATIONS
 from contracts.kinds.trading import FUNDING, RESOLUTIONS
 from contracts.money import cents, currencies, money
@@ -14,7 +15,7 @@ from workers.netting.currencies.allocation import SIDE, sides_of
 from workers.netting.currencies.bilateral import countervalue_cents
 from workers.netting.currencies.steps.day import BOOK, CYCLES, TRADE_KEY, cut_off, outcomes
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, prepare
+from workers.runtime.toolkit.registry import admit, prepare, states
 
 _PARTIES = [*TRADE_KEY, "buyer", "seller", "quantity"]
 
@@ -165,3 +166,15 @@ def check_allocation(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
             left[tuple(side)] -= amount
     too_large = pl.col("line").replace_strict(reasons, default=None, return_dtype=pl.String)
     return refuse(rows, too_large.is_not_null(), "amount", too_large).drop("room")
+
+
+@states(NOMINATIONS)
+def served_nominations(books: IntakeContext, rows: pl.DataFrame) -> pl.Series:
+    """One serves only the first cycle whose cut-off it meets, so the next cycle needs it again."""
+
+    def next_cut_off(made: datetime) -> datetime:
+        days = (made.date(), books.calendar.add(made.date(), 1))
+        return min(moment for day in days for cycle in CYCLES if (moment := cut_off(books, cycle, day)) >= made)
+
+    served = [SPENT if books.has_passed(next_cut_off(made)) else None for made in rows["effective"]]
+    return pl.Series(served, dtype=pl.String)

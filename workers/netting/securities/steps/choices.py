@@ -4,12 +4,13 @@ from datetime import datetime
 
 import polars as pl
 
+from contracts.correctable import SPENT
 from contracts.kinds.cavali import CAVALI_KINDS, WITHDRAWAL_CHOICES
 from contracts.kinds.trading import SETTLERS, TRADE_KEY, TRADES
 from workers.netting.securities.steps.instructions import Instructions
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, prepare
+from workers.runtime.toolkit.registry import admit, prepare, states
 from workers.runtime.toolkit.settlement_day import is_cavali, last_cut_off, on_each_day
 from workers.store.snapshot import stack
 
@@ -70,3 +71,9 @@ def check_choice(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     in_time = trades.filter(pl.col("effective") <= closes)
     rows = refuse_unless_named(rows, trades)
     return refuse(rows, ~has_line(in_time), "at", "it is late: the trade's last process has run")
+
+
+@states(WITHDRAWAL_CHOICES)
+def choices_of_earlier_days(books: IntakeContext, rows: pl.DataFrame) -> pl.Expr:
+    """Without its date, the same id may name another trade today."""
+    return pl.when(pl.col("trade_date").is_null(), pl.col("at").dt.date() < books.today).then(pl.lit(SPENT))

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
+from contracts.correctable import SPENT
 from contracts.cover import DEFAULT_REVIEW, EXCHANGE, REGULATOR, RESOLUTION_FLOW
 from contracts.kinds.cavali import DEFAULT_CHOICES, DEFAULT_EXTENSIONS
 from contracts.kinds.trading import TRADE_KEY
@@ -29,7 +30,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.overdue import overdue
-from workers.runtime.toolkit.registry import prepare, step, summary, view
+from workers.runtime.toolkit.registry import prepare, states, step, summary, view
 from workers.runtime.toolkit.settlement_day import broker_of
 
 REVIEW = Flow(DEFAULT_REVIEW, "securities", "Deadlines of failed trades", after=("fund",), rank=60)
@@ -239,3 +240,17 @@ def summarise_defaults(books: Context) -> Iterator[tuple[str, str]]:
             "Defaults",
             f"open: {still_open:,}, of which to be executed: {waiting:,}; ended: {len(states) - still_open:,}",
         )
+
+
+@states(DEFAULT_CHOICES)
+def choices_to_make_again(books: IntakeContext, rows: pl.DataFrame) -> pl.Series:
+    """One that has had its turn is made again if an open default does not show it: it may have come too early."""
+    defaults = books.stored(TRADE_DEFAULTS).filter(pl.col("ended_at").is_null())
+    shows_it = (
+        pl.when(choice="consent")
+        .then(pl.col("consented_at").is_not_null())
+        .otherwise((pl.col("choice") == "execute") & (pl.col("status") != DEFAULT.first))
+    )
+    named = rows.with_row_index().join(defaults, left_on=["participant", "trade_id"], right_on=["affected", "trade_id"])
+    lacking = pl.int_range(pl.len()).is_in(named.filter(~shows_it)["index"].cast(pl.Int64).implode())
+    return rows.select(pl.when(lacking, pl.col("effective") < books.now).then(pl.lit(SPENT))).to_series()

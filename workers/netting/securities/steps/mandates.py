@@ -3,6 +3,7 @@
 import polars as pl
 
 from contracts.allocation import SIDES
+from contracts.correctable import SPENT
 from contracts.kinds.cavali import MANDATE_CONFIRMATIONS, SETTLEMENT_MANDATES
 from contracts.kinds.trading import SETTLERS, TRADE_KEY, TRADES
 from contracts.lifecycles import MANDATE as LIFECYCLE
@@ -13,7 +14,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.overdue import overdue, watch
-from workers.runtime.toolkit.registry import admit, prepare, step, view
+from workers.runtime.toolkit.registry import admit, prepare, states, step, view
 from workers.runtime.toolkit.settlement_day import own_cut_off
 
 NEWS = Flow("mandates", "securities", "Mandates to settle", on_rows=(SETTLEMENT_MANDATES, MANDATE_CONFIRMATIONS))
@@ -120,3 +121,11 @@ def entrusted_trades(books: Context) -> pl.DataFrame:
         books.trace.say(f"A confirmed mandate puts this side in the other's net of {row['settlement_date']}.")
         books.trace.inputs("The mandates between the two", books.rows(SETTLEMENT_MANDATES).filter(**parties))
     return pl.concat(sides) if sides else ENTRUSTED_TRADES.conform([])
+
+
+@states(MANDATE_CONFIRMATIONS)
+def outdated_confirmations(books: IntakeContext, rows: pl.DataFrame) -> pl.Series:
+    """A mandate that has been corrected needs a new answer."""
+    given = books.rows(SETTLEMENT_MANDATES).select("mandate_id", broker="participant", given="effective")
+    rows = rows.join(given, on=["broker", "mandate_id"], how="left", maintain_order="left")
+    return rows.select(pl.when(pl.col("given") > pl.col("effective")).then(pl.lit(SPENT))).to_series()
