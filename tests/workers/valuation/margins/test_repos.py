@@ -89,7 +89,7 @@ def test_a_deposit_must_be_eligible_funded_ones_own_and_in_hours(desk):
     desk.run(until="2025-09-02", collateral_requests=again, options={"correct": True})
     assert outcomes(desk)[2][0] == "done"
     assert "today's margin funding has 10,000 TP2 left" in desk.report("rejections")[0]["reason"]
-    assert outcomes(desk)[3][0] == "done"
+    assert outcomes(desk)[3][0] == "refused"
 
 
 def test_only_the_excess_over_the_agreed_guarantee_is_withdrawn_and_cash_goes_back_next_day_less_its_charge(desk):
