@@ -109,3 +109,5 @@ class StepFacts(Message):
     step: str
     shard: str | None = None
     revision: int = 0  # of the step that made the entry; the first release recorded none
+    order: int | None = None  # its place in its flow, by which a restatement knows it under a later name
+    restated: str | None = None  # the part of the books whose restatement runs it again

@@ -138,8 +138,10 @@ def _facts_of(database: Database, message: TakeFile | RunStep, frozen: str) -> I
 
 
 def step_facts(run: RunFacts, message: RunStep) -> StepFacts:
-    revision = step_named(run.flow, message.step).revision
-    return StepFacts(run=run, step=message.step, shard=message.shard, revision=revision)
+    step = step_named(run.flow, message.step)
+    return StepFacts(
+        run=run, step=step.name, shard=message.shard, revision=step.revision, order=step.order, restated=step.restated
+    )
 
 
 def _park(session: Session, message: TakeFile | RunStep) -> None:

@@ -11,11 +11,29 @@ from workers.runtime.toolkit.context import Restated
 from workers.runtime.toolkit.flows import FLOWS
 from workers.runtime.toolkit.lanes import BOTH, Lanes, lane_of, lanes_reading, runs_alone
 from workers.runtime.toolkit.past import restatement_flow
-from workers.runtime.toolkit.registry import steps_of
+from workers.runtime.toolkit.registry import Step, steps_of
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.draft import Part
 from workers.store.overlay import Stored
 from workers.store.snapshot import JOURNAL, RECORD, Snapshot
+
+# Earlier releases recorded only a step's name. These are their restated steps in final flows.
+_RELEASED_GUESTS = {
+    "contribute_on_gross_settlements": (Restatable.FUND, 20),
+    "set_deadline_for_differences": (Restatable.FUND, 30),
+    "charge_and_contribute": (Restatable.FUND, 40),
+}
+
+
+def guest_step(facts: StepFacts) -> Step | None:
+    """The step of that entry, whatever it is called today, if it is restated although its flow is final."""
+    if FLOWS[facts.run.flow].restated:
+        return None
+    guests = [step for step in steps_of(facts.run.flow) if step.restated]
+    place = _RELEASED_GUESTS.get(facts.step) if facts.order is None else (facts.restated, facts.order)
+    by_name = (step for step in guests if step.name == facts.step)
+    by_place = (step for step in guests if (step.restated, step.order) == place)
+    return next(by_name, None) or next(by_place, None)
 
 
 @dataclass
@@ -105,7 +123,8 @@ class History:
     def _classed(self, entry: Entry) -> Entry:
         facts = entry.facts
         if facts is not None and facts.run.due >= self.since:
-            steps = (step for step in steps_of(facts.run.flow) if step.name == facts.step)
+            guest = guest_step(facts)
+            part = guest.restated if guest else FLOWS[facts.run.flow].restated
             entry.is_restatement = facts.run.flow == restatement_flow(self.part)
-            entry.is_own = entry.is_restatement or any(step.restated is self.part for step in steps)
+            entry.is_own = entry.is_restatement or part is self.part
         return entry

@@ -12,7 +12,7 @@ from contracts.calendar import DAY
 from contracts.messages import RunFacts
 from contracts.reports import Report
 from contracts.trace import Trace
-from workers.runtime.restating.history import Entry, History
+from workers.runtime.restating.history import Entry, History, guest_step
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS, Flow
 from workers.runtime.toolkit.lanes import BOTH, lane_of
@@ -140,8 +140,7 @@ class Rerun:
             self._assume_funded = facts.run.assume_funded
         if not entry.is_own and not entry.is_input:
             self._lay(entry)
-        elif facts and entry.is_own and FLOWS[facts.run.flow].restated is None:
-            guest = next(step for step in steps_of(facts.run.flow) if step.name == facts.step)
+        elif facts and entry.is_own and (guest := guest_step(facts)):
             self._perform(guest, facts.run)
 
     def _lay(self, entry: Entry) -> None:
