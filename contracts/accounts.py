@@ -41,6 +41,7 @@ def _unbounded(name: str, books: tuple[str, ...], owner: str, meaning: str) -> s
 
 OUTSIDE = _unbounded("outside", _EVERY_BOOK, "the outside world", "Where deposits come from and payments go.")
 FUNDS = _held("funds", DAY_BOOKS, "a participant", "The day's funding that has not been used.")
+CREDIT_LINE = _held("credit_line", DAY_BOOKS, "a participant", "The day's credit line that has not been drawn.")
 PROCEEDS = _held("proceeds", (SECURITIES, FX, REGISTER), "a participant", "Received, and not yet paid out.")
 KEPT = _held("kept", (SECURITIES,), "a participant", "Received in CAVALI's first process, and kept for the second.")
 BLOCKED = _held("blocked", (SECURITIES, REGISTER), "a participant", "Securities held against a debt to the fund.")
@@ -60,9 +61,11 @@ COVERAGE_CASH = _held("coverage_cash", (SECURITIES,), "a participant", "The cash
 BANK_LINE = _held(
     "bank_line", (SECURITIES,), "a participant's bank", "The other side of that line.", Bound.NOT_ABOVE_ZERO
 )
+LINE_OFFERED = _unbounded("line_offered", DAY_BOOKS, "a participant's bank", "The other side of a day's credit line.")
 PENALTIES = _unbounded("penalties", (SECURITIES,), "the house", "Billed for withdrawals from the first process.")
 ADJUSTMENTS = _unbounded("adjustments", _EVERY_BOOK, "a participant", "What it is owed, or owes, after a correction.")
 WRITTEN_OFF = _unbounded("written_off", _EVERY_BOOK, "the house", "Debts that were waived or written off.")
+BY_HAND = _unbounded("by_hand", (SECURITIES,), "the house", "Its own side of the adjustments that operators raise.")
 IN_TRANSIT = _unbounded("in_transit", _EVERY_BOOK, "the house", "An adjustment that another book's cycle has settled.")
 
 CUSTODY = _held("custody", (REGISTER,), "a holder", "Free securities.")
@@ -112,7 +115,7 @@ def direction_of_bound(book: str) -> pl.Expr:
 
 
 def is_payment() -> pl.Expr:
-    """Whether a posting sends something out to a participant, which no correction can call back.
+    """In books of format versions 1 and 2, which recorded no payments: whether a posting sends something out.
 
     The others on `outside` only record what a row said had come in, or take that record back.
     """

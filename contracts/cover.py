@@ -1,5 +1,9 @@
 """What netting and the settlement fund tell each other within one securities cycle."""
 
+from contracts.deadlines import Deadline
+from datetime import datetime
+from contracts.dues import Due
+from contracts.causes import PRICE_DIFFERENCE
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -46,6 +50,18 @@ class CoverDrawn(Message):
 def difference_id(trade: Mapping[str, Any]) -> str:
     """The id, among the open adjustments, of what is owed after a trade's forced execution."""
     return f"{trade['trade_date']:%Y%m%d}/{trade['trade_id']}"
+
+
+def difference_due(failed: Mapping[str, Any]) -> Due:
+    """For a row of `failed_trades`: the side that failed owes the other the loss on its forced execution."""
+    failing = failed["short_participant"]
+    other = failed["seller"] if failing == failed["buyer"] else failed["buyer"]
+    return Due(PRICE_DIFFERENCE.of(failed["trade_date"], failed["trade_id"]), failing, other, failed["currency"])
+
+
+def time_to_pay(executed_at: datetime) -> Deadline:
+    """For a price difference (Cap. IX, DV 02 A.1)."""
+    return Deadline(executed_at.date(), 1, "fund.difference_due")
 
 
 def process_of(flow: str) -> int:

@@ -6,7 +6,7 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from api.iso20022.documents import Amount, Draft, Tree, fitted, house
-from workers.ingest.banking.payment_ids import id_of, is_numbered
+from workers.store.payments import id_of
 from workers.ingest.banking.steps.payouts import payouts
 from workers.runtime.toolkit.context import Context
 
@@ -30,7 +30,7 @@ def payments(books: Context, day: date | None, participant: str | None) -> Itera
     paid = paid.filter(participant=participant) if participant else paid
     for (seq, at, currency), rows in paid.group_by("seq", "at", "currency", maintain_order=True):
         id = id_of(at.date(), sorted(rows["reference"]))
-        if is_numbered(rows["reference"][0], seq):
+        if rows["reference"][0].startswith(f"PAY-{seq}-"):  # as format version 1 issued it
             id = f"PAY-{at:%Y%m%d}-{seq}-{currency}" + (f"-{participant}" if participant else "")
         accounts = dict(books.participants(at.date()).select("participant", "bank_account").iter_rows())
         header = {
@@ -38,7 +38,7 @@ def payments(books: Context, day: date | None, participant: str | None) -> Itera
             "CreDtTm": at.replace(tzinfo=ZoneInfo(books.config.timezone)).isoformat(timespec="seconds"),
             "NbOfTxs": rows.height,
             "CtrlSum": rows["amount"].sum(),
-            "IntrBkSttlmDt": at.date(),
+            "IntrBkSttlmDt": rows["value_date"][0],
             "SttlmInf": {"SttlmMtd": "CLRG"},
         }
         transfers = [

@@ -90,7 +90,7 @@ def _replay(database: Database, entry: Journal, parts: list[Part], records: Reco
     try:
         check_replay(database, entry, parts, records, where)
     except Exception as difference:
-        if facts is None or is_of_todays_rule(facts):
+        if facts is None or (is_of_todays_rule(facts) and entry.seq > database.inherited_through):
             raise
         is_named = isinstance(difference, Difference)
         found.earlier_rules.append(str(difference) if is_named else f"replaying {where} is refused: {difference}")

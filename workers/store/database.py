@@ -1,5 +1,6 @@
 """The connection to the books, on SQLite or PostgreSQL."""
 
+from functools import cached_property
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -93,6 +94,12 @@ class Database:
             if not inspect(connection).has_table("alembic_version"):
                 return None
             return connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
+
+    @cached_property
+    def inherited_through(self) -> int:
+        """The last journal entry that an earlier format version wrote; 0 if none did."""
+        with self.engine.connect() as connection:
+            return connection.execute(text("SELECT inherited_through FROM clock")).scalar() or 0
 
     def migrate(self) -> None:
         """Bring the schema up to date. Alembic is imported only if there is work for it."""

@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from tempfile import SpooledTemporaryFile
-from typing import Literal, NamedTuple
+from typing import cast, Literal, NamedTuple
 
 import polars as pl
 
 from workers.store.segments import encode
 
-Shelf = Literal["input", "report", "ledger", "state"]
-NUMBERED_SHELVES = ("input", "ledger")  # their rows say which journal entry brought them
+Shelf = Literal["input", "report", "ledger", "state", "dues", "facts"]
+NUMBERED_SHELVES = ("input", "ledger", "dues", "facts")  # their rows say which journal entry brought them
 _IN_MEMORY_BYTES = 128 * 2**20
 _KEPT_DECODED_ROWS = 5000
 
@@ -147,6 +147,12 @@ class Draft:
         if shelf == "report" and span.first_due is None:
             span = _with_days_of_rows(span, frame)
         self.parts[shelf, name, key] = Part(self.seq, shelf, name, key, self.keep(frame), frame.height, *span)
+
+    def append(self, shelf: Shelf, name: str, frame: pl.DataFrame) -> None:
+        """Add rows that nothing ever replaces. They are dated by their column `at`."""
+        earlier = sum(part.is_of(shelf, name) for part in self.parts.values())
+        first, last = cast(datetime, frame["at"].min()), cast(datetime, frame["at"].max())
+        self.put(shelf, name, f"{entry_key(self.seq)}.{earlier:04d}", frame, Span(first, last))
 
     def keep(self, frame: pl.DataFrame) -> str:
         """Encode a frame, and return the digest under which `blob` has it."""

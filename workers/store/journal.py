@@ -1,5 +1,6 @@
 """Commits a draft together with its "done" row, and chains each entry to the one before by a hash."""
 
+from workers.store.projections import project
 import hashlib
 import json
 from collections.abc import Iterable
@@ -82,6 +83,7 @@ def commit(
     )
     entry.hash = entry_hash(last_hash, entry, parts, records)
     connection.execute(_ADD_ENTRY, entry.model_dump())
+    project(connection, parts, snapshot.load)
     if draft.bookings:
         _book(connection, draft.bookings, since=last_seq)
 

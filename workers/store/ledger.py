@@ -4,6 +4,8 @@ It refuses any entry that would take an account past its bound (`contracts.accou
 snapshot, and a step commits only if no other has written to that book since.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple, cast
@@ -26,6 +28,7 @@ from workers.store.draft import Span
 from workers.store.segments import conformed
 from workers.store.snapshot import Snapshot, stack
 
+FINAL = "f"  # ends the key of a final page
 _LEG = {name: dtype for name, dtype in PAGE.items() if name != "seq"}
 
 
@@ -44,7 +47,7 @@ class Ledger:
         self._snapshot, self.now = snapshot, now
         self._pages: dict[str, list[pl.DataFrame]] = {}
         self._loose: dict[str, list[dict[str, Any]]] = {}
-        self._entries = 0
+        self._entries, self._mark = 0, ""
         # Per book: its latest parts, and the balances after them.
         self._known: dict[str, tuple[object, pl.DataFrame]] = {}
 
@@ -128,6 +131,17 @@ class Ledger:
         broken = breaches(book, self.balances(book), entry)
         return broken.select(*ACCOUNT, amount=-pl.col("balance"))
 
+    @contextmanager
+    def final(self) -> Iterator[None]:
+        """What is posted within goes on pages of its own, which no restatement takes back."""
+        self.flush()
+        outer, self._mark = self._mark, FINAL
+        try:
+            yield
+            self.flush()
+        finally:
+            self._mark = outer
+
     def flush(self) -> None:
         """Check what has been posted against the bounds, and hand it to the draft."""
         draft = self._snapshot.draft
@@ -140,7 +154,7 @@ class Ledger:
             self._refuse_breaches(book, page)
             carry_forward(self._snapshot, book, self.now)
             first, last = cast(datetime, page["at"].min()), cast(datetime, page["at"].max())
-            draft.put("ledger", book, f"{draft.seq:09d}.{page['entry'][0]:09d}", page, Span(first, last))
+            draft.put("ledger", book, f"{draft.seq:09d}.{page['entry'][0]:09d}{self._mark}", page, Span(first, last))
 
     def _balances(self, book: str) -> pl.DataFrame:
         parts = since_carried(self._snapshot, book)

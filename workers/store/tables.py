@@ -1,4 +1,7 @@
-"""The tables. Journal, Segment, Blob and Record are the books and only ever grow; the others say what to do next."""
+"""The tables. Journal, Segment, Blob and Record are the books and only ever grow.
+
+Dues and payments repeat the books for SQL (`projections`). The others say what to do next.
+"""
 
 from datetime import date, datetime
 
@@ -53,6 +56,60 @@ class Record(SQLModel, table=True):
     type: str = Field(primary_key=True)
     key: str = Field(primary_key=True)
     value: str | None
+
+
+class Due(SQLModel, table=True):
+    """Where each due stands, in hundredths. An empty debtor or creditor is the house."""
+
+    book: str = Field(primary_key=True)
+    cause: str = Field(primary_key=True)
+    debtor: str = Field(primary_key=True)
+    creditor: str = Field(primary_key=True)
+    asset: str = Field(primary_key=True)
+    holder: str = Field(primary_key=True)
+    due_cents: int = Field(sa_type=BigInteger)
+    paid_cents: int = Field(sa_type=BigInteger)
+    waived_cents: int = Field(sa_type=BigInteger)
+    open_cents: int = Field(sa_type=BigInteger)
+    deadline: str | None
+
+
+class DueMovement(SQLModel, table=True):
+    """Every change of a due, which keeps all its versions."""
+
+    __tablename__ = "due_movement"
+
+    id: int | None = Field(default=None, primary_key=True)
+    seq: int
+    at: datetime = Field(sa_type=NaiveTime)
+    book: str
+    cause: str
+    debtor: str
+    creditor: str
+    asset: str
+    holder: str
+    change: str
+    amount_cents: int = Field(sa_type=BigInteger)
+    reason: str | None
+    reference: str | None
+    deadline: str | None
+
+
+class Payment(SQLModel, table=True):
+    """An order to the settlement bank. Only its status ever changes."""
+
+    payment_id: str = Field(primary_key=True)
+    seq: int
+    at: datetime = Field(sa_type=NaiveTime)
+    value_date: date
+    book: str
+    participant: str
+    holder: str | None
+    currency: str
+    amount_cents: int = Field(sa_type=BigInteger)
+    purpose: str
+    cause: str
+    status: str
 
 
 class File(SQLModel, table=True):
@@ -129,6 +186,7 @@ class Clock(SQLModel, table=True):
     speed: int = 1
     epoch_wall: datetime | None = Field(default=None, sa_type=NaiveTime)
     epoch_market: datetime | None = Field(default=None, sa_type=NaiveTime)
+    inherited_through: int | None = None  # the last journal entry of a format version that recorded no dues
 
 
 class LaneClock(SQLModel, table=True):

@@ -1,5 +1,6 @@
 """Puts the books right after a rerun: figures are replaced, demands withdrawn, postings reversed and posted again."""
 
+from workers.runtime.toolkit.context import RecordsDerived
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -35,12 +36,14 @@ def amend(books: Context, history: History, rerun: Rerun, kinds: list[str]) -> N
     changed = _replace_figures(books, history, rerun)
     _replace_records(books, history, rerun)
     books.snapshot.draft.bookings += dict.fromkeys(rerun.bookings)
-    reposted = repost(books, history, rerun)
-    _add_payments(books, history, rerun, reposted)
+    changes = rerun.dues.changes()
+    for book, movements in changes.items():
+        books.dues.add(book, movements)
+    reposted = repost(books, history, rerun, changes)
     _add_movements(books, history, rerun)
     withdrawn = _say_again(books, history, rerun, NOTICES)
     _say_again(books, history, rerun, ATTENTION)
-    for book in reposted.books:
+    for book in sorted(books.dues.recorded):
         raise_adjustments(books, book, f"a change to {cause} came after a payment")
     if not (changed or reposted.books or withdrawn):
         return
@@ -119,7 +122,7 @@ def _same_rows(snapshot: Snapshot, old: Part, rerun: Snapshot, new: Part, report
 def _replace_records(books: Context, history: History, rerun: Rerun) -> None:
     touched = {(record_type, key) for entry in history.own for record_type, key, _ in entry.records} | rerun.saved
     for record_type, key in sorted(touched):
-        if record_type in (Restated.__name__, RestatementDue.__name__):
+        if record_type in (Restated.__name__, RestatementDue.__name__, RecordsDerived.__name__):
             continue
         right = rerun.snapshot.record(record_type, key)
         if right != books.snapshot.record(record_type, key):
@@ -135,15 +138,6 @@ def _then_and_now(books: Context, history: History, rerun: Rerun, report: Report
     """The rows that the part's steps really added to the report, and those that they add in the rerun."""
     really = (part for entry in history.own for part in entry.parts)
     return _rows(books.snapshot, really, report), _rows(rerun.snapshot, rerun.written.values(), report)
-
-
-def _add_payments(books: Context, history: History, rerun: Rerun, reposted: Reposted) -> None:
-    """A coupon that the restatement itself has paid is listed under the business day on which the bank can pay it."""
-    then, now = _then_and_now(books, history, rerun, BOND_PAYMENTS)
-    if now.height and reposted.paid_now.height:
-        new = now.join(then, on=[name for name in BOND_PAYMENTS.key if name != "date"], how="anti")
-        paid = new.join(reposted.paid_now, on=["participant", "holder", "amount"], how="semi")
-        books.publish(BOND_PAYMENTS, paid.with_columns(date=books.calendar.following(books.today)))
 
 
 def _add_movements(books: Context, history: History, rerun: Rerun) -> None:

@@ -1,31 +1,36 @@
-"""Brings the ledger to what a rerun posted. Entries are reversed and posted again; a payment that has left stands."""
+"""Brings the ledger to what a rerun posted. The accounts that we keep are reversed and posted again; nothing is paid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, ASSUMED, OUTSIDE, REVERSED, is_payment
+from contracts.accounts import ADJUSTMENTS, OUTSIDE, PRICE_DIFFERENCE, REVERSED
+from contracts.causes import Settled
+from contracts.dues import Change, Movement
 from contracts.money import cents, money
 from workers.runtime.restating.history import History
 from workers.runtime.restating.rerun import Rerun
-from workers.runtime.toolkit.adjustments import RAISED, as_far_as_allowed, with_difference_ids
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.shortfalls import as_far_as_allowed
 from workers.store.balances import ACCOUNT, PAGE
 from workers.store.draft import Part
+from workers.store.ledger import FINAL
 from workers.store.snapshot import Snapshot, stack
 
 DIFFERENCES = "restated_postings"  # a state frame: what a restatement's rerun posted, less what had been posted
 _POSTING = ["book", "at", "memo", "reference", *ACCOUNT]
 _SCHEMA = {name: (PAGE | {"book": pl.String()})[name] for name in (*_POSTING, "amount")}
-_PAYMENT = ["book", "memo", "reference", "participant", "holder", "asset"]
+_PARTY = ["book", "participant", "asset"]
+# What a participant has paid, has been paid, owes or is owed. Its dues say how that divides.
+_IS_WITH_PARTY = pl.col("account").is_in([OUTSIDE, ADJUSTMENTS, PRICE_DIFFERENCE]) & pl.col("participant").is_not_null()
 
 
 class Reposted(NamedTuple):
     books: list[str]
     reversed: int
     posted: int
-    paid_now: pl.DataFrame  # payments that were due and had never been made
 
 
 def _summed(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
@@ -38,17 +43,20 @@ def unreversed(rows: pl.DataFrame, memo: str) -> pl.DataFrame:
     return rows.with_columns(pl.col(memo).str.strip_suffix(REVERSED))
 
 
-def reversals_and_new(then: pl.DataFrame, now: pl.DataFrame, key: Sequence[str], memo: str) -> pl.DataFrame:
-    """Wherever the `amount` under a key differs: the reversal of what it was, newest first, and then what it is."""
+def _wrong_and_right(then: pl.DataFrame, now: pl.DataFrame, key: Sequence[str], memo: str) -> list[pl.DataFrame]:
     then, now, row = _summed(then, key), _summed(now, key), [*key, "amount"]
     wrong = then.join(now, on=row, how="anti", nulls_equal=True, maintain_order="left")
     right = now.join(then, on=row, how="anti", nulls_equal=True, maintain_order="left")
-    reversals = wrong.reverse().with_columns(-pl.col("amount"), pl.col(memo) + REVERSED)
-    return pl.concat([reversals, right])
+    return [wrong.reverse().with_columns(-pl.col("amount"), pl.col(memo) + REVERSED), right]
+
+
+def reversals_and_new(then: pl.DataFrame, now: pl.DataFrame, key: Sequence[str], memo: str) -> pl.DataFrame:
+    """Wherever the `amount` under a key differs: the reversal of what it was, newest first, and then what it is."""
+    return pl.concat(_wrong_and_right(then, now, key, memo))
 
 
 def _pages(snapshot: Snapshot, parts: list[Part]) -> list[pl.DataFrame]:
-    pages = (part for part in parts if part.shelf == "ledger")
+    pages = (part for part in parts if part.shelf == "ledger" and not part.key.endswith(FINAL))
     return [snapshot.load(page, PAGE).with_columns(book=pl.lit(page.name)).select(list(_SCHEMA)) for page in pages]
 
 
@@ -60,35 +68,37 @@ def _as_posted(books: Context, history: History) -> pl.DataFrame:
             frames += [books.snapshot.load(part) for part in entry.parts if part.is_of("state", DIFFERENCES)]
         else:
             frames += _pages(books.snapshot, entry.parts)
-    posted = stack(frames, _SCHEMA).filter(pl.col("memo") != RAISED)
-    return _summed(with_difference_ids(books, posted), _POSTING)
+    return stack(frames, _SCHEMA)
 
 
-def _has_moved() -> pl.Expr:
-    """Whether a posting stands for money that really crossed: a payment out, or funding that was assumed."""
-    return is_payment() | ((pl.col("account") == OUTSIDE) & (pl.col("memo") == ASSUMED))
+def _owed_more(changes: Mapping[str, list[Movement]]) -> pl.DataFrame:
+    rows: list[tuple[str, str, str, Decimal]] = [
+        (book, party, due.asset, sign * (amount if change is Change.STATED else -amount))
+        for book, movements in changes.items()
+        for _, due, change, amount, *_ in movements
+        if due.ground.settled is not Settled.BY_SERVICE
+        for party, sign in due.sides
+    ]
+    return _summed(pl.DataFrame(rows, {name: _SCHEMA[name] for name in (*_PARTY, "amount")}, orient="row"), _PARTY)
 
 
-def repost(books: Context, history: History, rerun: Rerun) -> Reposted:
-    """If no earlier payment changes, those that are new are made now. Otherwise every difference is an adjustment."""
+def repost(books: Context, history: History, rerun: Rerun, changes: Mapping[str, list[Movement]]) -> Reposted:
+    """`changes` are those of the dues. What they do not explain of a participant's side is a change to what it paid in."""
     then = _as_posted(books, history)
-    now = _summed(stack(_pages(rerun.snapshot, list(rerun.written.values())), _SCHEMA), _POSTING)
+    now = stack(_pages(rerun.snapshot, list(rerun.written.values())), _SCHEMA)
     differences = _summed(pl.concat([now, then.with_columns(-pl.col("amount"))]), _POSTING)
-    if differences.is_empty():
-        return Reposted([], 0, 0, differences)
-    books.save_frame(DIFFERENCES, f"{books.snapshot.draft.seq:09d}", differences)
-
-    entries = reversals_and_new(then.filter(~_has_moved()), now.filter(~_has_moved()), _POSTING, "memo")
-    paid, due = then.filter(_has_moved()), now.filter(_has_moved())
-    owed = _summed(pl.concat([due, paid.with_columns(-pl.col("amount"))]), _PAYMENT).with_columns(at=books.now)
-    all_are_new = owed.join(paid, on=_PAYMENT, how="semi", nulls_equal=True).is_empty()
-    if all_are_new:
-        payments = owed.with_columns(account=pl.lit(OUTSIDE))
-    else:
-        payments = owed.drop("holder").with_columns(account=pl.lit(ADJUSTMENTS))
-    legs = pl.concat([entries, payments], how="diagonal")
+    if differences.height:
+        books.save_frame(DIFFERENCES, f"{books.snapshot.draft.seq:09d}", differences)
+    wrong, right = _wrong_and_right(then.filter(~_IS_WITH_PARTY), now.filter(~_IS_WITH_PARTY), _POSTING, "memo")
+    owed = _owed_more(changes)
+    with_party = differences.filter(_IS_WITH_PARTY).select(owed.columns)
+    paid_in = _summed(pl.concat([with_party, owed.with_columns(-pl.col("amount"))]), _PARTY)
+    sides = [
+        owed.with_columns(account=pl.lit(ADJUSTMENTS), memo=pl.lit("due as corrected"), at=books.now),
+        paid_in.with_columns(account=pl.lit(OUTSIDE), memo=pl.lit("paid in as corrected"), at=books.now),
+    ]
+    legs = pl.concat([wrong, right, *sides], how="diagonal")
     changed = sorted(legs["book"].unique())
     for book in changed:
         as_far_as_allowed(books, book, legs.filter(book=book))
-    reversed_count = entries.filter(pl.col("memo").str.ends_with(REVERSED)).height
-    return Reposted(changed, reversed_count, legs.height - reversed_count, owed if all_are_new else owed.clear())
+    return Reposted(changed, wrong.height, legs.height - wrong.height)

@@ -1,5 +1,6 @@
 """Runs one part of the books again from a past moment, as if today's rows had been there in time."""
 
+from workers.runtime.restating.dues import Past, RerunDues
 import heapq
 from collections import deque
 from datetime import date, datetime, time, timedelta
@@ -70,6 +71,7 @@ class Rerun:
         self._flows = [flow for flow in FLOWS.values() if flow.restated is history.part]
         self.snapshot = Overlay(books.snapshot.database, history.base, history.head + 1, books.snapshot.draft)
         self.written: dict[tuple[str, str, str], Part] = {}  # by the part's steps
+        self.dues = Past(books, history)
         self.saved: set[tuple[str, str]] = set()
         self.bookings: list[Booking] = []  # the runs that they ask for and that it does not reach
         self.last_runs: list[tuple[datetime, str, str]] = []
@@ -171,14 +173,16 @@ class Rerun:
 
     def _context_of(self, run: RunFacts, trace: Trace | None = None) -> Context:
         books = Context(self.snapshot, run.due, run, trace=trace)
-        books.present = self._books
+        books.present, books.dues = self._books, RerunDues(self.snapshot, run.due, self.dues)
         return books
 
     def _perform(self, step: Step, run: RunFacts) -> None:
-        self._draft(step, run)
+        dues = self._draft(step, run)
         if self._gives_the_row_in_question():
             self.snapshot.discard()
             self._draft(step, run, self._books.trace)
+        for book, movements in dues.stated.items():
+            self.dues.stated[book] += movements
         parts, records = self.snapshot.absorb()
         self.written |= {part.address: part for part in parts}
         self.saved |= {(record_type, key) for record_type, key, _ in records}
@@ -188,11 +192,13 @@ class Rerun:
             else:
                 self.bookings.append(booking._replace(due=booking.due and max(booking.due, self._until)))
 
-    def _draft(self, step: Step, run: RunFacts, trace: Trace | None = None) -> None:
+    def _draft(self, step: Step, run: RunFacts, trace: Trace | None = None) -> RerunDues:
         self.snapshot.draft.bookings = []
         books = self._context_of(run, trace)
         step.work(books)
         books.flush()
+        assert isinstance(books.dues, RerunDues)
+        return books.dues
 
     def _gives_the_row_in_question(self) -> bool:
         """When a restated row is being explained: whether the step just done is the first to publish it."""

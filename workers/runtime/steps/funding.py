@@ -1,5 +1,10 @@
 """Posts funding as it takes effect, and owes back what comes after its day has closed."""
 
+from contracts.dues import Due
+from workers.store.ledger import Account
+from contracts.causes import LATE_FUNDING
+from workers.runtime.toolkit.dues import owe
+from workers.runtime.toolkit.funding import is_credit_line
 from datetime import date
 
 import polars as pl
@@ -55,9 +60,8 @@ def owe_back_late_deposits(books: Context) -> None:
     """Funding serves only the day that it is dated, so this money is its owner's still."""
     in_these_books = pl.col("at").dt.date() >= (books.run.start or date.min)
     replaced = books.replaced_rows(FUNDING).with_columns(-pl.col("amount"))
-    late = pl.concat([books.new_rows(FUNDING), replaced]).filter(_MISSED_ITS_DAY, in_these_books)
-    for book in sorted(late["service"].unique()):
-        amounts = late.filter(service=book).group_by(HOLDING).agg(pl.sum("amount"))
-        books.ledger.move(book, f"late {DEPOSIT}", OUTSIDE, ADJUSTMENTS, amounts.filter(pl.col("amount") > 0))
-        books.ledger.move(book, DEPOSIT, OUTSIDE, ADJUSTMENTS, amounts.filter(pl.col("amount") < 0))
-        raise_adjustments(books, book, "funding came after its day had closed")
+    late = pl.concat([books.new_rows(FUNDING), replaced]).filter(_MISSED_ITS_DAY, in_these_books, ~is_credit_line())
+    amounts = late.group_by("service", pl.col("at").dt.date(), *HOLDING).agg(pl.sum("amount")).sort(pl.all())
+    for book, day, payer, asset, amount in amounts.iter_rows():
+        due, reason = Due(LATE_FUNDING.of(book, day, payer), None, payer, asset), "funding came after its day had closed"
+        owe(books, book, {due: amount}, f"late {DEPOSIT}", reason, Account(OUTSIDE, payer))

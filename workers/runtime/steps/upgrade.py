@@ -1,4 +1,4 @@
-"""Derives, once, the balances that books of format version 1 kept nowhere. Their migration books this run.
+"""Derives, once, what books of an earlier format version kept nowhere. Their migration books this run.
 
 It is a journal entry like any other: whole or not at all, and the earlier entries are not touched.
 """
@@ -23,7 +23,8 @@ from contracts.accounts import (
 )
 from contracts.money import cents, money
 from contracts.reports.auctions import AUCTION_RESULTS
-from workers.runtime.toolkit.adjustments import RAISED, note_debts, open_debts, raise_adjustments, with_difference_ids
+import workers.runtime.upgrading  # noqa: F401 - it registers itself
+from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.register import IssueSeen, Register
@@ -32,28 +33,21 @@ from workers.store.balances import carry_forward
 from workers.store.ledger import Account
 
 UPGRADE = Flow("upgrade", "general", "Upgrade of the books", rank=0)
+_FROM_VERSION_2 = "dues"  # the run's subject
 _REASON = "it was open when the books were upgraded"
 
 
 @step(UPGRADE)
 def derive_balances(books: Context) -> None:
-    for book in books.snapshot.names("ledger"):
-        carry_forward(books.snapshot, book, books.now)
-    for book in (SECURITIES, FX, REGISTER, MARGIN):
-        raise_adjustments(books, book, _REASON, report=None)
-    _name_price_differences(books)
-    _set_issuers_bonds_apart(books)
-    _block_in_the_register(books)
-
-
-def _name_price_differences(books: Context) -> None:
-    unnamed = books.ledger.postings(SECURITIES).filter(pl.col("holder").is_null(), account=PRICE_DIFFERENCE)
-    named = with_difference_ids(books, unnamed).drop("reference")
-    legs = pl.concat([unnamed.drop("reference").with_columns(-pl.col("amount")), named])
-    books.ledger.post(
-        SECURITIES, RAISED, legs.group_by("account", "participant", "holder", "asset").agg(pl.sum("amount"))
-    )
-    note_debts(books, [debt for debt in open_debts(books, SECURITIES) if debt.account != ADJUSTMENTS], _REASON)
+    """Asking for the dues derives them and the payments (`runtime.upgrading`). Version 1 also lacked some balances."""
+    for book in books.dues.books():
+        unlisted = [due for due, now in books.dues.standing(book).items() if now.open and not now.adjustment_id]
+        raise_adjustments(books, book, _REASON, unlisted)
+    if books.run.subject != _FROM_VERSION_2:
+        for book in books.snapshot.names("ledger"):
+            carry_forward(books.snapshot, book, books.now)
+        _set_issuers_bonds_apart(books)
+        _block_in_the_register(books)
 
 
 def _set_issuers_bonds_apart(books: Context) -> None:

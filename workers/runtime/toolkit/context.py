@@ -4,6 +4,11 @@ Everything written goes to a draft that commits with the step's "done" row, or n
 nothing but its context: it is run again, from the same snapshot, to explain, verify and rehearse.
 """
 
+from workers.runtime.toolkit.row_edits import DayEdits
+from contracts.deadlines import Deadline
+from workers.store.dues import Dues
+from workers.store.payments import Payments
+from collections.abc import Callable
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
@@ -42,6 +47,13 @@ class Restated(BaseModel):
     last_runs: list[tuple[datetime, str, str]] = []  # due, flow and subject of those at its last instant
 
 
+class RecordsDerived(BaseModel):
+    """Saved once the dues and payments of entries of an earlier format version have been derived."""
+
+
+DERIVE_RECORDS: list[Callable[["Context"], None]] = []
+
+
 class Context:
     def __init__(
         self,
@@ -57,12 +69,27 @@ class Context:
         self.trace = trace or Trace()
         self.config = configuration_at(snapshot)
         self.ledger = Ledger(snapshot, now)
+        self.dues = Dues(snapshot, now, self._derive_inherited)
+        self.payments = Payments(snapshot, now, self._derive_inherited)
+        self._has_records = False
         self.flow = FLOWS.get(self.run.flow)
         self.alterations: dict[str, Alteration] = {}  # per kind
         self.recorded: Snapshot | None = None  # when work is run again: the books as it first left them
         self.present: Context | None = None  # in a restatement, which runs the past again: the books as they are now
+        self._edits: dict[Report, dict[date, DayEdits]] = {}
         self._added: defaultdict[Report, list[pl.DataFrame]] = defaultdict(list)
         self._lines: defaultdict[Report, list[dict[str, Any]]] = defaultdict(list)
+
+    def _derive_inherited(self) -> None:
+        """Whatever first needs the dues of upgraded books derives them: a step for good, a report for itself."""
+        if not self._has_records:
+            self._has_records = True
+            if self.snapshot.database.inherited_through and not self.recall(RecordsDerived, ""):
+                self.save("", RecordsDerived())
+                for derive in DERIVE_RECORDS:
+                    derive(self)
+                self.dues.flush()
+                self.payments.flush()
 
     # The clock and the rules
 
@@ -87,6 +114,18 @@ class Context:
     def moment(self, parameter: str, day: date | None = None) -> datetime:
         """The day at the time that a parameter holds."""
         return datetime.combine(day or self.today, self.parameter(parameter, day))
+
+    def due_at(self, deadline: Deadline) -> datetime:
+        """The moment that a deadline comes to, by the calendar as it is now."""
+        day, hour = deadline.day(self.calendar), deadline.fixed_hour
+        return datetime.combine(day, self.parameter(deadline.hour, day) if hour is None else hour)
+
+    def is_early_for(self, deadline: Deadline) -> bool:
+        """If a new holiday has moved the deadline since this run was booked for it, book the run again and say so."""
+        if self.now >= self.due_at(deadline):
+            return False
+        self.schedule(self.run.flow, self.due_at(deadline), self.run.subject)
+        return True
 
     def schedule(self, flow: Flow | str, at: datetime, subject: str = "") -> None:
         """Book a run, which finds `subject` in `run.subject`. Booking one that is still to come changes nothing."""
@@ -222,6 +261,7 @@ class Context:
 
     def publish(self, report: Report, rows: Rows, key: PartKey | None = None) -> None:
         """Add rows to a report. With a key, usually their date, they replace what was published under it."""
+        self._write_edits(report)
         frame = report.conform(rows)
         if key is None:
             self._added[report].append(frame)
@@ -241,8 +281,21 @@ class Context:
         self, report: Report, key: PartKey | None = None, *, first: date | None = None, last: date | None = None
     ) -> pl.DataFrame:
         """The same without the report's view, for a view that adds to what was published."""
+        self._write_edits(report)
         parts = self._parts("report", report.name, key, first, last)
         return stack(self.snapshot.frames(parts, report.schema), report.schema)
+
+    def edit(self, report: Report, day: date) -> DayEdits:
+        """A day's rows, to read and change trade by trade. They are written when the report is next read whole."""
+        if day not in self._edits.setdefault(report, {}):
+            stored = stack(self.snapshot.frames(self._parts("report", report.name, day, None, None), report.schema), report.schema)
+            self._edits[report][day] = DayEdits(report, stored)
+        return self._edits[report][day]
+
+    def _write_edits(self, report: Report) -> None:
+        for day, edits in self._edits.pop(report, {}).items():
+            if edits.changed:
+                self.publish(report, edits.result(), key=day)
 
     def _parts(self, shelf: Shelf, name: str, key: PartKey | None, first: date | None, last: date | None) -> list[Part]:
         if key is None:
@@ -313,7 +366,11 @@ class Context:
 
     def flush(self) -> None:
         """Move everything buffered into the draft."""
+        for report in list(self._edits):
+            self._write_edits(report)
         self.ledger.flush()
+        self.dues.flush()
+        self.payments.flush()
         for report, lines in self._lines.items():
             self._added[report].append(report.conform(lines))
         for report, frames in self._added.items():

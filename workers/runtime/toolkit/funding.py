@@ -1,17 +1,35 @@
-"""Funding in a service's day book: posted as it takes effect, spent from its balance, and returned at the close."""
+"""Funding in a service's day book: posted as it takes effect, spent from its balance, and returned at the close.
+
+A credit line is no money in. It has an account of its own, from which a settlement draws what it needs.
+"""
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, ASSUMED, DEPOSIT, PROCEEDS, RETURNED, REVERSED
+from contracts.accounts import ASSUMED, CREDIT_LINE, DEPOSIT, LINE_OFFERED, PROCEEDS, RETURNED, REVERSED
 from contracts.accounts import FUNDS as FUNDS
 from contracts.accounts import OUTSIDE as OUTSIDE
+from contracts.causes import SETTLEMENT, UNUSED_FUNDING
+from contracts.deadlines import Deadline
+from contracts.dues import Change, Due, Movement
 from contracts.kinds.trading import FUNDING
-from contracts.money import cents, money, show_amount
-from workers.runtime.toolkit.adjustments import as_far_as_allowed, raise_adjustments
+from contracts.money import cents, currencies, money, show_amount
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.payments import pay_balances, pay_out
+from workers.runtime.toolkit.shortfalls import as_far_as_allowed
 
 HOLDING = ["participant", "asset"]
 _IS_DEPOSIT = pl.col("memo").is_in([DEPOSIT, DEPOSIT + REVERSED])
+_IS_FUNDING = pl.col("account").is_in([FUNDS, CREDIT_LINE])
+_LINE_DRAWN, _PAID_OUT = "credit line drawn", "proceeds paid out"
+
+
+def is_cash() -> pl.Expr:
+    return pl.col("asset").is_in(sorted(currencies()))
+
+
+def is_credit_line() -> pl.Expr:
+    """Of a funding row."""
+    return (pl.col("source") == "credit_line") & is_cash()
 
 
 def deposits_today(books: Context, service: str, future: bool = False) -> pl.DataFrame:
@@ -21,46 +39,69 @@ def deposits_today(books: Context, service: str, future: bool = False) -> pl.Dat
 
 
 def _unposted(books: Context, service: str) -> pl.DataFrame:
-    """Participant, asset, value time `at` and amount: today's rows in effect, less what has been posted for them."""
-    stated = deposits_today(books, service).select(*HOLDING, "amount", at=pl.coalesce("counts_from", "effective"))
-    posted = books.ledger.postings(service, books.today, books.today).filter(_IS_DEPOSIT, account=FUNDS)
-    posted = posted.select(*HOLDING, -pl.col("amount"), "at")
-    return _totals(pl.concat([stated, posted]), "at")
+    """Participant, asset, account, value time `at` and amount: today's rows in effect, less what has been posted."""
+    account = pl.when(is_credit_line()).then(pl.lit(CREDIT_LINE)).otherwise(pl.lit(FUNDS))
+    stated = deposits_today(books, service).select(
+        *HOLDING, "amount", account=account, at=pl.coalesce("counts_from", "effective")
+    )
+    posted = books.ledger.postings(service, books.today, books.today).filter(_IS_DEPOSIT, _IS_FUNDING)
+    posted = posted.select(*HOLDING, -pl.col("amount"), "account", "at")
+    return _totals(pl.concat([stated, posted]), "account", "at")
 
 
 def available(books: Context, service: str) -> pl.DataFrame:
-    """Participant, asset and `available`: the balance of its funds, once every deposit in effect is posted."""
+    """Participant, asset and `available`: its funds and undrawn line, once every deposit in effect is posted."""
     stated = deposits_today(books, service)[[*HOLDING, "amount"]]
-    other_postings = books.ledger.postings(service, books.today, books.today).filter(~_IS_DEPOSIT, account=FUNDS)
+    other_postings = books.ledger.postings(service, books.today, books.today).filter(~_IS_DEPOSIT, _IS_FUNDING)
     totals = _totals(pl.concat([stated, other_postings[[*HOLDING, "amount"]]]))
     return totals.filter(pl.col("amount") > 0).rename({"amount": "available"})
 
 
 def post_new_deposits(books: Context, service: str) -> None:
     """Post the deposits not yet posted, reversing any since corrected."""
-    new = _unposted(books, service)
+    new = _unposted(books, service).with_columns(memo=pl.lit(DEPOSIT))
     if new.is_empty():
         return
-    outside = new.with_columns(-pl.col("amount"), memo=pl.lit(DEPOSIT), account=pl.lit(OUTSIDE))
-    legs = pl.concat([outside, new.with_columns(memo=pl.lit(DEPOSIT), account=pl.lit(FUNDS))])
-    if new.filter(pl.col("amount") < 0).height:
-        _tell_of_overdrafts(books, service, as_far_as_allowed(books, service, legs))
-    else:
+    source = pl.when(account=FUNDS).then(pl.lit(OUTSIDE)).otherwise(pl.lit(LINE_OFFERED))
+    legs = pl.concat([new.with_columns(-pl.col("amount"), account=source), new])
+    if new.filter(pl.col("amount") < 0).is_empty():
         books.ledger.post_linked(service, legs)
+        return
+    legs = pl.concat([legs, _between_cash_and_line(books, service, new)], how="diagonal")
+    _tell_of_overdrafts(books, as_far_as_allowed(books, service, legs, "funding was corrected after it had been used"))
+
+
+def _between_cash_and_line(books: Context, service: str, new: pl.DataFrame) -> pl.DataFrame:
+    """Legs by which either makes up for what the other would lack, as when a row is corrected to the other source."""
+    held = books.ledger.balances(service).filter(_IS_FUNDING).rename({"balance": "amount"})
+    both = _cash_and_line(pl.concat([held, new], how="diagonal").join(new, on=HOLDING, how="semi"))
+    cash, line = pl.col("cash"), pl.col("line")
+    drawn = pl.min_horizontal(-cash, line).clip(0) - pl.min_horizontal(cash, -line).clip(0)
+    moved = both.select(*HOLDING, amount=money(drawn), memo=pl.lit(_LINE_DRAWN), at=books.now)
+    taken = moved.with_columns(-pl.col("amount"), account=pl.lit(CREDIT_LINE))
+    return pl.concat([taken, moved.with_columns(account=pl.lit(FUNDS))])
+
+
+def _cash_and_line(amounts: pl.DataFrame) -> pl.DataFrame:
+    """Each holding's `cash` and `line`, in hundredths."""
+    sums = {name: cents("amount").filter(account=account).sum() for name, account in (("cash", FUNDS), ("line", CREDIT_LINE))}
+    return amounts.group_by(HOLDING).agg(**sums).sort(HOLDING)
+
+
+def _balances(books: Context, service: str) -> pl.DataFrame:
+    return _cash_and_line(books.ledger.balances(service).filter(_IS_FUNDING).rename({"balance": "amount"}))
 
 
 def book_deposits(books: Context, service: str) -> pl.DataFrame:
     """Post the new deposits, and return participant, asset and `available`."""
     post_new_deposits(books, service)
-    return books.ledger.balances(service).filter(account=FUNDS).select(*HOLDING, available="balance")
+    return _balances(books, service).select(*HOLDING, available=money(pl.col("cash") + pl.col("line")))
 
 
-def _tell_of_overdrafts(books: Context, service: str, overdrafts: pl.DataFrame) -> None:
+def _tell_of_overdrafts(books: Context, overdrafts: pl.DataFrame) -> None:
     for participant, asset, amount in overdrafts.select(*HOLDING, "amount").iter_rows():
         text = f"{participant} has used {show_amount(amount, asset)} more than its corrected funding, and owes it."
         books.attention("funding_corrected", text)
-    if overdrafts.height:
-        raise_adjustments(books, service, "funding was corrected after it had been used")
 
 
 def unlimited(books: Context, service: str, needs: pl.DataFrame) -> pl.Series:
@@ -76,18 +117,51 @@ def assume(books: Context, service: str, amounts: pl.DataFrame) -> None:
     books.ledger.move(service, ASSUMED, OUTSIDE, FUNDS, amounts)
 
 
+def draw_credit(books: Context, service: str, needs: pl.DataFrame) -> None:
+    """Before each `amount` is spent: own cash goes first, then the credit line, then the cash deposit."""
+    rows = deposits_today(books, service)
+    if "credit_line" not in rows["source"]:
+        return
+    deposits = rows.filter(source="deposit").group_by(HOLDING).agg(deposit=cents("amount").sum())
+    held = _balances(books, service).join(_totals(needs), on=HOLDING).join(deposits, on=HOLDING, how="left")
+    own = (pl.col("cash") - pl.col("deposit").fill_null(0)).clip(0)
+    drawn = held.select(*HOLDING, amount=money(pl.min_horizontal(cents("amount") - own, "line").clip(0)))
+    books.ledger.move(service, _LINE_DRAWN, CREDIT_LINE, FUNDS, drawn)
+
+
+def collect_nets(books: Context, service: str, nets: pl.DataFrame) -> None:
+    """Each participant owes its `amount` in a settlement, and meets it from its funding. The caller posts that."""
+    owed, cause = _totals(nets.filter(is_cash())), SETTLEMENT.of(service, books.today)
+    draw_credit(books, service, owed)
+    deadline = str(Deadline(books.today, 0, books.now.time().isoformat()))
+    movements = [
+        Movement(books.now, Due(cause, payer, None, currency), change, amount, deadline=deadline)
+        for payer, currency, amount in owed.iter_rows()
+        for change in (Change.STATED, Change.APPLIED)
+    ]
+    books.dues.add(service, movements)
+
+
 def pay_out_proceeds(books: Context, service: str) -> None:
+    """A settlement's securities are delivered in bulk: it is final, so they are never owed."""
     received = books.ledger.balances(service).filter(account=PROCEEDS).select(*HOLDING, amount="balance")
-    books.ledger.move(service, "proceeds paid out", PROCEEDS, OUTSIDE, received)
+    pay_balances(books, service, SETTLEMENT.of(service, books.today), _PAID_OUT, PROCEEDS, received.filter(is_cash()))
+    books.ledger.move(service, _PAID_OUT, PROCEEDS, OUTSIDE, received.filter(~is_cash()))
 
 
 def return_unused(books: Context, service: str) -> None:
-    left = book_deposits(books, service).rename({"available": "amount"})
-    books.ledger.move(service, RETURNED, FUNDS, OUTSIDE, left.filter(pl.col("amount") > 0))
-    # Only a restatement, whose cycles are final, or books of the first release can be overdrawn here.
-    overdrawn = left.filter(pl.col("amount") < 0).with_columns(-pl.col("amount"))
-    books.ledger.move(service, "funding overdrawn", ADJUSTMENTS, FUNDS, overdrawn)
-    _tell_of_overdrafts(books, service, overdrawn)
+    """Cash goes back and the undrawn line lapses. Only a restatement, whose cycles are final, can find it overdrawn."""
+    post_new_deposits(books, service)
+    left = _balances(books, service)
+    if left.is_empty():
+        return
+    total = pl.col("cash") + pl.col("line")
+    lapsing = pl.min_horizontal("line", total).clip(0)
+    amounts = {FUNDS: -pl.col("cash"), CREDIT_LINE: -pl.col("line"), LINE_OFFERED: lapsing, OUTSIDE: total - lapsing}
+    legs = pl.concat(left.select(*HOLDING, account=pl.lit(name), amount=money(each)) for name, each in amounts.items())
+    cause = UNUSED_FUNDING.column(pl.lit(service), pl.lit(str(books.today)), "participant")
+    pay_out(books, service, cause, RETURNED, legs)
+    _tell_of_overdrafts(books, left.filter(total < 0).with_columns(amount=money(-total)))
 
 
 def has_funding_today(books: Context, service: str) -> bool:

@@ -64,6 +64,9 @@ INTAKE: list[Callable[[IntakeContext], None]] = []
 READ_AHEAD: list[Callable[[IntakeContext, Callable[[int], bool]], None]] = []
 # What finds breaches among all that the entries after a given one touch. No correction may add one.
 AUDITS: list[Callable[[Snapshot, int], Sequence[Breach]]] = []
+# Each gives, in the columns of the report `dues`, the nets of a service's cycles that have yet to run.
+COMING_DUES: list[Callable[[Context], pl.DataFrame]] = []
+_AFTER_STEP: list[tuple[int, Work]] = []
 _STEPS: dict[str, list[Step]] = {}
 _CHECKS: dict[str, Checks] = {}
 
@@ -90,13 +93,27 @@ def step(
         steps = _STEPS.setdefault(flow if isinstance(flow, str) else flow.name, [])
         if any(known.name == work.__name__ for known in steps):
             raise ValueError(f"the step {work.__name__} is declared twice in one flow")
-        guarded = _unless_restated(work) if whole_flow else work
+        guarded = _finished(_unless_restated(work) if whole_flow else work)
         part = whole_flow or restated
         steps.append(Step(work.__name__, order, _queue_of(work), guarded, shards, revision, part, wanted))
         steps.sort(key=lambda each: (each.order, each.name))
         return work
 
     return register
+
+
+def _finished(work: Work) -> Work:
+    def finished(books: Context) -> None:
+        work(books)
+        for _, finish in () if books.restating else _AFTER_STEP:
+            finish(books)
+
+    return finished
+
+
+def after_step(order: int) -> Callable[[Work], Work]:
+    """Declare what is done as every step ends, in its draft. A restatement's rerun leaves it out."""
+    return _adding(_AFTER_STEP, order)
 
 
 def _unless_restated(work: Work) -> Work:

@@ -1,21 +1,24 @@
 """The three ends of an adjustment: it is paid, set off in a securities cycle, or waived."""
 
 from decimal import Decimal
+from typing import Any
 
-import polars as pl
 from pydantic import BaseModel
 
-from contracts.accounts import CUSTODY, FUNDS, IN_TRANSIT, OUTSIDE, PROCEEDS, REGISTER, SECURITIES, WRITTEN_OFF
-from contracts.lifecycles import ADJUSTMENT, NotAllowed
+from contracts.accounts import ADJUSTMENTS, CUSTODY, FUNDS, IN_TRANSIT, OUTSIDE, PROCEEDS, REGISTER, SECURITIES
+from contracts.causes import ADJUSTMENT_PAYOUT
+from contracts.dues import Change, Due
+from contracts.lifecycles import ADJUSTMENT
 from contracts.money import ZERO, currencies, show_amount
 from contracts.reports.corrections import ADJUSTMENT_OUTCOMES
+from workers.runtime.toolkit import payments
 from workers.runtime.toolkit.adjustments import Debt, open_debts
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.register import own_holders
+from workers.runtime.toolkit.offsetting import spread
 from workers.runtime.toolkit.settlement_day import review_defaults_now
 from workers.store.ledger import Account
 
-PAID, WAIVED, SET_OFF = "adjustment paid", "adjustment waived", "adjustment set off"
+PAID, SET_OFF = "adjustment paid", "adjustment set off"
 
 
 class ToBeNetted(BaseModel):
@@ -32,68 +35,95 @@ def is_in_register(debt: Debt) -> bool:
     return debt.book == REGISTER and debt.asset not in currencies()
 
 
+def discharge(books: Context, debt: Debt, amount: Decimal, change: Change, reference: str | None) -> None:
+    """Take so much off its dues, in their order."""
+    assert ZERO <= amount <= debt.amount, "no more is settled than is open"
+    for due, part in spread(amount, debt.dues).items():
+        books.dues.record(debt.book, due, change, part, debt.id, reference)
+        debt.dues[due] -= part
+
+
+def payout_of(debt: Debt) -> Due:
+    return Due(ADJUSTMENT_PAYOUT.of(debt.id), None, debt.creditor, debt.asset)
+
+
 def pay(books: Context, debt: Debt, amount: Decimal, order_id: str) -> None:
-    """Cash comes in from the debtor and goes out to the creditor. Registered securities move in the register."""
-    legs = []
+    """It comes in from the debtor and goes out to the creditor."""
+    discharge(books, debt, amount, Change.COLLECTED, order_id)
+    if debt.debtor:
+        accounts = Account(OUTSIDE, debt.debtor), Account(ADJUSTMENTS, debt.debtor)
+        books.ledger.transfer(debt.book, PAID, *accounts, debt.asset, amount, order_id)
+    if debt.creditor:
+        payments.pay(books, debt.book, payout_of(debt), amount, Account(ADJUSTMENTS, debt.creditor), PAID, order_id)
+
+
+def deliver(books: Context, debt: Debt, amount: Decimal, order_id: str, holders: dict[str, str]) -> None:
+    """Registered securities move in the register, between the accounts of those holders."""
+    discharge(books, debt, amount, Change.COLLECTED, order_id)
     for party, sign in debt.sides:
-        holder = own_holders(books, [party])[party] if is_in_register(debt) else None
-        legs.append(Account(debt.account, party, debt.id)._asdict() | {"amount": -sign * amount})
-        legs.append(Account(CUSTODY if holder else OUTSIDE, party, holder)._asdict() | {"amount": sign * amount})
-    entry = pl.DataFrame(legs, infer_schema_length=None).with_columns(
-        asset=pl.lit(debt.asset), reference=pl.lit(order_id)
-    )
-    for short in books.ledger.lacking(debt.book, entry)["amount"]:
-        raise NotAllowed(f"{debt.debtor} lacks {show_amount(short, debt.asset)} in the register")
-    books.ledger.post(debt.book, PAID, entry)
-    record(books, debt, amount, "paid", order_id)
+        accounts = Account(ADJUSTMENTS, party), Account(CUSTODY, party, holders[party])
+        books.ledger.transfer(debt.book, PAID, *accounts, debt.asset, sign * amount, order_id)
 
 
 def waive(books: Context, debt: Debt, amount: Decimal, order_id: str) -> None:
-    _clear(books, debt, amount, WAIVED, Account(WRITTEN_OFF), order_id)
-    record(books, debt, amount, "waived", order_id)
-
-
-def _clear(books: Context, debt: Debt, amount: Decimal, memo: str, against: Account, reference: str) -> None:
-    for party, sign in debt.sides:
-        account = Account(debt.account, party, debt.id)
-        books.ledger.transfer(debt.book, memo, account, against, debt.asset, sign * amount, reference)
+    """What an earlier waiver gave beyond what is due now is dropped, so that the two do not offset each other."""
+    for due in debt.dues:
+        books.dues.drop_lapsed_waiver(debt.book, due)
+    discharge(books, debt, amount, Change.WAIVED, order_id)
 
 
 def set_off_in_cycle(books: Context, accounts: tuple[str, ...] = (PROCEEDS, FUNDS)) -> None:
     """Take what waits to be netted from its debtor's proceeds and unused funds. Any rest waits for the next cycle."""
     waiting = books.recall_all(ToBeNetted)
-    still_open = set()
-    for book in sorted({each.book for each in waiting.values()}):
-        for debt in open_debts(books, book):
-            if debt.id in waiting and _set_off(books, debt, accounts) < debt.amount:
-                still_open.add(debt.id)
-    for id in waiting.keys() - still_open:
+    if not waiting:
+        return
+    in_books = sorted({each.book for each in waiting.values()})
+    debts = [debt for book in in_books for debt in open_debts(books, book) if debt.id in waiting]
+    balances = books.ledger.balances(SECURITIES).select("account", "participant", "asset", "balance")
+    held = {(Account(account, participant), asset): balance for account, participant, asset, balance in balances.rows()}
+    outcomes = Outcomes(books)
+    for debt in debts:
+        if collected := _set_off(books, debt, accounts, held):
+            outcomes.add(debt, collected, "paid", None)
+    outcomes.publish()
+    for id in waiting.keys() - {debt.id for debt in debts if debt.amount}:
         books.forget(ToBeNetted, id)
 
 
-def _set_off(books: Context, debt: Debt, accounts: tuple[str, ...]) -> Decimal:
-    ledger, transit = books.ledger, Account(IN_TRANSIT)
+def _set_off(books: Context, debt: Debt, accounts: tuple[str, ...], held: dict[tuple[Account, str], Decimal]) -> Decimal:
+    ledger, transit, asset = books.ledger, Account(IN_TRANSIT), debt.asset
     collected = ZERO if debt.debtor else debt.amount
-    if debt.debtor:
-        held = dict(
-            ledger.balances(SECURITIES).filter(participant=debt.debtor, asset=debt.asset)["account", "balance"].rows()
-        )
-        for account in accounts:
-            part = min(debt.amount - collected, max(held.get(account, ZERO), ZERO))
-            ledger.transfer(SECURITIES, SET_OFF, Account(account, debt.debtor), transit, debt.asset, part, debt.id)
+    for account in (Account(name, debt.debtor) for name in accounts if debt.debtor):
+        if (part := min(debt.amount - collected, held.get((account, asset), ZERO))) > 0:
+            ledger.transfer(SECURITIES, SET_OFF, account, transit, asset, part, debt.id)
+            held[account, asset] -= part
             collected += part
     if debt.creditor:
-        ledger.transfer(SECURITIES, SET_OFF, transit, Account(PROCEEDS, debt.creditor), debt.asset, collected, debt.id)
-    if collected:
-        _clear(books, debt, collected, SET_OFF, transit, debt.id)
-        record(books, debt, collected, "paid", None)
+        proceeds = Account(PROCEEDS, debt.creditor)
+        ledger.transfer(SECURITIES, SET_OFF, transit, proceeds, asset, collected, debt.id)
+        held[proceeds, asset] = held.get((proceeds, asset), ZERO) + collected
+    for party, sign in debt.sides:
+        ledger.transfer(debt.book, SET_OFF, Account(ADJUSTMENTS, party), transit, asset, sign * collected, debt.id)
+    discharge(books, debt, collected, Change.NETTED, None)
     return collected
 
 
-def record(books: Context, debt: Debt, amount: Decimal, status: str, order_id: str | None) -> None:
-    outcome = {"at": books.now, "adjustment_id": debt.id, "order_id": order_id, "amount": amount, "status": status}
-    books.publish(ADJUSTMENT_OUTCOMES, [vars(debt) | outcome])
-    review_defaults_now(books)
-    for party, _ in debt.sides:
-        text = f"Of adjustment {debt.id}, {show_amount(amount, debt.asset)} is now {status}."
-        books.notify(party, f"adjustment_{status}", text, "general")
+class Outcomes:
+    """One step's rows of `adjustment_outcomes`, and their notices."""
+
+    def __init__(self, books: Context) -> None:
+        self._books = books
+        self._rows: list[dict[str, Any]] = []
+
+    def add(self, debt: Debt, amount: Decimal, status: str, order_id: str | None) -> None:
+        parties = {"debtor": debt.debtor, "creditor": debt.creditor, "asset": debt.asset}
+        outcome = {"adjustment_id": debt.id, "order_id": order_id, "amount": amount, "status": status}
+        self._rows.append({"at": self._books.now} | parties | outcome)
+        for party, _ in debt.sides if amount > 0 else ():
+            text = f"Of adjustment {debt.id}, {show_amount(amount, debt.asset)} is now {status}."
+            self._books.notify(party, f"adjustment_{status}", text, "general")
+
+    def publish(self) -> None:
+        if self._rows:
+            self._books.publish(ADJUSTMENT_OUTCOMES, self._rows)
+            review_defaults_now(self._books)

@@ -46,10 +46,14 @@ def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
     return held.with_columns(money("quantity"), money("pledged"), money("blocked"), money("in_trust")).sort(ACCOUNT)
 
 
-def post_with_issuer(books: Context, memo: str, legs: pl.DataFrame) -> None:
-    """Post legs with account, participant, holder, asset and amount against the issuer, as one entry."""
+def against_issuer(legs: pl.DataFrame) -> pl.DataFrame:
+    """Legs with account, participant, holder, asset and amount, and the issuer's side of them."""
     theirs = legs.group_by("asset").agg(amount=money(cents("amount").sum() * -1)).with_columns(account=pl.lit(ISSUER))
-    books.ledger.post(BOOK, memo, pl.concat([legs, theirs], how="diagonal_relaxed"))
+    return pl.concat([legs, theirs], how="diagonal_relaxed")
+
+
+def post_with_issuer(books: Context, memo: str, legs: pl.DataFrame) -> None:
+    books.ledger.post(BOOK, memo, against_issuer(legs))
 
 
 def record_date(books: Context, due: date) -> date:

@@ -18,7 +18,7 @@ from contracts.reports.securities import FAILED_TRADES
 from workers.auction.bonds.steps.accounts import ACCOUNT, custody_postings, holdings, keeps_custody, post_with_issuer
 from workers.auction.bonds.strips import is_strip_of
 from workers.runtime.restating import restatable
-from workers.runtime.toolkit.adjustments import as_far_as_allowed, raise_adjustments
+from workers.runtime.toolkit.shortfalls import as_far_as_allowed, owe_overdrafts
 from workers.runtime.toolkit.bonds import listed_bonds, shares_left
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
@@ -137,13 +137,11 @@ def _follow_settlements(books: Context) -> None:
     changes = changes.group_by(HELD_BY).agg(money(cents("amount").sum())).filter(pl.col("amount") != 0).sort(HELD_BY)
     register.bring_in(changes.filter(pl.col("amount") < 0).with_columns(-pl.col("amount")))
     legs = changes.with_columns(account=pl.lit(CUSTODY), memo=pl.lit(TRADE_SETTLED), at=books.now)
-    as_far_as_allowed(books, REGISTER, legs)
+    reason = "securities were delivered that the register, as corrected, did not hold"
+    as_far_as_allowed(books, REGISTER, legs, reason)
     if books.restating:  # the settlement is final, though its seller's corrected holding did not cover it
         overdrawn = register.balances.filter(pl.col("balance") < 0, account=CUSTODY)
-        lacking = overdrawn.select(*HELD_BY, amount=-pl.col("balance"), account="account")
-        charged = lacking.drop("holder").with_columns(-pl.col("amount"), account=pl.lit(ADJUSTMENTS))
-        books.ledger.post(REGISTER, "lacking for a correction", pl.concat([lacking, charged], how="diagonal"))
-    raise_adjustments(books, REGISTER, "securities were delivered that the register, as corrected, did not hold")
+        owe_overdrafts(books, REGISTER, overdrawn.with_columns(amount=-pl.col("balance")), reason)
 
 
 @view(reports.CUSTODY)

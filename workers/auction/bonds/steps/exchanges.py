@@ -1,5 +1,7 @@
 """Settles an exchange offer (1.14): each tender is one entry, with its old bonds, its new bonds and its cash."""
 
+from workers.runtime.toolkit.payments import pay_out
+from contracts.causes import BOND_EXCHANGE
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
@@ -135,7 +137,7 @@ def _post(books: Context, offer: Row, tenders: list[Tender]) -> None:
             leg = {"reference": reference, "asset": asset}
             legs.append(leg | owner | {"account": holders_account, "amount": received})
             legs.append(leg | {"account": issuers_account, "amount": -received})
-    books.ledger.post(REGISTER, EXCHANGED, pl.from_dicts(legs, infer_schema_length=None))
+    pay_out(books, REGISTER, BOND_EXCHANGE.column("reference"), EXCHANGED, pl.from_dicts(legs, infer_schema_length=None))
 
 
 def _tell(books: Context, offer: Row, tenders: list[Tender]) -> None:

@@ -1,5 +1,9 @@
 """Coupons, instalments, redemption and early calls (1.14, 1.16), paid to the holders of record on a business day."""
 
+from contracts.dues import Movement
+from workers.runtime.toolkit.payments import pay_out, value_date, when_paid
+from contracts.causes import BOND_EVENT
+from workers.auction.bonds.steps.accounts import against_issuer
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
@@ -32,6 +36,7 @@ from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import admit, step, summary
 
 Row = Mapping[str, Any]
+_ENTITLED = "bond_entitlements"  # a state frame for each cause: what each holder of record is due
 
 
 class BondPaid(BaseModel):
@@ -149,12 +154,10 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
     amounts = pl.Series([round_half_up(Fraction(quantity) * rate) for quantity in held["quantity"]], dtype=MONEY_DTYPE)
     paid = held.with_columns(amount=amounts, asset=pl.lit(currency), account=pl.lit(OUTSIDE))
     what = f"{due.event} of {due.instrument} due on {due.day}"
-    post_with_issuer(books, what, paid)
-    dates = {"date": books.today, "due_date": due.day, "record_date": record}
-    indexed = pl.lit(factor if bond["index_series"] else None)
-    books.publish(
-        BOND_PAYMENTS, paid.with_columns(**dates, event=pl.lit(due.event), currency="asset", index_factor=indexed)
-    )
+    cause, indexed = BOND_EVENT.of(due.event, due.day, due.instrument), pl.lit(factor if bond["index_series"] else None)
+    terms = {"date": books.today, "due_date": due.day, "record_date": record, "event": pl.lit(due.event)}
+    books.save_frame(_ENTITLED, cause, BOND_PAYMENTS.conform(paid.with_columns(**terms, currency="asset", index_factor=indexed)))
+    pay_out(books, BOOK, cause, what, against_issuer(paid))
     for participant, amount in paid.group_by("participant").agg(pl.col("amount").sum()).iter_rows():
         books.notify(participant, "bond_payment", f"Your holders' {what} is {show_amount(amount, currency)}.")
     total = show_amount(paid.select(pl.col("amount").sum()).item(), currency)
@@ -170,6 +173,22 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
         books.trace.say(f"At the end of {record}, holder {row['holder']} had {row['quantity']:,} of face value.")
         index = f", times the index factor {factor}" if bond["index_series"] else ""
         books.trace.say(f"The {what} is {plain(round_half_up(due.share * 100, 8))}% of that{index}: {row['amount']:,}.")
+
+
+@when_paid(BOND_EVENT)
+def list_payments(books: Context, paid: list[Movement]) -> None:
+    """Each holder's part of the payments that a step has made, under their value date."""
+    for cause in sorted({each.due.cause for each in paid}):
+        event, due_date, instrument = BOND_EVENT.key_of(cause)
+        named = {"event": event, "due_date": date.fromisoformat(due_date), "instrument": instrument}
+        terms = pl.concat(books.recall_frames(_ENTITLED, cause)).drop("amount", "date")
+        rows = [(due.creditor, due.holder, amount) for _, due, _, amount, *_ in paid if due.cause == cause]
+        parts = pl.DataFrame(rows, {"participant": pl.String, "holder": pl.String, "amount": MONEY_DTYPE}, orient="row")
+        if not parts.join(terms, on=["participant", "holder"], how="anti").is_empty():  # it has passed to another holder
+            earlier = books.stored(BOND_PAYMENTS).filter(**named).select(terms.columns)
+            terms = pl.concat([terms, earlier]).unique(["participant", "holder"], keep="first")
+        listed = parts.join(terms, on=["participant", "holder"], maintain_order="left")
+        books.publish(BOND_PAYMENTS, listed.with_columns(date=value_date(books)))
 
 
 def _retire(books: Context, codes: list[str]) -> None:

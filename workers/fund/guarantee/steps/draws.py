@@ -1,5 +1,8 @@
 """A draw on FOGABONA for a member that has failed, and its repayment."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import GUARANTEE_DRAW
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -54,8 +57,8 @@ def draw_on_guarantee_fund(books: Context) -> None:
             )
         covered = sum(shares.values(), ZERO)
         # The debt takes the place of the cash among the fund's assets.
-        accounts = Account(OUTSIDE), Account(OUTSIDE, order["beneficiary"])
-        books.ledger.transfer(GUARANTEE, "paid by the guarantee fund", *accounts, currency, covered, draw_id)
+        due = Due(GUARANTEE_DRAW.of(draw_id), None, order["beneficiary"], currency)
+        pay(books, GUARANTEE, due, covered, Account(OUTSIDE), "paid by the guarantee fund", draw_id)
         books.save(draw_id, GuaranteeDraw(at=books.now, defaulter=defaulter, shares=shares, outstanding=shares))
         paid, asked = show_amount(covered, currency), show_amount(order["amount"], currency)
         books.notify(

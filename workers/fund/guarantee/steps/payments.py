@@ -1,5 +1,8 @@
 """FOGABONA's monthly calendar: the review, members' payments, and then refunds (BNV, Cap. 2, sec. 6)."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import GUARANTEE_REFUND
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
@@ -132,7 +135,8 @@ def make_refunds(books: Context) -> None:
             books.save(str(review.day), review.model_copy(update={"unsettled": {}}))
         for member, due in refunds.items():
             amount = min(due, contributions(books).get(member, ZERO))  # a draw since the review may have left less
-            _move(books, "refund", member, -amount, str(review.day))
+            refund = Due(GUARANTEE_REFUND.of(review.day, member), None, member, books.config.currency)
+            pay(books, BOOK, refund, amount, Account(CONTRIBUTION, member), "refund", str(review.day))
             text = f"FOGABONA refunds you {show_amount(amount, books.config.currency)} for the review of {review.day}."
             books.notify(member, "guarantee_refund", text)
 

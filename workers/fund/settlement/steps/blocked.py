@@ -1,5 +1,8 @@
 """Lets go of the securities that are blocked for a use of the fund (Cap. IX, DV 02 B.3)."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import BLOCK_RELEASE
 from collections.abc import Mapping
 from decimal import Decimal
 
@@ -23,14 +26,16 @@ def release(
             held = books.ledger.balances(book).filter(account=BLOCKED, participant=use.participant, asset=instrument)
             held = held.filter(holder=of) if of else held
             for holder, balance in held.select("holder", "balance").iter_rows():
-                if book == SECURITIES:
-                    target = Account(OUTSIDE, use.participant)
-                elif to:
-                    target = Account(CUSTODY, to, own_holders(books, [to])[to])
-                else:
-                    target = Account(CUSTODY, use.participant, holder)
                 part, source = min(left, balance), Account(BLOCKED, use.participant, holder)
-                books.ledger.transfer(book, memo, source, target, instrument, part, use.use_id)
+                if book == SECURITIES:
+                    due = Due(BLOCK_RELEASE.of(use.use_id), None, use.participant, instrument)
+                    if to:  # the exchange has sold them, so they go to no participant
+                        books.ledger.transfer(book, memo, source, Account(OUTSIDE), instrument, part, use.use_id)
+                    else:
+                        pay(books, book, due, part, source, memo, use.use_id)
+                else:
+                    owner = (to, own_holders(books, [to])[to]) if to else (use.participant, holder)
+                    books.ledger.transfer(book, memo, source, Account(CUSTODY, *owner), instrument, part, use.use_id)
                 left -= part
         use.blocked[instrument] -= quantity
     use.blocked = {instrument: quantity for instrument, quantity in use.blocked.items() if quantity}

@@ -1,5 +1,10 @@
 """Claims after a forced execution: the price difference and the trade's late interest (Cap. IX, art. 9, DV 02 A)."""
 
+from contracts.dues import MAKE_WAIVED, Change, Due
+from workers.runtime.toolkit.payments import pay
+from workers.runtime.toolkit.dues import WORLD, apply, summed
+from contracts.causes import FUND_CLAIM
+from contracts.cover import difference_due
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -53,9 +58,9 @@ def _deadline(books: Context, trade: Row) -> datetime:
 
 def _paid_by_defaulter(books: Context, trade: Row) -> Decimal:
     """What it has paid of the difference itself, or had set off or waived."""
-    postings = books.ledger.postings(SECURITIES_BOOK, first=trade["resolved_at"].date())
-    own = postings.filter(participant=trade["short_participant"], holder=difference_id(trade))
-    return sum(own.filter(pl.col("memo").str.strip_suffix(REVERSED).is_in([PAID, WAIVED, SET_OFF]))["amount"], ZERO)
+    due = difference_due(trade)
+    history = books.dues.history(SECURITIES_BOOK, [due.cause])
+    return summed(history, Change.COLLECTED, Change.NETTED, Change.SET_OFF, *MAKE_WAIVED).get(due, ZERO)
 
 
 def _key(trade: Row) -> str:
@@ -146,23 +151,20 @@ class Claims:
         for request, covered in zip(requests, lend(self._fund, requests) if requests else (), strict=True):
             trade = self._trades.get(request.use_id)
             if covered and trade:
-                self._pay_counterparty(trade, covered)
+                self._pay_counterparty(request.use_id, trade, covered)
 
-    def _pay_counterparty(self, trade: Row, covered: Decimal) -> None:
+    def _pay_counterparty(self, event_id: str, trade: Row, covered: Decimal) -> None:
         books, failing, currency = self._fund.books, trade["short_participant"], trade["currency"]
         other = trade["seller"] if failing == trade["buyer"] else trade["buyer"]
         paid = (books.recall(TradeClaims, _key(trade)) or TradeClaims()).covered
         books.save(_key(trade), TradeClaims(covered=paid + covered))
-        difference = min(covered, max(trade["price_difference"] - _paid_by_defaulter(books, trade) - paid, ZERO))
-        for source, target in (
-            (Account(OUTSIDE, failing), Account(PRICE_DIFFERENCE, failing, difference_id(trade))),
-            (Account(PRICE_DIFFERENCE, other, difference_id(trade)), Account(OUTSIDE, other)),
-        ):
-            memo = "price difference paid by the settlement fund"
-            books.ledger.transfer(SECURITIES_BOOK, memo, source, target, currency, difference, trade["trade_id"])
-        accounts = Account(OUTSIDE, failing), Account(OUTSIDE, other)
-        memo = "late interest paid by the settlement fund"
-        books.ledger.transfer(SECURITIES_BOOK, memo, *accounts, currency, covered - difference, trade["trade_id"])
+        due = difference_due(trade)
+        difference = min(covered, max(books.dues.open_of(SECURITIES_BOOK, due), ZERO))
+        payee = Due(FUND_CLAIM.of(event_id), None, other, currency)
+        memo = "price difference paid by the settlement fund"
+        apply(books, SECURITIES_BOOK, due, difference, memo, WORLD, event_id)
+        for purpose, amount in ((memo, difference), ("late interest paid by the settlement fund", covered - difference)):
+            pay(books, SECURITIES_BOOK, payee, amount, WORLD, purpose, trade["trade_id"])
         text = f"The settlement fund pays you {show_amount(covered, currency)} for trade {trade['trade_id']}."
         self._fund.notify(other, "fund_pays", text)
         review_defaults_now(books)

@@ -1,5 +1,7 @@
 """Contributions: accrued as trades settle, billed the next month, and credited when paid (Cap. IX, arts. 3, 4, 7)."""
 
+from workers.runtime.toolkit.dues import receive
+from contracts.causes import RECEIPT
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
@@ -212,10 +214,8 @@ def take_payment(fund: Treasury, event_id: str, participant: str, currency: str,
     if amount > owed:
         if not _was_credited(fund.books, event_id):
             raise NotDone(f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}")
-        accounts = WORLD, Account(ADJUSTMENTS, participant)
-        fund.books.ledger.transfer(
-            BOOK, "paid beyond its corrected bills", *accounts, currency, amount - owed, event_id
-        )
+        cause = RECEIPT.of(FUND_EVENTS.name, event_id)
+        receive(fund.books, BOOK, cause, participant, currency, amount - owed, "paid beyond its corrected bills")
     for bill in bills:
         if part := min(amount, bill.amount - bill.paid):
             _pay(fund, bill, part, event_id)

@@ -1,5 +1,8 @@
 """Keeps each participant's minimum coverage (IMC), and checks it every morning (Cap. VII, art. 8, 3 and art. 13)."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import COVERAGE_RETURN
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from decimal import Decimal
@@ -124,9 +127,11 @@ def _move(books: Context, movement: Row) -> None:
         excess = max(position["credit_line"] + position["cash"] - position["required"], ZERO)
         if _worth(books, {currency: amount}) > excess:
             raise NotDone(f"the excess is only {show_amount(excess, books.config.currency)}")
-    books.ledger.transfer(
-        SECURITIES, memo, Account(source, who), Account(target, who), currency, amount, movement["movement_id"]
-    )
+    id = movement["movement_id"]
+    if target == OUTSIDE:
+        pay(books, SECURITIES, Due(COVERAGE_RETURN.of(id), None, who, currency), amount, Account(source, who), memo, id)
+    else:
+        books.ledger.transfer(SECURITIES, memo, Account(source, who), Account(target, who), currency, amount, id)
     if not books.rates.exchange(currency, books.config.currency, books.today):
         text = f"There is no {currency}/{books.config.currency} rate, so coverage in {currency} does not count yet."
         books.attention("missing_rate", text)

@@ -1,5 +1,8 @@
 """After a use: its deadlines and notices, repayment, and the blocked securities (Cap. IX, arts. 11, 12 and DV 02)."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import OVERPAYMENT
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
@@ -147,10 +150,8 @@ def _apply(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
         books.schedule(RETRY, books.moment("fund.billing_time", books.calendar.add(books.today, 1)), payment.event_id)
     elif payment.amount:
         over = show_amount(payment.amount, payment.currency)
-        payer = Account(OUTSIDE, payment.participant)
-        books.ledger.transfer(
-            BOOK, "overpayment returned", account, payer, payment.currency, payment.amount, payment.event_id
-        )
+        due = Due(OVERPAYMENT.of(payment.event_id), None, payment.participant, payment.currency)
+        pay(books, BOOK, due, payment.amount, account, "overpayment returned", payment.event_id)
         fund.notify(payment.participant, "overpaid", f"You paid the fund {over} more than you owed. It is returned.")
         fund.attention("overpaid", f"{payment.participant} paid the fund {over} too much; return it.")
 

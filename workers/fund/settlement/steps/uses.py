@@ -1,5 +1,8 @@
 """Using the fund (utilización): for claims, and in the securities cycle (Cap. IX, arts. 9 and 10)."""
 
+from contracts.dues import Change, Due
+from contracts.causes import FUND_OVERDRAWN
+from workers.fund.settlement.steps.treasury import BOOK
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -116,6 +119,7 @@ def _made_good(fund: Treasury, request: Request, lacking: Decimal) -> list[Loan]
         return []
     assert fund.books.restating, "the cycle drew what was reserved"
     participant, currency = request.claim.participant, request.claim.currency
+    fund.books.dues.record(BOOK, Due(FUND_OVERDRAWN.of(request.use_id), participant, None, currency), Change.STATED, lacking)
     fund.post(Movement.USE, {(participant, currency): lacking}, request.use_id, Account(ADJUSTMENTS, participant))
     return [Loan(lender=participant, currency=currency, drawn=lacking, value=lacking)]
 

@@ -141,7 +141,7 @@ def _ours(books: Context, days: list[date]) -> list[Row]:
         date=pl.col("at").dt.date(), currency="asset"
     )
     cash = funding.filter(pl.col("source") != "credit_line", pl.col("amount") > 0)
-    paid = payouts(books, None).with_columns(date=pl.col("at").dt.date())
+    paid = payouts(books, None).with_columns(date="value_date")
     return [
         *cash.select(*_COMPARED, direction=pl.lit(CREDIT)).to_dicts(),
         *paid.select(*_COMPARED, direction=pl.lit(DEBIT)).to_dicts(),

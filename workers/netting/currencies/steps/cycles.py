@@ -1,5 +1,6 @@
 """The currency day (DV 13, 3.1): three feeds announced, three cycles settled payment against payment, and the close."""
 
+from workers.runtime.toolkit.funding import collect_nets
 from collections.abc import Iterator
 from datetime import date
 
@@ -162,6 +163,7 @@ def pay(books: Context, memo: str, payments: pl.DataFrame, cover: pl.DataFrame) 
     post_new_deposits(books, BOOK)
     assumed = cover.filter("assumed").select("participant", asset="currency", amount="needs")
     assume(books, BOOK, assumed)
+    collect_nets(books, BOOK, cover.select("participant", asset="currency", amount="needs"))
     legs = legs_of(payments, "reference")
     account = pl.when(pl.col("amount") < 0).then(pl.lit(FUNDS)).otherwise(pl.lit(PROCEEDS))
     books.ledger.post(BOOK, memo, legs.with_columns(account=account))

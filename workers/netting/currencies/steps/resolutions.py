@@ -1,5 +1,7 @@
 """What becomes of a failed currency trade (DV 13, 4), and of one that is corrected after its last cycle."""
 
+from workers.runtime.toolkit.trade_dues import owe_for_trades
+from contracts import causes
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -106,12 +108,9 @@ def adjust_corrected(books: Context) -> None:
         legs_of(payments_of(trades.join(settled, on=TRADE_KEY, how="semi"), *TRADE_KEY), *TRADE_KEY)
         for trades in (replaced.filter(pl.col("status") != "cancelled"), new)
     )
-    undone = undone.with_columns(-pl.col("amount"))
-    for memo, legs in (("reversal of a settled trade", undone), ("settled trade as corrected", redone)):
-        entries = legs.with_columns(account=pl.lit(ADJUSTMENTS), reference=pl.format("{} {}", *TRADE_KEY))
-        books.ledger.post(BOOK, memo, entries)
+    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
     reason = "a currency trade was corrected after it settled"
-    raise_adjustments(books, BOOK, reason, nets_by_trade(pl.concat([undone, redone])), FX_ADJUSTMENTS)
+    owe_for_trades(books, BOOK, causes.CURRENCY_TRADE, legs, "settled trade as corrected", reason)
 
 
 @step(NEW_HOLIDAY)

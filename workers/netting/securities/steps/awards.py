@@ -1,5 +1,6 @@
 """Settles an auction's awards, gross and delivery against payment (Reglamento de Bonos Soberanos, 1.18, 3.3)."""
 
+from workers.runtime.toolkit.funding import collect_nets
 import polars as pl
 
 from contracts import custody
@@ -153,6 +154,7 @@ def _post(books: Context, due: AwardsDue, given: pl.DataFrame, got: pl.DataFrame
     from_register, put_up = given.filter("registered"), given.filter(~pl.col("registered")).drop("holder")
     Register(books).prepare_delivery(REGISTER, from_register.group_by(HELD_BY).agg(pl.sum("amount")))
     assume(books, REGISTER, put_up.filter("assumed").group_by(HOLDING).agg(pl.sum("amount")))
+    collect_nets(books, REGISTER, put_up)
     issuers = pl.when(asset=due.instrument).then(pl.lit(_issuers_account(books, due))).otherwise(pl.lit(ISSUER))
     legs = [
         put_up.with_columns(-pl.col("amount"), account=pl.lit(FUNDS)),

@@ -1,5 +1,7 @@
 """Corrections of trades whose cycle has closed. What has settled changes only by a reversing entry."""
 
+from workers.runtime.toolkit.trade_dues import owe_for_trades
+from contracts import causes
 from datetime import date
 
 import polars as pl
@@ -82,13 +84,9 @@ def _reverse_settled(books: Context, old: pl.DataFrame, new: pl.DataFrame) -> No
     first, last = old.select(first=pl.min("settlement_date"), last=pl.max("settlement_date")).row(0)
     in_register = books.ledger.postings(REGISTER, first, last).filter(memo=TRADE_SETTLED)
     undone, redone = (legs_of(trades, *TRADE_KEY).join(in_register, on="asset", how="anti") for trades in (old, new))
-    undone = undone.with_columns(-pl.col("amount"))
-    entry = {"account": pl.lit(ADJUSTMENTS), "reference": pl.format("{} {}", *TRADE_KEY)}
-    books.ledger.post(SECURITIES, "reversal of a settled trade", undone.with_columns(**entry))
-    books.ledger.post(SECURITIES, "settled trade as corrected", redone.with_columns(**entry))
-    raise_adjustments(
-        books, SECURITIES, "a trade was corrected after it settled", nets_by_trade(pl.concat([undone, redone]))
-    )
+    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
+    reason = "a trade was corrected after it settled"
+    owe_for_trades(books, SECURITIES, causes.TRADE, legs, "settled trade as corrected", reason)
     taken_out = cash_turnover(partial_sums(old)).with_columns(
         -pl.col("purchases", "sales", "purchase_trades", "sale_trades")
     )

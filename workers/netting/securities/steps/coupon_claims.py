@@ -1,5 +1,7 @@
 """A buyer that paid accrued interest, and missed the coupon because its trade settled late, claims it of the seller."""
 
+from workers.runtime.toolkit.trade_dues import owe_for_trades
+from contracts.causes import COUPON_CLAIM
 from fractions import Fraction
 
 import polars as pl
@@ -45,6 +47,5 @@ def claim_missed_coupons(books: Context, trades: pl.DataFrame) -> None:
                 legs.append(leg | {"participant": trade["buyer"], "amount": coupon})
                 legs.append(leg | {"participant": trade["seller"], "amount": -coupon})
     if legs:
-        claims = pl.DataFrame(legs).with_columns(account=pl.lit(ADJUSTMENTS), reference=pl.format("{} {}", *TRADE_KEY))
-        books.ledger.post(SECURITIES, "coupon missed by a late settlement", claims)
-        raise_adjustments(books, SECURITIES, "the buyer missed a coupon by settling late", nets_by_trade(claims))
+        memo, reason = "coupon missed by a late settlement", "the buyer missed a coupon by settling late"
+        owe_for_trades(books, SECURITIES, COUPON_CLAIM, pl.DataFrame(legs), memo, reason)

@@ -21,20 +21,17 @@ def has_defaults(books: Context) -> bool:
 
 
 def default_of(books: Context, failed: Row) -> Default | None:
-    found = books.stored(TRADE_DEFAULTS, failed["settlement_date"]).filter(is_trade(failed))
-    return found.row(0, named=True) if found.height else None
+    return next(iter(books.edit(TRADE_DEFAULTS, failed["settlement_date"]).rows_of(failed)), None)
 
 
 def failed_of(books: Context, default: Row) -> Row:
-    return books.stored(FAILED_TRADES, default["settlement_date"]).filter(is_trade(default)).row(0, named=True)
+    return books.edit(FAILED_TRADES, default["settlement_date"]).rows_of(default)[0]
 
 
 def keep(books: Context, default: Default) -> None:
     has_ended = default["status"] in DEFAULT.ends
     default["ended_at"] = (default["ended_at"] or books.now) if has_ended else None
-    day = default["settlement_date"]
-    others = books.stored(TRADE_DEFAULTS, day).filter(~is_trade(default))
-    books.publish(TRADE_DEFAULTS, pl.concat([others, TRADE_DEFAULTS.conform([default])]), key=day)
+    books.edit(TRADE_DEFAULTS, default["settlement_date"]).replace(default, [default])
 
 
 def parties(side_failed: str, trade: Row) -> Default:

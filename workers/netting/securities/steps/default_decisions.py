@@ -1,5 +1,6 @@
 """What an operator's resolution, or a correction of the trade, does to a default under CAVALI's procedure."""
 
+from collections.abc import Sequence
 import polars as pl
 
 from contracts.lifecycles import DEFAULT, NotAllowed
@@ -10,17 +11,19 @@ from workers.netting.securities.steps.executions import BY_RESOLUTION, execute_t
 from workers.netting.securities.steps.failed import Row
 from workers.runtime.toolkit.context import Context
 
-_BY_RESOLUTION = pl.col("execution_id") == BY_RESOLUTION
+
+def _by_resolution(shares: Sequence[Row]) -> Row | None:
+    return next((share for share in shares if share["execution_id"] == BY_RESOLUTION), None)
 
 
 def reopen(books: Context, default: Default) -> None:
     """Undo the resolution that a correction replaces."""
-    set_shares(books, default, shares_of(books, default).filter(~_BY_RESOLUTION))
+    set_shares(books, default, [each for each in shares_of(books, default) if each["execution_id"] != BY_RESOLUTION])
     default["rest_annulled_at"] = None
     settle_up(books, default)
 
 
-def execute(books: Context, default: Default, trade: Row, decision: Row, earlier: pl.DataFrame) -> None:
+def execute(books: Context, default: Default, trade: Row, decision: Row, earlier: Sequence[Row]) -> None:
     """`earlier` has its shares from before any correction, since an execution keeps the time of its first report."""
     DEFAULT.after(default["status"], "execute")
     failing = decision["participant"] or default["defaulter"]
@@ -29,7 +32,8 @@ def execute(books: Context, default: Default, trade: Row, decision: Row, earlier
     if failing != default["defaulter"] and default["executed"]:
         raise NotAllowed(f"part of it has been executed against {default['defaulter']}")
     default |= parties("buy" if failing == trade["buyer"] else "sell", trade)
-    execute_the_rest(books, default, decision["price"], next(iter(earlier.filter(_BY_RESOLUTION)["at"]), books.now))
+    first = _by_resolution(earlier)
+    execute_the_rest(books, default, decision["price"], first["at"] if first else books.now)
 
 
 def annul_the_rest(books: Context, default: Default) -> None:
@@ -44,10 +48,9 @@ def follow_corrected_trade(books: Context, default: Default, trade: Row) -> None
         name: trade[name] for name in ("instrument", "quantity", "currency", "amount")
     }
     shares = shares_of(books, default)
-    resolved = shares.filter(_BY_RESOLUTION)
-    if resolved.height:
-        execute_the_rest(books, default, resolved["price"].item(), resolved["at"].item())
-    elif shares.height:
+    if resolved := _by_resolution(shares):
+        execute_the_rest(books, default, resolved["price"], resolved["at"])
+    elif shares:
         settle_up(books, default)
     else:
         keep(books, default)
@@ -55,6 +58,6 @@ def follow_corrected_trade(books: Context, default: Default, trade: Row) -> None
 
 def follow_cancelled_trade(books: Context, default: Default) -> None:
     """Its executions should never have been."""
-    set_shares(books, default, shares_of(books, default).clear())
+    set_shares(books, default, [])
     reopen(books, default)
     end_default(books, default, "annul")

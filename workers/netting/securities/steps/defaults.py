@@ -1,5 +1,7 @@
 """A default's notice, the affected party's choice, and its deadlines (Cap. VII, arts. 9 and 10; BVL, art. 49)."""
 
+from workers.netting.securities.steps.execution_account import read_dues_of
+from contracts.reports.cavali import EXECUTION_SHARES
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
@@ -204,7 +206,9 @@ def review_defaults(books: Context) -> None:
     defaults = books.stored(TRADE_DEFAULTS)
     _send_to_execution(books, defaults.filter(pl.col("choose_by") <= books.now, status=DEFAULT.first), "lapse")
     _send_to_execution(books, defaults.filter(pl.col("extended_until") <= books.now, status="extended"), "expire")
-    for default in defaults.filter(pl.col("owed") > 0).to_dicts():
+    owing = defaults.filter(pl.col("owed") > 0).to_dicts()
+    read_dues_of(books, owing)
+    for default in owing:
         before = dict(default)
         follow_payments(books, default)
         if default != before:
@@ -227,7 +231,7 @@ def still_unexecuted(books: Context, day: str) -> str | None:
 @view(TRADE_DEFAULTS)
 def trade_defaults(books: Context) -> pl.DataFrame:
     if row := books.trace.focus(TRADE_DEFAULTS):
-        explain_default(books, row, shares_of(books, row), still_owed(books, row))
+        explain_default(books, row, EXECUTION_SHARES.conform(shares_of(books, row)), still_owed(books, row))
     return books.stored(TRADE_DEFAULTS)
 
 

@@ -1,5 +1,6 @@
 """Delivery against payment (entrega contra pago): posts a settlement, and reports what has moved from the ledger."""
 
+from workers.runtime.toolkit.funding import collect_nets
 import polars as pl
 
 from contracts.accounts import (
@@ -38,9 +39,9 @@ def deliver_against_payment(
     """
     registered = pl.col("asset").is_in(held["asset"].unique().implode())
     legs = nets.select(*HOLDING, amount="net")
-    delivered = legs.filter(pl.col("amount") < 0, ~registered).with_columns(-pl.col("amount"))
-    delivered = _less_what_was_kept(books, delivered)
-    assume(books, SECURITIES, delivered.join(assumed, on=HOLDING, how="semi"))
+    owed = legs.filter(pl.col("amount") < 0, ~registered).with_columns(-pl.col("amount"))
+    assume(books, SECURITIES, _less_what_was_kept(books, owed).join(assumed, on=HOLDING, how="semi"))
+    collect_nets(books, SECURITIES, owed)
     account = pl.when(registered).then(pl.lit(THROUGH_REGISTER)).when(pl.col("amount") < 0).then(pl.lit(FUNDS))
     named = {"reference": pl.lit(reference, pl.String)}
     books.ledger.post(SECURITIES, memo, legs.with_columns(account=account.otherwise(pl.lit(PROCEEDS)), **named))

@@ -1,5 +1,6 @@
 """Takes the exchange's reports of forced executions, and shares each among the affected (BVL, art. 49, 3 and 5)."""
 
+from workers.netting.securities.steps.execution_account import read_dues_of
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -104,12 +105,14 @@ def _shares(books: Context, execution: Row, earlier: pl.DataFrame) -> list[Row]:
 
 
 def _replace_shares(books: Context, execution_id: str, earlier: pl.DataFrame, shares: pl.DataFrame) -> None:
-    touched = pl.concat([earlier, shares]).unique(TRADE_KEY).sort(TRADE_KEY)
-    for trade in touched.iter_rows(named=True):
+    touched = pl.concat([earlier, shares]).unique(TRADE_KEY).sort(TRADE_KEY).to_dicts()
+    new = {(share["trade_date"], share["trade_id"]): [share] for share in shares.to_dicts()}
+    read_dues_of(books, touched)
+    for trade in touched:
         default = default_of(books, trade)
         assert default is not None, "only a default has a share of an execution"
-        others = shares_of(books, trade).filter(pl.col("execution_id") != execution_id)
-        set_shares(books, trade, pl.concat([others, shares.filter(**{name: trade[name] for name in TRADE_KEY})]))
+        others = [share for share in shares_of(books, trade) if share["execution_id"] != execution_id]
+        set_shares(books, trade, others + new.get((trade["trade_date"], trade["trade_id"]), []))
         settle_up(books, default)
         if default["status"] == "executing":
             executed, whole = f"{default['executed']:,}", show_amount(default["quantity"], default["instrument"])
@@ -123,11 +126,11 @@ def _replace_shares(books: Context, execution_id: str, earlier: pl.DataFrame, sh
 
 def execute_the_rest(books: Context, default: Default, price: Decimal, at: datetime) -> None:
     """A `resolutions` row stands for one execution of all that is left, with no commission."""
-    others = shares_of(books, default).filter(pl.col("execution_id") != BY_RESOLUTION)
-    quantity = max(default["quantity"] - int(others["quantity"].sum()), 0)
+    others = [share for share in shares_of(books, default) if share["execution_id"] != BY_RESOLUTION]
+    quantity = max(default["quantity"] - sum(share["quantity"] for share in others), 0)
     share = {"at": at, "execution_id": BY_RESOLUTION, "price": price, "quantity": quantity, "commission": ZERO}
     share["amount"] = amount_at(books, trade_of(books, default), price, quantity)
-    set_shares(books, default, pl.concat([others, EXECUTION_SHARES.conform([default | share])]))
+    set_shares(books, default, [*others, default | share])
     settle_up(books, default)
 
 
@@ -142,6 +145,10 @@ def bill_again_at_new_rates(books: IntakeContext, rates: pl.DataFrame) -> pl.Dat
 def bill_again(books: Context) -> None:
     """A rate that is late or corrected reaches the executions from its date on."""
     first = books.new_rows(RATES).filter(pl.col("series").is_in(["TAMN", "TAMEX"])).select(pl.min("date")).item()
-    for default in books.stored(TRADE_DEFAULTS).filter(pl.col("pay_by").dt.date() > (first or date.max)).to_dicts():
+    reached = books.stored(TRADE_DEFAULTS).filter(pl.col("pay_by").is_not_null())
+    is_later = pl.max_horizontal("pay_by", pl.col("ended_at").fill_null(books.now)).dt.date() > (first or date.max)
+    defaults = reached.filter(is_later).to_dicts()
+    read_dues_of(books, defaults)
+    for default in defaults:
         settle_up(books, default)
     review_suspensions(books)

@@ -1,5 +1,7 @@
 """Finds a trade that has failed, and changes its state with the price difference that is owed for it."""
 
+from workers.runtime.toolkit.dues import restate
+from contracts.cover import difference_due, time_to_pay
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -53,35 +55,19 @@ def trade_of(books: Context, failed: Row) -> pl.DataFrame:
 
 def update_failed(books: Context, failed: Row, changes: Row) -> None:
     """Change a row of failed_trades, and the price difference that is owed for it."""
-    others = books.published(FAILED_TRADES, failed["settlement_date"]).filter(~is_trade(failed))
     changed = {**failed, **changes}
-    books.publish(FAILED_TRADES, pl.concat([others, FAILED_TRADES.conform([changed])]), key=failed["settlement_date"])
-    before, after = _difference_owed(failed), _difference_owed(changed)
-    if before == after:
+    books.edit(FAILED_TRADES, failed["settlement_date"]).replace(failed, [changed])
+    due, amount, id = difference_due(changed), changed["price_difference"] or ZERO, failed["trade_id"]
+    if not (amount or failed["price_difference"]):
         return
-    if before.amount:
-        _post_difference(books, DIFFERENCE_RAISED + REVERSED, before, -before.amount, failed["trade_id"])
+    reason, deadline = f"trade {id} of {failed['trade_date']} was executed at a loss", time_to_pay(changed["resolved_at"] or books.now)
+    if not restate(books, SECURITIES, due.cause, {due: amount}, DIFFERENCE_RAISED, reason, deadline=deadline):
+        return
     if failed["status"] == "executed":
         restate_if_in_use(books, Restatable.FUND, failed["resolved_at"], RESOLUTIONS)
-    if after.amount:
-        _post_difference(books, DIFFERENCE_RAISED, after, after.amount, failed["trade_id"])
-        note_debts(books, [after], f"trade {failed['trade_id']} of {failed['trade_date']} was executed at a loss")
-        amount = show_amount(after.amount, after.asset)
-        text = f"{after.debtor} owes {amount} after the forced execution of trade {failed['trade_id']}."
+    if amount:
+        text = f"{due.debtor} owes {show_amount(amount, due.asset)} after the forced execution of trade {id}."
         books.notify(changed["short_participant"], "price_difference", text)
         books.attention("price_difference", f"{text} If it does not pay, that may be claimed from the settlement fund.")
-    elif before.amount:
-        text = f"The price difference on trade {failed['trade_id']} is no longer owed."
-        books.notify(failed["short_participant"], "price_difference", text)
-
-
-def _difference_owed(failed: Row) -> Debt:
-    failing = failed["short_participant"]
-    other = failed["seller"] if failing == failed["buyer"] else failed["buyer"]
-    amount = failed["price_difference"] or ZERO
-    return Debt(failing, other, failed["currency"], amount, SECURITIES, PRICE_DIFFERENCE, difference_id(failed))
-
-
-def _post_difference(books: Context, memo: str, debt: Debt, amount: Decimal, trade_id: str) -> None:
-    accounts = Account(PRICE_DIFFERENCE, debt.debtor, debt.id), Account(PRICE_DIFFERENCE, debt.creditor, debt.id)
-    books.ledger.transfer(SECURITIES, memo, *accounts, debt.asset, amount, trade_id)
+    else:
+        books.notify(failed["short_participant"], "price_difference", f"The price difference on trade {id} is no longer owed.")

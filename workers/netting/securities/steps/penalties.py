@@ -1,5 +1,8 @@
 """The penalty for causing withdrawals from the first process (Cap. VII, art. 7, 3.1.1). It is billed, not netted."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.dues import owe
+from contracts.causes import PENALTY, own_adjustment_id
 from datetime import date
 from fractions import Fraction
 
@@ -22,24 +25,23 @@ def bill_penalties(books: Context, withdrawn: pl.DataFrame, day: date) -> None:
     bases = {(participant, currency): (count, amount) for participant, currency, count, amount in totals.iter_rows()}
     earlier = books.stored(WITHDRAWAL_PENALTIES, day).select("participant", "currency", "penalty")
     billed = {(participant, currency): penalty for participant, currency, penalty in earlier.iter_rows()}
-    rows, debts = [], []
+    rows = []
     for participant, currency in sorted(bases.keys() | billed.keys()):
         count, amount = bases.get((participant, currency), (0, ZERO))
         penalty, before = (
             round_half_up(Fraction(amount) * Fraction(percent) / 100),
             billed.get((participant, currency), ZERO),
         )
-        id = f"penalty-{day:%Y%m%d}-{participant}-{currency}"
+        due = Due(PENALTY.of(day, currency, participant), participant, None, currency)
+        id = own_adjustment_id(due.cause)
         shown, base = show_amount(penalty, currency), show_amount(amount, currency)
         if penalty != before:
-            accounts = Account(ADJUSTMENTS, participant, id), Account(PENALTIES)
-            books.ledger.transfer(SECURITIES, "penalty for withdrawals", *accounts, currency, penalty - before, id)
+            memo, reason = "penalty for withdrawals", "trades were withdrawn from the first process"
+            owe(books, SECURITIES, {due: penalty - before}, memo, reason, Account(PENALTIES), reference=id)
             text = f"You are billed a penalty of {shown} for causing withdrawals of {base} from the first process."
             books.notify(participant, "penalty", f"{text} That replaces the earlier bill." if before else text)
         if not penalty:
             continue
-        if not before:
-            debts.append(Debt(participant, None, currency, penalty, SECURITIES, ADJUSTMENTS, id))
         figures = {"trades": count, "withdrawn": amount, "penalty": penalty, "adjustment_id": id}
         rows.append({"settlement_date": day, "participant": participant, "currency": currency} | figures)
         row = books.trace.focus(WITHDRAWAL_PENALTIES)
@@ -51,7 +53,6 @@ def bill_penalties(books: Context, withdrawn: pl.DataFrame, day: date) -> None:
                 own.select("trade_id", "instrument", "buyer", "seller", "amount"),
             )
     books.publish(WITHDRAWAL_PENALTIES, rows, key=day)
-    note_debts(books, debts, "trades were withdrawn from the first process")
 
 
 def bill_penalties_again(books: Context, corrected: pl.DataFrame) -> None:

@@ -1,5 +1,10 @@
 """A bond's trades and awards settled on the terms and index then known. If those change, the difference is owed."""
 
+from workers.runtime.toolkit.trade_dues import owe_for_trades
+from contracts.dues import Due
+from workers.store.ledger import Account
+from workers.runtime.toolkit.dues import owe
+from contracts.causes import AWARD_AMOUNT, BOND_AMOUNT
 from dataclasses import replace
 
 import polars as pl
@@ -69,10 +74,7 @@ def true_up_amounts(books: Context) -> None:
         for trades in (paid, right)
     )
     legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
-    nets = legs.group_by(*TRADE_KEY, "participant", "asset").agg(pl.sum("amount"))
-    entries = nets.with_columns(account=pl.lit(ADJUSTMENTS), reference=pl.format("{} {}", *TRADE_KEY))
-    books.ledger.post(SECURITIES, "amount of a settled bond trade worked out again", entries)
-    raise_adjustments(books, SECURITIES, _REASON)
+    owe_for_trades(books, SECURITIES, BOND_AMOUNT, legs, "amount of a settled bond trade worked out again", _REASON)
 
 
 @step(TRUE_UP_AWARDS)
@@ -95,7 +97,5 @@ def true_up_awards(books: Context) -> None:
         reference=pl.format("{} {} {}", *BID_KEY),
         amount=pl.when(operation="buyback").then(more).otherwise(-more),
     )
-    issuer = legs.drop("participant").with_columns(-pl.col("amount"), account=pl.lit(ISSUER))
-    entries = pl.concat([legs.with_columns(account=pl.lit(ADJUSTMENTS)), issuer], how="diagonal")
-    books.ledger.post(REGISTER, "amount of a settled award worked out again", entries)
-    raise_adjustments(books, REGISTER, _REASON)
+    owed = {Due(AWARD_AMOUNT.of(award), None, who, asset): amount for who, asset, award, amount in legs.iter_rows()}
+    owe(books, REGISTER, owed, "amount of a settled award worked out again", _REASON, Account(ISSUER))

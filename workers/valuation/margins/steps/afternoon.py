@@ -1,5 +1,8 @@
 """The trust's afternoon: pledges and releases, meeting and debiting calls, and returns of cash (Sección 9)."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import CASH_RETURN
 from collections import defaultdict
 from datetime import date
 
@@ -141,12 +144,10 @@ def _note_unpaid(books: Context, trust: Trust) -> None:
 def _return_cash(books: Context, trust: Trust) -> None:
     for due in [each for each in trust.state.returns if each.due <= books.today]:
         charge = min(due.amount, round(max(books.parameter("margins.return_charge").get(due.currency, 0), 0), 2))
-        for memo, target, amount in (
-            ("cash returned on request", Account(OUTSIDE, due.participant), due.amount - charge),
-            ("charge for a return of cash", Account(CHARGES), charge),
-        ):
-            source = Account(RETURNING, due.participant)
-            books.ledger.transfer(BOOK, memo, source, target, due.currency, amount, due.request_id)
+        source, id = Account(RETURNING, due.participant), due.request_id
+        owed = Due(CASH_RETURN.of(due.participant, id), None, due.participant, due.currency)
+        pay(books, BOOK, owed, due.amount - charge, source, "cash returned on request", id)
+        books.ledger.transfer(BOOK, "charge for a return of cash", source, Account(CHARGES), due.currency, charge, id)
         paid, kept = (show_amount(amount, due.currency) for amount in (due.amount - charge, charge))
         books.notify(
             due.participant, "cash_returned", f"Request {due.request_id}: {paid} paid, after a charge of {kept}."

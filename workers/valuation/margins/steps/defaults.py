@@ -1,5 +1,8 @@
 """A default on a contract: its collateral is realised for the party that is owed (Sección 4 and 11)."""
 
+from contracts.dues import Due
+from workers.runtime.toolkit.payments import pay
+from contracts.causes import REALISATION
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
@@ -121,13 +124,13 @@ def _realise(books: Context, trust: Trust, marks: Marks, order: Order, lines: pl
     memo, rows = f"realised for default {order['default_id']}", []
     for asset, amount, value in taken:
         trust.give_out(_first(amount, lines.filter(asset=asset).sort("opening")), memo, REALISED)
-        is_registered = asset in trust.register.instruments
-        target = Account(THROUGH_REGISTER if is_registered else OUTSIDE, order["beneficiary"])
-        books.ledger.transfer(
-            BOOK, memo, Account(REALISED, participant), target, asset, from_cents(amount), order["default_id"]
-        )
-        if is_registered:
-            hand_over(books, participant, order["beneficiary"], asset, from_cents(amount), memo)
+        source, beneficiary, id = Account(REALISED, participant), order["beneficiary"], order["default_id"]
+        if asset in trust.register.instruments:
+            target = Account(THROUGH_REGISTER, beneficiary)
+            books.ledger.transfer(BOOK, memo, source, target, asset, from_cents(amount), id)
+            hand_over(books, participant, beneficiary, asset, from_cents(amount), memo)
+        else:
+            pay(books, BOOK, Due(REALISATION.of(id), None, beneficiary, asset), from_cents(amount), source, memo, id)
         rows.append({**order, "asset": asset, "amount": from_cents(amount), "value": from_cents(value)})
     left = debt - sum(value for _, _, value in taken)
     text = f"Collateral was realised against a debt of {show_amount(order['amount'], currency)}."

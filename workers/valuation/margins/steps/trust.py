@@ -3,6 +3,9 @@
 Every change goes through `Trust`, which posts it to the ledger. Amounts are in hundredths.
 """
 
+from workers.runtime.toolkit.payments import pay_out
+from workers.runtime.toolkit.funding import draw_credit
+from contracts.causes import COLLATERAL_RETURN
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
@@ -124,6 +127,7 @@ class Trust:
         assumed = self.funds(lines).filter("assumed", ~self._is_registered())
         assume(self._books, BOOK, totals.join(assumed, on=HOLDING, how="semi"))
         self.register.prepare_delivery(BOOK, with_own_holder(self._books, totals.filter(self._is_registered())))
+        draw_credit(self._books, BOOK, totals)
         self.move(lines, reason, FUNDS)
 
     def give_out(self, lines: pl.DataFrame, reason: str, account: str = OUTSIDE) -> None:
@@ -137,10 +141,10 @@ class Trust:
         retired = pl.concat([self._retired, lines.filter("opening")]).group_by(_LINE).agg(pl.sum("held"))
         self._retired = retired.filter(pl.col("held") != 0).sort(_LINE)
         rows = lines.group_by(_LINE).agg(amount=money(pl.sum("held")))
-        other = rows.group_by(HOLDING).agg(-pl.sum("amount")).with_columns(account=self._counterpart(account))
+        other = rows.with_columns(-pl.col("amount"), account=self._counterpart(account))
         holder = pl.when(~pl.col("opening")).then(position_key())
-        legs = rows.select(*HOLDING, "amount", account=pl.lit(TRUST), holder=holder)
-        self._books.ledger.post(BOOK, reason, pl.concat([legs, other], how="diagonal"))
+        legs = pl.concat([rows.with_columns(account=pl.lit(TRUST), holder=holder), other], how="diagonal")
+        pay_out(self._books, BOOK, COLLATERAL_RETURN.column(*POSITION), reason, legs)
         self.record(rows, reason)
         if account in (FUNDS, OUTSIDE):
             mirror_trust(self._books, self.register)
