@@ -71,7 +71,9 @@ RECEIPT = Ground("receipt", ("kind", "id"), _BY_ORDER, "Money that came in. It i
 SETTLEMENT = Ground("settlement", ("book", "day"), _PAID_OUT, "The nets of a day's settlements, to pay or to receive.")
 TRADE = Ground("trade", _TRADE, _BY_ORDER, "What a corrected trade's terms ask, less what its settlement moved.")
 CURRENCY_TRADE = Ground("fx_trade", _TRADE, _BY_ORDER, "The same for a currency trade.")
-BOND_AMOUNT = Ground("bond_amount", _TRADE, _BY_ORDER, "A settled bond trade's amount on corrected terms, less the old.")
+BOND_AMOUNT = Ground(
+    "bond_amount", _TRADE, _BY_ORDER, "A settled bond trade's amount on corrected terms, less the old."
+)
 AWARD_AMOUNT = Ground("award_amount", ("award",), _BY_ORDER, "The same for a settled award.")
 COUPON_CLAIM = Ground("coupon_claim", _TRADE, _BY_ORDER, "A coupon that the buyer missed by settling late.")
 PENALTY = Ground("penalty", ("day", "currency", "participant"), _BY_ORDER, "For withdrawals from the first process.")
@@ -89,7 +91,9 @@ BOND_EXCHANGE = Ground("bond_exchange", ("tender",), _PAID_OUT, "The cash of a t
 # The funds
 
 FUND_CLAIM = Ground("fund_claim", ("event_id",), _PAID_OUT, "What the settlement fund pays a defaulter's counterparty.")
-FUND_OVERDRAWN = Ground("fund_overdrawn", ("use_id",), _BY_ORDER, "A cycle's draw that the corrected fund did not have.")
+FUND_OVERDRAWN = Ground(
+    "fund_overdrawn", ("use_id",), _BY_ORDER, "A cycle's draw that the corrected fund did not have."
+)
 OVERPAYMENT = Ground("overpayment", ("event_id",), _PAID_OUT, "What was paid to the fund beyond a debt.", True)
 BLOCK_RELEASE = Ground("block_release", ("use_id",), _PAID_OUT, "Blocked securities that go back to their buyer.")
 COVERAGE_RETURN = Ground("coverage_return", ("movement_id",), _PAID_OUT, "Excess cash of a minimum coverage.", True)

@@ -1,16 +1,16 @@
 """What netting and the settlement fund tell each other within one securities cycle."""
 
-from contracts.deadlines import Deadline
-from datetime import datetime
-from contracts.dues import Due
-from contracts.causes import PRICE_DIFFERENCE
 from collections.abc import Mapping
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from pydantic import BaseModel
 
 from contracts import accounts
+from contracts.causes import PRICE_DIFFERENCE
+from contracts.deadlines import Deadline
+from contracts.dues import Due
 from contracts.messages import Message
 
 SECURITIES_CYCLE = "securities_cycle"

@@ -6,9 +6,9 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from api.iso20022.documents import Amount, Draft, Tree, fitted, house
-from workers.store.payments import id_of
 from workers.ingest.banking.steps.payouts import payouts
 from workers.runtime.toolkit.context import Context
+from workers.store.payments import id_of
 
 _IBAN = re.compile(r"[A-Z]{2}[0-9]{2}[A-Z0-9]{1,30}")
 _ACCOUNT_LENGTH = 34

@@ -1,6 +1,7 @@
 """What operators decide about the adjustments that corrections leave."""
 
 from dataclasses import replace
+
 from contracts.amending import Amending
 from contracts.columns import Column, Type
 from contracts.correctable import Correctable, WayOut

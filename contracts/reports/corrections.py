@@ -22,7 +22,11 @@ OPEN_ADJUSTMENTS = Report(
         ASSET,
         Column("amount", Type.MONEY, "What is still open."),
         Column("age", Type.WHOLE, "Calendar days since it arose."),
-        Column("status", Type.CHOICE, "`open`; `netting` while it waits for a cycle; `queued` for its service's next payments."),
+        Column(
+            "status",
+            Type.CHOICE,
+            "`open`; `netting` while it waits for a cycle; `queued` for its service's next payments.",
+        ),
         Column("book", Type.CODE),
         Column("reason", Type.TEXT),
     ),

@@ -7,7 +7,9 @@ import polars as pl
 
 from contracts import accounts
 from contracts.accounts import CYCLE_SETTLED, GROSS_SETTLED, ISSUER, REGISTER, REVERSED, SECURITIES
+from contracts.causes import PRICE_DIFFERENCE
 from contracts.custody import BID_KEY, STRIP_CODE
+from contracts.dues import Change
 from contracts.kinds.trading import TRADE_KEY
 from contracts.lifecycles import DEFAULT
 from contracts.money import cents, currencies, money
@@ -141,11 +143,9 @@ def _reports_of_movements(books: Context) -> Iterator[tuple[str, pl.DataFrame, p
     yield "withdrawal_penalties", penalties, cycle.filter(account=accounts.PENALTIES), ["reference"]
 
     defaults = books.stored(cavali.TRADE_DEFAULTS)
-    debt_id = pl.format("{}/{}", pl.col("trade_date").dt.to_string("%Y%m%d"), "trade_id")
-    billed = defaults.select(holder=debt_id, participant="defaulter", amount=pl.col("owed").fill_null(0))
-    raised = cycle.filter(_MEMO == accounts.DIFFERENCE_RAISED).join(billed, on=["holder", "participant"], how="semi")
-    yield "trade_defaults", billed, raised.with_columns(-pl.col("amount")), ["holder"]
-
+    billed = defaults.select(cause=PRICE_DIFFERENCE.column(*TRADE_KEY), amount=pl.col("owed").fill_null(0))
+    stated = books.dues.movements(SECURITIES).filter(change=Change.STATED.value).join(billed, on="cause", how="semi")
+    yield "trade_defaults", billed, stated, ["cause"]
     paid = ledger.postings(accounts.FX).filter(pl.col("memo").str.starts_with("payment against payment"))
     payments = bilateral.legs_of(books.stored(fx.FX_PAYMENTS), "settlement_date")
     yield "fx_payments", payments, paid.with_columns(settlement_date=_DAY), ["settlement_date", *HOLDING]

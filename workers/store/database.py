@@ -1,9 +1,9 @@
 """The connection to the books, on SQLite or PostgreSQL."""
 
-from functools import cached_property
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 

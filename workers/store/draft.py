@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from tempfile import SpooledTemporaryFile
-from typing import cast, Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import polars as pl
 

@@ -1,6 +1,5 @@
 """Commits a draft together with its "done" row, and chains each entry to the one before by a hash."""
 
-from workers.store.projections import project
 import hashlib
 import json
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from sqlmodel import Session, SQLModel
 from workers.store.catalogue import RECORD, SEGMENT, Version
 from workers.store.database import after_commit
 from workers.store.draft import Booking, Draft, Part
+from workers.store.projections import project
 from workers.store.reads import JOURNAL
 from workers.store.snapshot import BLOB, Snapshot
 from workers.store.tables import Journal, Run

@@ -53,7 +53,9 @@ class Payments:
         while (payment_id := id_of(today, (*terms, self._equals[terms]))) in taken:
             self._equals[terms] += 1
         taken.add(payment_id)
-        self._unwritten[book].append(Payment(payment_id, self.now, value_date, *payee, currency, amount, purpose, cause))
+        self._unwritten[book].append(
+            Payment(payment_id, self.now, value_date, *payee, currency, amount, purpose, cause)
+        )
         return payment_id
 
     def inherit(self, book: str, payments: list[Payment]) -> None:
@@ -94,4 +96,6 @@ class Payments:
         waiting, self._unwritten = self._unwritten, defaultdict(list)
         for book, payments in waiting.items():
             if payments:
-                self._snapshot.draft.append("facts", PAYMENTS_OF.format(book), pl.DataFrame(payments, PAYMENT, orient="row"))
+                self._snapshot.draft.append(
+                    "facts", PAYMENTS_OF.format(book), pl.DataFrame(payments, PAYMENT, orient="row")
+                )

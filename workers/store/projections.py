@@ -1,4 +1,4 @@
-"""Keeps the tables that SQL can read. They repeat what the journal's segments hold, and can be built again from them."""
+"""Keeps the tables that SQL can read. They repeat the journal's segments, and can be built again from them."""
 
 from collections.abc import Callable, Iterable
 from typing import Any

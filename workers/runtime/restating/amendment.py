@@ -1,6 +1,5 @@
 """Puts the books right after a rerun: figures are replaced, demands withdrawn, postings reversed and posted again."""
 
-from workers.runtime.toolkit.context import RecordsDerived
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -15,10 +14,10 @@ from contracts.reports.corrections import OPEN_ADJUSTMENTS, RESTATEMENTS
 from contracts.reports.general import ATTENTION, NOTICES
 from contracts.reports.securities import ADJUSTMENTS
 from workers.runtime.restating.history import History
-from workers.runtime.restating.postings import DIFFERENCES, Reposted, repost, reversals_and_new, unreversed
+from workers.runtime.restating.postings import DIFFERENCES, repost, reversals_and_new, unreversed
 from workers.runtime.restating.rerun import Rerun
 from workers.runtime.toolkit.adjustments import raise_adjustments
-from workers.runtime.toolkit.context import Context, Restated
+from workers.runtime.toolkit.context import Context, RecordsDerived, Restated
 from workers.runtime.toolkit.past import BEGINNING, RestatementDue
 from workers.store.balances import CARRIED
 from workers.store.draft import Part

@@ -65,7 +65,9 @@ class RerunDues(Dues):
 
     def movements(self, book: str, first: date | None = None) -> pl.DataFrame:
         standing = self._past.standing(book).filter(pl.col("at") <= self.now)
-        seen = pl.concat([standing, as_frame(self._past.stated[book] + self.stated[book])]).sort("at", maintain_order=True)
+        seen = pl.concat([standing, as_frame(self._past.stated[book] + self.stated[book])]).sort(
+            "at", maintain_order=True
+        )
         return seen.filter(pl.col("at").dt.date() >= first) if first else seen
 
     def _stored_standing(self, book: str) -> dict[Due, Standing]:

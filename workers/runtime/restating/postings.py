@@ -1,4 +1,4 @@
-"""Brings the ledger to what a rerun posted. The accounts that we keep are reversed and posted again; nothing is paid."""
+"""Brings the ledger to what a rerun posted. Our own accounts are reversed and posted again; nothing is paid."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -83,7 +83,7 @@ def _owed_more(changes: Mapping[str, list[Movement]]) -> pl.DataFrame:
 
 
 def repost(books: Context, history: History, rerun: Rerun, changes: Mapping[str, list[Movement]]) -> Reposted:
-    """`changes` are those of the dues. What they do not explain of a participant's side is a change to what it paid in."""
+    """`changes` are those of the dues. The rest of a participant's difference is in what it paid in."""
     then = _as_posted(books, history)
     now = stack(_pages(rerun.snapshot, list(rerun.written.values())), _SCHEMA)
     differences = _summed(pl.concat([now, then.with_columns(-pl.col("amount"))]), _POSTING)

@@ -1,6 +1,5 @@
 """Runs one part of the books again from a past moment, as if today's rows had been there in time."""
 
-from workers.runtime.restating.dues import Past, RerunDues
 import heapq
 from collections import deque
 from datetime import date, datetime, time, timedelta
@@ -13,6 +12,7 @@ from contracts.calendar import DAY
 from contracts.messages import RunFacts
 from contracts.reports import Report
 from contracts.trace import Trace
+from workers.runtime.restating.dues import Past, RerunDues
 from workers.runtime.restating.history import Entry, History, guest_step
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS, Flow

@@ -1,6 +1,5 @@
 """Carries out operators' orders on adjustments, and the adjustments that they raise by hand."""
 
-from workers.runtime.toolkit.settlement_day import review_defaults_now
 from collections import defaultdict
 from collections.abc import Mapping
 from decimal import Decimal
@@ -25,6 +24,7 @@ from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.offsetting import parties_of
 from workers.runtime.toolkit.register import Register, own_holders
 from workers.runtime.toolkit.registry import prepare, step
+from workers.runtime.toolkit.settlement_day import review_defaults_now
 from workers.runtime.toolkit.settling_adjustments import (
     PAID,
     Outcomes,
@@ -73,12 +73,14 @@ class _Clerk:
         self._replaced = {order["order_id"]: order for order in replaced.iter_rows(named=True)}
         self._done: defaultdict[str, list[tuple[str, Movement]]] = defaultdict(list)  # by the replaced orders
         for book in books.dues.books() if self._replaced else ():
-            for movement in as_movements(books.dues.movements(book).filter(pl.col("reference").is_in(list(self._replaced)))):
+            for movement in as_movements(
+                books.dues.movements(book).filter(pl.col("reference").is_in(list(self._replaced)))
+            ):
                 if movement.change in _CHANGE_OF.values():
                     self._done[str(movement.reference)].append((book, movement))
 
     def carry_out(self, order: Order) -> None:
-        """A correction that asks for what its earlier version did, as one of the reason or the date does, does nothing."""
+        """A correction that asks for what has been done, as one of the reason or the date does, moves nothing."""
         earlier = self._earlier(order["order_id"])
         if len(earlier) == 1:
             debt, change = earlier[0]
@@ -145,7 +147,7 @@ class _Clerk:
         return found
 
     def _undo(self, debt: Debt, change: Change, order_id: str) -> None:
-        """The debt is open again. What has been paid out to its creditor stands, and counts against its next payment."""
+        """The debt is open again. What its creditor was paid stands, and counts against its next payment."""
         books = self._books
         for due, part in debt.dues.items():
             books.dues.record(debt.book, due, change, -part, debt.id, order_id)
@@ -200,5 +202,5 @@ def raise_by_hand(books: Context) -> None:
             owe(books, book, changes, "adjustment by hand", row["reason"], Account(BY_HAND))
             for party, _ in due.sides if changes and stands_here else ():
                 amount = show_amount(row["amount"], due.asset)
-                text = f"Operators have raised adjustment manual-{row['adjustment_id']}, for {amount}. See open_adjustments."
+                text = f"Operators have raised adjustment manual-{row['adjustment_id']}, for {amount}."
                 books.notify(party, "adjustment", text)

@@ -47,7 +47,9 @@ def open_adjustments(books: Context) -> Iterator[dict[str, Any]]:
     netting, row = books.recall_all(ToBeNetted), books.trace.focus(OPEN_ADJUSTMENTS)
     for debt in (debt for book in books.dues.books() for debt in open_debts(books, book)):
         status = "netting" if debt.id in netting else "queued" if debt.is_queued else ADJUSTMENT.first
-        shown = {name: getattr(debt, name) for name in ("at", "debtor", "creditor", "asset", "amount", "book", "reason")}
+        shown = {
+            name: getattr(debt, name) for name in ("at", "debtor", "creditor", "asset", "amount", "book", "reason")
+        }
         yield shown | {"adjustment_id": debt.id, "age": (books.today - debt.at.date()).days, "status": status}
         if row and row["adjustment_id"] == debt.id:
             books.trace.say(f"It arose on {debt.at:%Y-%m-%d %H:%M}, as {debt.reason}.")
@@ -76,7 +78,9 @@ def dues(books: Context) -> pl.DataFrame:
         _explain_due(books, row["book"], Due(*(row[name] for name in DUE)))
         if not books.trace.steps:
             books.trace.say("It is a net of a cycle that has yet to run; see obligations.")
-    return rows.with_columns(pl.col("deadline").replace_strict(rules, moments, default=None, return_dtype=moments.dtype))
+    return rows.with_columns(
+        pl.col("deadline").replace_strict(rules, moments, default=None, return_dtype=moments.dtype)
+    )
 
 
 @view(PAYMENTS)

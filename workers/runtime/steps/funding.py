@@ -1,23 +1,21 @@
 """Posts funding as it takes effect, and owes back what comes after its day has closed."""
 
-from contracts.dues import Due
-from workers.store.ledger import Account
-from contracts.causes import LATE_FUNDING
-from workers.runtime.toolkit.dues import owe
-from workers.runtime.toolkit.funding import is_credit_line
 from datetime import date
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, DEPOSIT, FX, OUTSIDE, REGISTER, SECURITIES
+from contracts.accounts import DEPOSIT, FX, OUTSIDE, REGISTER, SECURITIES
 from contracts.amending import Restatable
+from contracts.causes import LATE_FUNDING
+from contracts.dues import Due
 from contracts.kinds.trading import FUNDING
 from workers.runtime.restating import restatable
-from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import HOLDING, post_new_deposits
+from workers.runtime.toolkit.funding import HOLDING, is_credit_line, post_new_deposits
 from workers.runtime.toolkit.registry import step
+from workers.store.ledger import Account
 
 _CYCLE_BOOKS = (SECURITIES, FX, REGISTER)
 _MISSED_ITS_DAY = pl.coalesce("counts_from", "effective").dt.date() > pl.col("at").dt.date()
@@ -63,5 +61,8 @@ def owe_back_late_deposits(books: Context) -> None:
     late = pl.concat([books.new_rows(FUNDING), replaced]).filter(_MISSED_ITS_DAY, in_these_books, ~is_credit_line())
     amounts = late.group_by("service", pl.col("at").dt.date(), *HOLDING).agg(pl.sum("amount")).sort(pl.all())
     for book, day, payer, asset, amount in amounts.iter_rows():
-        due, reason = Due(LATE_FUNDING.of(book, day, payer), None, payer, asset), "funding came after its day had closed"
+        due, reason = (
+            Due(LATE_FUNDING.of(book, day, payer), None, payer, asset),
+            "funding came after its day had closed",
+        )
         owe(books, book, {due: amount}, f"late {DEPOSIT}", reason, Account(OUTSIDE, payer))

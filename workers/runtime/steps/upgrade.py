@@ -5,16 +5,13 @@ It is a journal entry like any other: whole or not at all, and the earlier entri
 
 import polars as pl
 
+import workers.runtime.upgrading  # noqa: F401 - it registers itself
 from contracts.accounts import (
-    ADJUSTMENTS,
     BLOCKED,
     CUSTODY,
     CYCLE_SETTLED,
-    FX,
     ISSUER,
     ISSUER_STOCK,
-    MARGIN,
-    PRICE_DIFFERENCE,
     REGISTER,
     SECURITIES,
     STRIPPED,
@@ -23,7 +20,6 @@ from contracts.accounts import (
 )
 from contracts.money import cents, money
 from contracts.reports.auctions import AUCTION_RESULTS
-import workers.runtime.upgrading  # noqa: F401 - it registers itself
 from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow

@@ -1,7 +1,7 @@
 """Adjustments (ajustes): the dues that a step leaves open, each under an id by which an operator can settle it."""
 
-from collections.abc import Sequence
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -59,8 +59,9 @@ def open_debts(books: Context, book: str) -> list[Debt]:
     debts: dict[str, Debt] = {}
     for due, now in books.dues.standing(book).items():
         if now.open and now.adjustment_id and now.listed_at:
-            terms = (book, now.adjustment_id, now.listed_at, now.reason or "", now.is_queued)
-            debts.setdefault(now.adjustment_id, Debt(*parties_of(due, now.open), *terms)).dues[due] = now.open
+            debtor, creditor, asset = parties_of(due, now.open)
+            new = Debt(debtor, creditor, asset, book, now.adjustment_id, now.listed_at, now.reason or "", now.is_queued)
+            debts.setdefault(new.id, new).dues[due] = now.open
     return sorted(debts.values(), key=lambda debt: debt.id)
 
 
@@ -161,7 +162,9 @@ class _Listing:
         books = self._books
         if self._count is None:
             today = books.dues.movements(self._book, books.today)
-            self._count = today.filter(pl.col("change").is_in([each.value for each in _LISTINGS]))["reference"].n_unique()
+            self._count = today.filter(pl.col("change").is_in([each.value for each in _LISTINGS]))[
+                "reference"
+            ].n_unique()
         if group not in self._ids:
             self._count += 1
             self._ids[group] = f"{self._book}-{books.today:%Y%m%d}-{self._count}"
@@ -182,7 +185,9 @@ class _Listing:
                 nets[report, *trade, party, each.asset, self._reason or reasons.get(each)] += sign * change
         columns = ("trade_date", "trade_id", "participant", "asset", "reason")
         for report in (securities.ADJUSTMENTS, fx.FX_ADJUSTMENTS):
-            rows = (dict(zip(columns, key, strict=True)) | {"net": net} for (of, *key), net in nets.items() if of is report)
+            rows = (
+                dict(zip(columns, key, strict=True)) | {"net": net} for (of, *key), net in nets.items() if of is report
+            )
             self._books.publish(report, [row | {"at": self._books.now} for row in rows if row["net"]])
 
     def _tell(self, debts: list[Debt]) -> None:

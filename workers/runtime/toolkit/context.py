@@ -4,13 +4,8 @@ Everything written goes to a draft that commits with the step's "done" row, or n
 nothing but its context: it is run again, from the same snapshot, to explain, verify and rehearse.
 """
 
-from workers.runtime.toolkit.row_edits import DayEdits
-from contracts.deadlines import Deadline
-from workers.store.dues import Dues
-from workers.store.payments import Payments
-from collections.abc import Callable
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any, TypeVar
@@ -19,6 +14,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from contracts.calendar import Calendar
+from contracts.deadlines import Deadline
 from contracts.kinds import Kind
 from contracts.kinds.reference import INSTRUMENTS, PARTICIPANTS, RATES
 from contracts.messages import Message, RunFacts
@@ -27,10 +23,13 @@ from contracts.reports import Report, Rows
 from contracts.reports.general import ATTENTION, FILES, NOTICES, file_key
 from contracts.trace import Trace
 from workers.runtime.toolkit.flows import FLOWS, VIEWS, Flow
+from workers.runtime.toolkit.row_edits import DayEdits
 from workers.runtime.toolkit.row_reader import Alteration, Choice, RowReader
 from workers.runtime.toolkit.stored_settings import configuration_at
 from workers.store.draft import Booking, Declined, Part, Shelf, Span
+from workers.store.dues import Dues
 from workers.store.ledger import Ledger
+from workers.store.payments import Payments
 from workers.store.snapshot import Snapshot, stack
 
 State = TypeVar("State", bound=BaseModel)
@@ -288,7 +287,9 @@ class Context:
     def edit(self, report: Report, day: date) -> DayEdits:
         """A day's rows, to read and change trade by trade. They are written when the report is next read whole."""
         if day not in self._edits.setdefault(report, {}):
-            stored = stack(self.snapshot.frames(self._parts("report", report.name, day, None, None), report.schema), report.schema)
+            stored = stack(
+                self.snapshot.frames(self._parts("report", report.name, day, None, None), report.schema), report.schema
+            )
             self._edits[report][day] = DayEdits(report, stored)
         return self._edits[report][day]
 

@@ -6,7 +6,6 @@ collects by itself and keeps in accounts of its own.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from datetime import date
 from decimal import Decimal
 
 from contracts.accounts import ADJUSTMENTS, OUTSIDE, REVERSED

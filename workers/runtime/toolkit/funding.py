@@ -76,7 +76,7 @@ def _between_cash_and_line(books: Context, service: str, new: pl.DataFrame) -> p
     held = books.ledger.balances(service).filter(_IS_FUNDING).rename({"balance": "amount"})
     both = _cash_and_line(pl.concat([held, new], how="diagonal").join(new, on=HOLDING, how="semi"))
     cash, line = pl.col("cash"), pl.col("line")
-    drawn = pl.min_horizontal(-cash, line).clip(0) - pl.min_horizontal(cash, -line).clip(0)
+    drawn = pl.min_horizontal(0 - cash, line).clip(0) - pl.min_horizontal(cash, 0 - line).clip(0)
     moved = both.select(*HOLDING, amount=money(drawn), memo=pl.lit(_LINE_DRAWN), at=books.now)
     taken = moved.with_columns(-pl.col("amount"), account=pl.lit(CREDIT_LINE))
     return pl.concat([taken, moved.with_columns(account=pl.lit(FUNDS))])
@@ -84,7 +84,10 @@ def _between_cash_and_line(books: Context, service: str, new: pl.DataFrame) -> p
 
 def _cash_and_line(amounts: pl.DataFrame) -> pl.DataFrame:
     """Each holding's `cash` and `line`, in hundredths."""
-    sums = {name: cents("amount").filter(account=account).sum() for name, account in (("cash", FUNDS), ("line", CREDIT_LINE))}
+    sums = {
+        name: cents("amount").filter(account=account).sum()
+        for name, account in (("cash", FUNDS), ("line", CREDIT_LINE))
+    }
     return amounts.group_by(HOLDING).agg(**sums).sort(HOLDING)
 
 
@@ -152,16 +155,25 @@ def pay_out_proceeds(books: Context, service: str) -> None:
 def return_unused(books: Context, service: str) -> None:
     """Cash goes back and the undrawn line lapses. Only a restatement, whose cycles are final, can find it overdrawn."""
     post_new_deposits(books, service)
-    left = _balances(books, service)
-    if left.is_empty():
-        return
+    if (left := _balances(books, service)).height:
+        _return(books, service, left)
+    drawn = books.ledger.balances(service).filter(account=LINE_OFFERED).select(*HOLDING, amount=-pl.col("balance"))
+    books.ledger.move(service, _LINE_DRAWN, OUTSIDE, LINE_OFFERED, drawn)  # that much did come in, from the bank
+
+
+def _return(books: Context, service: str, left: pl.DataFrame) -> None:
     total = pl.col("cash") + pl.col("line")
     lapsing = pl.min_horizontal("line", total).clip(0)
-    amounts = {FUNDS: -pl.col("cash"), CREDIT_LINE: -pl.col("line"), LINE_OFFERED: lapsing, OUTSIDE: total - lapsing}
+    amounts = {
+        FUNDS: 0 - pl.col("cash"),
+        CREDIT_LINE: 0 - pl.col("line"),
+        LINE_OFFERED: lapsing,
+        OUTSIDE: total - lapsing,
+    }
     legs = pl.concat(left.select(*HOLDING, account=pl.lit(name), amount=money(each)) for name, each in amounts.items())
     cause = UNUSED_FUNDING.column(pl.lit(service), pl.lit(str(books.today)), "participant")
     pay_out(books, service, cause, RETURNED, legs)
-    _tell_of_overdrafts(books, left.filter(total < 0).with_columns(amount=money(-total)))
+    _tell_of_overdrafts(books, left.filter(total < 0).with_columns(amount=money(0 - total)))
 
 
 def has_funding_today(books: Context, service: str) -> bool:

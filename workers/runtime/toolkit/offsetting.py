@@ -80,7 +80,9 @@ def set_off(books: Context, book: str, changed: Collection[Due]) -> None:
             open = books.dues.open_of(book, due)
             if not open or not _can_be_set_off(due) or (open > 0 and own_adjustment_id(due.cause)):
                 continue
-            opposite = (other for other in between[parties_of(due, -open)] if (other.cause == due.cause) is is_same_cause)
+            opposite = (
+                other for other in between[parties_of(due, -open)] if (other.cause == due.cause) is is_same_cause
+            )
             for other, part in spread(abs(open), {each: books.dues.open_of(book, each) for each in opposite}).items():
                 books.dues.record(book, other, Change.SET_OFF, part, reference=due.cause)
                 books.dues.record(book, due, Change.SET_OFF, abs(part).copy_sign(open), reference=other.cause)

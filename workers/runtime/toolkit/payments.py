@@ -128,7 +128,9 @@ def _record(books: Context, book: str, amounts: Mapping[Due, Decimal], purpose: 
         payment_id, holder = None, dues[0].holder if len(dues) == 1 else None
         if asset in currencies():
             total = sum((payable[due] for due in dues), ZERO)
-            payment_id = books.payments.order(book, value_date(books), (payee, holder), asset, total, purpose, cause, about)
+            payment_id = books.payments.order(
+                book, value_date(books), (payee, holder), asset, total, purpose, cause, about
+            )
         paid += [Movement(books.now, due, Change.PAID, payable[due], reference=payment_id) for due in dues]
     books.dues.add(book, paid)
     return payable

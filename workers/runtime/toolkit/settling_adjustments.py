@@ -90,7 +90,9 @@ def set_off_in_cycle(books: Context, accounts: tuple[str, ...] = (PROCEEDS, FUND
         books.forget(ToBeNetted, id)
 
 
-def _set_off(books: Context, debt: Debt, accounts: tuple[str, ...], held: dict[tuple[Account, str], Decimal]) -> Decimal:
+def _set_off(
+    books: Context, debt: Debt, accounts: tuple[str, ...], held: dict[tuple[Account, str], Decimal]
+) -> Decimal:
     ledger, transit, asset = books.ledger, Account(IN_TRANSIT), debt.asset
     collected = ZERO if debt.debtor else debt.amount
     for account in (Account(name, debt.debtor) for name in accounts if debt.debtor):

@@ -54,7 +54,9 @@ def _make_good(books: Context, book: str, lacking: pl.DataFrame, ground: Ground,
 
 def _take_back(books: Context, book: str, legs: pl.DataFrame) -> None:
     standing = books.dues.standing(book)
-    unpaid: dict[Due, Decimal] = {due: now.open + now.waived for due, now in standing.items() if due.ground is SHORTFALL}
+    unpaid: dict[Due, Decimal] = {
+        due: now.open + now.waived for due, now in standing.items() if due.ground is SHORTFALL
+    }
     if not unpaid:
         return
     holder = pl.col("holder") if "holder" in legs.columns else pl.lit(None, pl.String)

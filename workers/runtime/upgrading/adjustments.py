@@ -48,7 +48,9 @@ def named_debts(old: OldBooks, book: str) -> list[Movement]:
         return []
     listings = old.books.stored(OPEN_ADJUSTMENTS).filter(book=book).unique("adjustment_id", keep="last")
     listed = {row["adjustment_id"]: row for row in listings.to_dicts()}
-    dues = {difference_id(trade): difference_due(trade) for trade in old.failed_trades.filter(status="executed").to_dicts()}
+    dues = {
+        difference_id(trade): difference_due(trade) for trade in old.failed_trades.filter(status="executed").to_dicts()
+    }
     dues |= {id: Due(_cause(id), row["debtor"], row["creditor"], row["asset"]) for id, row in listed.items()}
     legs_of: defaultdict[str, list[Row]] = defaultdict(list)
     for leg in postings.to_dicts():
@@ -60,7 +62,9 @@ def named_debts(old: OldBooks, book: str) -> list[Movement]:
         own += _left_over(id, due, legs, own)
         for each in dict.fromkeys(movement.due for movement in own) if id in listed else ():
             name = id if each == due else f"{id}/{each.creditor}"
-            own.append(Movement(listed[id]["at"], each, Change.LISTED, ZERO, listed[id]["reason"], name, seq=old.last_seq))
+            own.append(
+                Movement(listed[id]["at"], each, Change.LISTED, ZERO, listed[id]["reason"], name, seq=old.last_seq)
+            )
         movements += own
     return movements
 
@@ -94,9 +98,19 @@ def _left_over(id: str, due: Due, legs: list[Row], movements: list[Movement]) ->
 
 def unnamed_debts(old: OldBooks, book: str) -> list[Movement]:
     """Version 1 gave adjustments no id. The upgrade's own run lists them."""
-    held = old.books.ledger.balances(book).filter(pl.col("holder").is_null(), account=ADJUSTMENTS).drop_nulls("participant")
+    held = (
+        old.books.ledger.balances(book)
+        .filter(pl.col("holder").is_null(), account=ADJUSTMENTS)
+        .drop_nulls("participant")
+    )
     return [
-        Movement(old.books.now, Due(causes.INHERITED.of(book), debtor, creditor, str(asset)), Change.STATED, amount, seq=_NO_ENTRY)
+        Movement(
+            old.books.now,
+            Due(causes.INHERITED.of(book), debtor, creditor, str(asset)),
+            Change.STATED,
+            amount,
+            seq=_NO_ENTRY,
+        )
         for (asset,), nets in held.partition_by("asset", as_dict=True).items()
         for debtor, creditor, amount in paired(dict(nets["participant", "balance"].rows()))
     ]

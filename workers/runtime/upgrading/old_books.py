@@ -53,6 +53,8 @@ class OldBooks:
         if postings.filter(lacks_id).is_empty():
             return postings
         executed = self.failed_trades.filter(pl.col("price_difference") > 0).to_dicts()
-        ids = {f"{each[side]} {each['trade_id']}": difference_id(each) for each in executed for side in ("buyer", "seller")}
+        ids = {
+            f"{each[side]} {each['trade_id']}": difference_id(each) for each in executed for side in ("buyer", "seller")
+        }
         id = pl.format("{} {}", "participant", "reference").replace_strict(ids, default=None, return_dtype=pl.String)
         return postings.with_columns(holder=pl.when(lacks_id).then(id).otherwise("holder"))

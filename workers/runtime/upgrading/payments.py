@@ -93,7 +93,9 @@ def payments_made(old: OldBooks) -> tuple[dict[str, list[Payment]], dict[str, li
     for book in old.names:
         for leg in _with_adjustment_ids(old.postings(book), is_payment() & (is_cash | _is_a_due())).to_dicts():
             if leg["asset"] in currencies():
-                entries[leg["seq"], leg["entry"], leg["at"], leg["memo"], book, leg["participant"], leg["asset"]].append(leg)
+                entries[
+                    leg["seq"], leg["entry"], leg["at"], leg["memo"], book, leg["participant"], leg["asset"]
+                ].append(leg)
             else:
                 paid[book].append(Movement(leg["at"], _due(book, leg), Change.PAID, leg["amount"], seq=leg["seq"]))
     lines, counts = _CreditLines(old), Counter[object]()
@@ -102,11 +104,17 @@ def payments_made(old: OldBooks) -> tuple[dict[str, list[Payment]], dict[str, li
         about = min(filter(None, (leg["reference"] for leg in legs)), default=None)
         terms = (at.date(), book, memo, about, payee, currency, total)
         counts.update([seq, terms])
-        id = f"PAY-{seq}-{counts[seq]}" if seq <= old.last_of_version_1 else id_of(at.date(), (*terms, counts[terms] - 1))
+        id = (
+            f"PAY-{seq}-{counts[seq]}"
+            if seq <= old.last_of_version_1
+            else id_of(at.date(), (*terms, counts[terms] - 1))
+        )
         undrawn = lines.undrawn(seq, at.date(), book, payee, currency, total) if memo == RETURNED else ZERO
         if total > undrawn:
             holder, cause = legs[0]["holder"] if len(legs) == 1 else None, _cause(book, legs[0])
-            payments[book].append(Payment(id, at, at.date(), payee, holder, currency, total - undrawn, memo, cause, seq))
+            payments[book].append(
+                Payment(id, at, at.date(), payee, holder, currency, total - undrawn, memo, cause, seq)
+            )
             parts = ((_due(book, leg), leg["amount"] - undrawn) for leg in legs)
             paid[book] += [Movement(at, due, Change.PAID, part, reference=id, seq=seq) for due, part in parts]
     return payments, paid
@@ -117,15 +125,21 @@ class _CreditLines:
 
     def __init__(self, old: OldBooks) -> None:
         snapshot = old.books.snapshot
-        versions = stack(snapshot.frames(snapshot.parts("input", FUNDING.name).values(), FUNDING.schema), FUNDING.schema)
+        versions = stack(
+            snapshot.frames(snapshot.parts("input", FUNDING.name).values(), FUNDING.schema), FUNDING.schema
+        )
         self._rows: defaultdict[tuple[Any, ...], list[Posting]] = defaultdict(list)
         for row in versions.filter(pl.col("source") != "cash").to_dicts():
             self._rows[row["at"].date(), row["service"], row["participant"], row["asset"]].append(row)
 
     def undrawn(self, seq: int, day: date, book: str, payee: str, currency: str, left: Decimal) -> Decimal:
         """By the rows as they stood at that journal entry. Only a cash deposit is drawn after a line."""
-        stood = [row for row in self._rows[day, book, payee, currency] if row["seq"] < seq < (row["superseded"] or seq + 1)]
-        line, deposit = (sum((row["amount"] for row in stood if row["source"] == of), ZERO) for of in ("credit_line", "deposit"))
+        stood = [
+            row for row in self._rows[day, book, payee, currency] if row["seq"] < seq < (row["superseded"] or seq + 1)
+        ]
+        line, deposit = (
+            sum((row["amount"] for row in stood if row["source"] == of), ZERO) for of in ("credit_line", "deposit")
+        )
         return min(max(left - deposit, ZERO), line)
 
 
@@ -133,17 +147,23 @@ def dues_of_rules(old: OldBooks, book: str, payments: list[Payment]) -> list[Mov
     """What the steps would have stated, each under its own journal entry, so that a restatement can state it again."""
     postings, is_of_a_party = old.as_rules_gave(book), pl.col("participant").is_not_null()
     failing = pl.format("{} {}", "short_participant", "trade_id")
-    paid_for = pl.format("{} {}", "participant", "reference").is_in(old.failed_trades.select(failing).to_series().implode())
+    paid_for = pl.format("{} {}", "participant", "reference").is_in(
+        old.failed_trades.select(failing).to_series().implode()
+    )
     goes_out = (pl.col("account") == OUTSIDE) & is_of_a_party & _is_a_due() & ~pl.col("memo").str.ends_with(REVERSED)
     is_debtors_side = pl.col("memo").is_in(_BY_THE_FUND) & paid_for
     legs = _with_adjustment_ids(postings, goes_out & ~is_debtors_side & ((pl.col("amount") > 0) | pl.col("restated")))
-    returned = {(each.seq, each.participant, each.currency): each.amount for each in payments if each.purpose == RETURNED}
+    returned = {
+        (each.seq, each.participant, each.currency): each.amount for each in payments if each.purpose == RETURNED
+    }
     stated = []
     for leg in legs.to_dicts():
         if leg["memo"] == RETURNED and leg["asset"] in currencies() and not leg["restated"]:
             leg["amount"] = returned.get((leg["seq"], leg["participant"], leg["asset"]), ZERO)
         stated.append(Movement(leg["at"], _due(book, leg), Change.STATED, leg["amount"], leg["memo"], seq=leg["seq"]))
-    owed = postings.filter(is_of_a_party, pl.col("holder").is_null(), pl.col("memo").is_in(_OWED_BY_A_RULE), account=ADJUSTMENTS)
+    owed = postings.filter(
+        is_of_a_party, pl.col("holder").is_null(), pl.col("memo").is_in(_OWED_BY_A_RULE), account=ADJUSTMENTS
+    )
     for group in owed.partition_by("seq", "at", "memo", "reference", "asset"):
         stated += _owed_by_a_rule(book, group)
     return stated
@@ -152,7 +172,12 @@ def dues_of_rules(old: OldBooks, book: str, payments: list[Payment]) -> list[Mov
 def _owed_by_a_rule(book: str, legs: pl.DataFrame) -> list[Movement]:
     first, nets = legs.row(0, named=True), dict(legs.group_by("participant").agg(pl.sum("amount")).rows())
     if first["memo"] == _OWED_BY_A_RULE[0]:
-        owed = {Due(_cause(book, first), debtor, creditor, first["asset"]): amount for debtor, creditor, amount in paired(nets)}
+        owed = {
+            Due(_cause(book, first), debtor, creditor, first["asset"]): amount
+            for debtor, creditor, amount in paired(nets)
+        }
     else:
         owed = {_due(book, first | {"participant": party}): net for party, net in sorted(nets.items())}
-    return [Movement(first["at"], due, Change.STATED, net, first["memo"], seq=first["seq"]) for due, net in owed.items()]
+    return [
+        Movement(first["at"], due, Change.STATED, net, first["memo"], seq=first["seq"]) for due, net in owed.items()
+    ]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, CUSTODY, OPENING_BALANCE, REGISTER, TRADE_SETTLED
+from contracts.accounts import CUSTODY, OPENING_BALANCE, REGISTER, TRADE_SETTLED
 from contracts.amending import Restatable
 from contracts.bonds.amortisation import WHOLE
 from contracts.custody import own_holder
@@ -18,13 +18,13 @@ from contracts.reports.securities import FAILED_TRADES
 from workers.auction.bonds.steps.accounts import ACCOUNT, custody_postings, holdings, keeps_custody, post_with_issuer
 from workers.auction.bonds.strips import is_strip_of
 from workers.runtime.restating import restatable
-from workers.runtime.toolkit.shortfalls import as_far_as_allowed, owe_overdrafts
 from workers.runtime.toolkit.bonds import listed_bonds, shares_left
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.register import HELD_BY, Register, bond_states, holders_nets, settled_today, with_holders
 from workers.runtime.toolkit.registry import admit, prepare, step, view
+from workers.runtime.toolkit.shortfalls import as_far_as_allowed, owe_overdrafts
 
 _SIDES = {"buy": "buyer", "sell": "seller"}
 _RESTATED = Restatable.REGISTER

@@ -1,7 +1,5 @@
 """Settles an exchange offer (1.14): each tender is one entry, with its old bonds, its new bonds and its cash."""
 
-from workers.runtime.toolkit.payments import pay_out
-from contracts.causes import BOND_EXCHANGE
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
@@ -10,6 +8,7 @@ import polars as pl
 
 from contracts.accounts import CUSTODY, EXCHANGED, ISSUER, ISSUER_STOCK, OUTSIDE, REGISTER
 from contracts.amending import Restatable
+from contracts.causes import BOND_EXCHANGE
 from contracts.custody import own_holder
 from contracts.kinds.bonds import EXCHANGE_OFFERS, EXCHANGE_TENDERS
 from contracts.lifecycles import TENDER, NotAllowed
@@ -20,6 +19,7 @@ from workers.auction.bonds.exchange import accepted, consideration
 from workers.auction.bonds.steps.offers import Side, explain_sides, settles_on, sides_of
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.payments import pay_out
 from workers.runtime.toolkit.register import IssueSeen
 from workers.runtime.toolkit.registry import step, summary, view
 
@@ -137,7 +137,9 @@ def _post(books: Context, offer: Row, tenders: list[Tender]) -> None:
             leg = {"reference": reference, "asset": asset}
             legs.append(leg | owner | {"account": holders_account, "amount": received})
             legs.append(leg | {"account": issuers_account, "amount": -received})
-    pay_out(books, REGISTER, BOND_EXCHANGE.column("reference"), EXCHANGED, pl.from_dicts(legs, infer_schema_length=None))
+    pay_out(
+        books, REGISTER, BOND_EXCHANGE.column("reference"), EXCHANGED, pl.from_dicts(legs, infer_schema_length=None)
+    )
 
 
 def _tell(books: Context, offer: Row, tenders: list[Tender]) -> None:

@@ -1,9 +1,5 @@
 """Coupons, instalments, redemption and early calls (1.14, 1.16), paid to the holders of record on a business day."""
 
-from contracts.dues import Movement
-from workers.runtime.toolkit.payments import pay_out, value_date, when_paid
-from contracts.causes import BOND_EVENT
-from workers.auction.bonds.steps.accounts import against_issuer
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
@@ -20,19 +16,22 @@ from contracts.bonds.indexation import payment_factor
 from contracts.bonds.schedule import accrued_interest, coupons, with_period
 from contracts.bonds.terms import with_bond_terms
 from contracts.calendar import DAY
+from contracts.causes import BOND_EVENT
 from contracts.custody import BOOK, STRIP_CODE
+from contracts.dues import Movement
 from contracts.kinds.bonds import BOND_CALLS
 from contracts.money import MONEY_DTYPE, plain, round_half_up, show_amount
 from contracts.reference import versions_on
 from contracts.reports.bonds import BOND_PAYMENTS
 from contracts.wording import plural
-from workers.auction.bonds.steps.accounts import holdings, keeps_custody, post_with_issuer, record_date
+from workers.auction.bonds.steps.accounts import against_issuer, holdings, keeps_custody, post_with_issuer, record_date
 from workers.auction.bonds.strips import coupon_strip, is_strip_of, principal_strip
 from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
+from workers.runtime.toolkit.payments import pay_out, value_date, when_paid
 from workers.runtime.toolkit.registry import admit, step, summary
 
 Row = Mapping[str, Any]
@@ -155,8 +154,15 @@ def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decima
     paid = held.with_columns(amount=amounts, asset=pl.lit(currency), account=pl.lit(OUTSIDE))
     what = f"{due.event} of {due.instrument} due on {due.day}"
     cause, indexed = BOND_EVENT.of(due.event, due.day, due.instrument), pl.lit(factor if bond["index_series"] else None)
-    terms = {"date": books.today, "due_date": due.day, "record_date": record, "event": pl.lit(due.event)}
-    books.save_frame(_ENTITLED, cause, BOND_PAYMENTS.conform(paid.with_columns(**terms, currency="asset", index_factor=indexed)))
+    terms: dict[str, Any] = {
+        "date": books.today,
+        "due_date": due.day,
+        "record_date": record,
+        "event": pl.lit(due.event),
+    }
+    books.save_frame(
+        _ENTITLED, cause, BOND_PAYMENTS.conform(paid.with_columns(**terms, currency="asset", index_factor=indexed))
+    )
     pay_out(books, BOOK, cause, what, against_issuer(paid))
     for participant, amount in paid.group_by("participant").agg(pl.col("amount").sum()).iter_rows():
         books.notify(participant, "bond_payment", f"Your holders' {what} is {show_amount(amount, currency)}.")
@@ -184,7 +190,9 @@ def list_payments(books: Context, paid: list[Movement]) -> None:
         terms = pl.concat(books.recall_frames(_ENTITLED, cause)).drop("amount", "date")
         rows = [(due.creditor, due.holder, amount) for _, due, _, amount, *_ in paid if due.cause == cause]
         parts = pl.DataFrame(rows, {"participant": pl.String, "holder": pl.String, "amount": MONEY_DTYPE}, orient="row")
-        if not parts.join(terms, on=["participant", "holder"], how="anti").is_empty():  # it has passed to another holder
+        if not parts.join(
+            terms, on=["participant", "holder"], how="anti"
+        ).is_empty():  # it has passed to another holder
             earlier = books.stored(BOND_PAYMENTS).filter(**named).select(terms.columns)
             terms = pl.concat([terms, earlier]).unique(["participant", "holder"], keep="first")
         listed = parts.join(terms, on=["participant", "holder"], maintain_order="left")

@@ -1,8 +1,5 @@
 """A draw on FOGABONA for a member that has failed, and its repayment."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import GUARANTEE_DRAW
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -12,6 +9,8 @@ from pydantic import BaseModel
 
 from contracts.accounts import CONTRIBUTION, GUARANTEE, OUTSIDE, OWED
 from contracts.amending import Restatable
+from contracts.causes import GUARANTEE_DRAW
+from contracts.dues import Due
 from contracts.kinds.guarantee import GUARANTEE_DRAWS
 from contracts.money import ZERO, show_amount
 from contracts.ordering import id_order
@@ -19,6 +18,7 @@ from contracts.reports.guarantee import GUARANTEE_USES
 from workers.fund.guarantee.waterfall import draw_shares, repayment_shares
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 

@@ -1,8 +1,5 @@
 """FOGABONA's monthly calendar: the review, members' payments, and then refunds (BNV, Cap. 2, sec. 6)."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import GUARANTEE_REFUND
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
@@ -13,6 +10,8 @@ from pydantic import BaseModel
 
 from contracts.accounts import CONTRIBUTION, GUARANTEE
 from contracts.amending import Restatable
+from contracts.causes import GUARANTEE_REFUND
+from contracts.dues import Due
 from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
 from contracts.money import ZERO, show_amount
 from contracts.reports.guarantee import GUARANTEE_ADJUSTMENTS
@@ -21,6 +20,7 @@ from workers.fund.periods import some_of
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 

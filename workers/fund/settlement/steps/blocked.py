@@ -1,14 +1,14 @@
 """Lets go of the securities that are blocked for a use of the fund (Cap. IX, DV 02 B.3)."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import BLOCK_RELEASE
 from collections.abc import Mapping
 from decimal import Decimal
 
 from contracts.accounts import BLOCKED, CUSTODY, OUTSIDE, REGISTER, SECURITIES
+from contracts.causes import BLOCK_RELEASE
+from contracts.dues import Due
 from workers.fund.settlement.repayment import FundUse
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.register import own_holders
 from workers.store.ledger import Account
 

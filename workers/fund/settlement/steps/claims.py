@@ -1,10 +1,5 @@
 """Claims after a forced execution: the price difference and the trade's late interest (Cap. IX, art. 9, DV 02 A)."""
 
-from contracts.dues import MAKE_WAIVED, Change, Due
-from workers.runtime.toolkit.payments import pay
-from workers.runtime.toolkit.dues import WORLD, apply, summed
-from contracts.causes import FUND_CLAIM
-from contracts.cover import difference_due
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,9 +8,10 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
-from contracts.accounts import PRICE_DIFFERENCE, REVERSED
 from contracts.amending import Restatable
-from contracts.cover import SECURITIES_BOOK, difference_id
+from contracts.causes import FUND_CLAIM
+from contracts.cover import SECURITIES_BOOK, difference_due
+from contracts.dues import MAKE_WAIVED, Change, Due
 from contracts.kinds.fund import FUND_EVENTS
 from contracts.kinds.trading import TRADE_KEY
 from contracts.money import ZERO, show_amount
@@ -27,12 +23,11 @@ from workers.fund.settlement.limits import Claim
 from workers.fund.settlement.steps.treasury import SERVICE, Treasury, has_accounts, interest_in, interest_series
 from workers.fund.settlement.steps.uses import Request, lend
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import WORLD, apply, summed
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import OUTSIDE
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step
 from workers.runtime.toolkit.settlement_day import review_defaults_now
-from workers.runtime.toolkit.settling_adjustments import PAID, SET_OFF, WAIVED
-from workers.store.ledger import Account
 
 Row = Mapping[str, Any]
 DIFFERENCE_DUE = Flow(
@@ -163,7 +158,10 @@ class Claims:
         payee = Due(FUND_CLAIM.of(event_id), None, other, currency)
         memo = "price difference paid by the settlement fund"
         apply(books, SECURITIES_BOOK, due, difference, memo, WORLD, event_id)
-        for purpose, amount in ((memo, difference), ("late interest paid by the settlement fund", covered - difference)):
+        for purpose, amount in (
+            (memo, difference),
+            ("late interest paid by the settlement fund", covered - difference),
+        ):
             pay(books, SECURITIES_BOOK, payee, amount, WORLD, purpose, trade["trade_id"])
         text = f"The settlement fund pays you {show_amount(covered, currency)} for trade {trade['trade_id']}."
         self._fund.notify(other, "fund_pays", text)

@@ -1,7 +1,5 @@
 """Contributions: accrued as trades settle, billed the next month, and credited when paid (Cap. IX, arts. 3, 4, 7)."""
 
-from workers.runtime.toolkit.dues import receive
-from contracts.causes import RECEIPT
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
@@ -10,9 +8,10 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
-from contracts.accounts import ADJUSTMENTS, PAYABLE, RECEIVABLE
+from contracts.accounts import PAYABLE, RECEIVABLE
 from contracts.amending import Restatable
 from contracts.calendar import add_months
+from contracts.causes import RECEIPT
 from contracts.kinds.fund import FUND_EVENTS
 from contracts.money import ZERO, plain, round_half_up, show_amount
 from contracts.reports.fund import FUND_BILLS, FUND_CONTRIBUTIONS, FUND_SIZE
@@ -20,8 +19,9 @@ from contracts.reports.securities import SETTLED_TURNOVER
 from workers.fund.periods import has_published, is_first_of_month, whole_months_before
 from workers.fund.settlement.accounts import NotDone, cost_shares, in_currency, percent_of
 from workers.fund.settlement.contributions import daily_contributions, entrant_contribution
-from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, WORLD, Movement, Treasury, has_accounts
+from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury, has_accounts
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import receive
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account

@@ -1,8 +1,5 @@
 """Keeps each participant's minimum coverage (IMC), and checks it every morning (Cap. VII, art. 8, 3 and art. 13)."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import COVERAGE_RETURN
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from decimal import Decimal
@@ -14,7 +11,9 @@ from pydantic import BaseModel
 
 from contracts.accounts import BANK_LINE, COVERAGE_CASH, COVERAGE_LINE, OUTSIDE, SECURITIES
 from contracts.amending import Restatable
+from contracts.causes import COVERAGE_RETURN
 from contracts.coverage import constitution, least_own_cover, requirements_in_force
+from contracts.dues import Due
 from contracts.kinds.cavali import COVERAGE_MOVEMENTS, COVERAGE_REQUIREMENTS
 from contracts.lifecycles import COVERAGE_BREACH
 from contracts.money import ZERO, round_down, show_amount
@@ -25,6 +24,7 @@ from workers.fund.settlement.limits import Extension, Limits, ceilings, global_r
 from workers.fund.settlement.steps.treasury import EXCHANGE, SERVICE, Treasury
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, summary, view
 from workers.store.ledger import Account
 

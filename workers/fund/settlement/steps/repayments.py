@@ -1,8 +1,5 @@
 """After a use: its deadlines and notices, repayment, and the blocked securities (Cap. IX, arts. 11, 12 and DV 02)."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import OVERPAYMENT
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
@@ -14,7 +11,9 @@ from pydantic import BaseModel
 from contracts.accounts import OWED, WRITTEN_OFF
 from contracts.amending import Restatable
 from contracts.calendar import DAY
+from contracts.causes import OVERPAYMENT
 from contracts.cover import FUND_COVER, SECURITIES_BOOK
+from contracts.dues import Due
 from contracts.lifecycles import CLAIM, SALE_ORDER
 from contracts.money import ZERO, plain, show_amount
 from contracts.reports.fund import FUND_DEBTS, FUND_REPAYMENTS
@@ -38,6 +37,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.overdue import overdue, watch
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
 from workers.runtime.toolkit.settlement_day import is_cavali
 from workers.runtime.toolkit.staleness import note_stale_rate

@@ -1,8 +1,5 @@
 """Using the fund (utilización): for claims, and in the securities cycle (Cap. IX, arts. 9 and 10)."""
 
-from contracts.dues import Change, Due
-from contracts.causes import FUND_OVERDRAWN
-from workers.fund.settlement.steps.treasury import BOOK
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,7 +12,9 @@ from pydantic import BaseModel
 from contracts import cover
 from contracts.accounts import ADJUSTMENTS
 from contracts.amending import Restatable
+from contracts.causes import FUND_OVERDRAWN
 from contracts.cover import CashAmount, CashShortfalls, CoverDrawn, CoverGranted
+from contracts.dues import Change, Due
 from contracts.kinds.fund import FUND_DECISIONS
 from contracts.kinds.trading import TRADE_KEY
 from contracts.money import ZERO, plain, round_half_up, show_amount
@@ -28,7 +27,7 @@ from workers.fund.settlement.limits import Allowance, Claim, Extension, Limits, 
 from workers.fund.settlement.repayment import CoveredPurchase, FundUse
 from workers.fund.settlement.steps.contributions import accrue_contributions
 from workers.fund.settlement.steps.repayments import DEADLINE
-from workers.fund.settlement.steps.treasury import SERVICE, Movement, Treasury, has_accounts
+from workers.fund.settlement.steps.treasury import BOOK, SERVICE, Movement, Treasury, has_accounts
 from workers.fund.settlement.waterfall import Loan, draw, total_value
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import deposits_today
@@ -119,7 +118,9 @@ def _made_good(fund: Treasury, request: Request, lacking: Decimal) -> list[Loan]
         return []
     assert fund.books.restating, "the cycle drew what was reserved"
     participant, currency = request.claim.participant, request.claim.currency
-    fund.books.dues.record(BOOK, Due(FUND_OVERDRAWN.of(request.use_id), participant, None, currency), Change.STATED, lacking)
+    fund.books.dues.record(
+        BOOK, Due(FUND_OVERDRAWN.of(request.use_id), participant, None, currency), Change.STATED, lacking
+    )
     fund.post(Movement.USE, {(participant, currency): lacking}, request.use_id, Account(ADJUSTMENTS, participant))
     return [Loan(lender=participant, currency=currency, drawn=lacking, value=lacking)]
 

@@ -33,7 +33,9 @@ def _booked_at() -> pl.Expr:
 @step(ENTRIES)
 def await_entries(books: Context) -> None:
     entries = books.new_rows(BANK_ENTRIES).filter(_NAMES_A_PAYMENT).with_columns(booked=_booked_at())
-    for day, moment, is_late in entries.select("date", "booked", pl.col("effective") > pl.col("date")).unique().sort(pl.all()).rows():
+    for day, moment, is_late in (
+        entries.select("date", "booked", pl.col("effective") > pl.col("date")).unique().sort(pl.all()).rows()
+    ):
         for each in {moment, books.now} if is_late else {moment}:
             books.schedule(ANSWERS, each, str(day))
 
@@ -44,15 +46,26 @@ def take_answers(books: Context) -> None:
     known, owners = books.payments.statuses(), Owners(books)
     came_back = (pl.col("direction") == "credit") & ~pl.col("to_member")
     to_member = pl.Series([owners.is_members_account(account) for account in entries["account"]], dtype=pl.Boolean)
-    said = entries.with_columns(to_member=to_member).group_by("end_to_end_id", "currency").agg(
-        returned=pl.col("amount").filter(came_back).max(), booked=pl.col("amount").filter(~came_back, ~pl.col("reversal")).max()
+    said = (
+        entries.with_columns(to_member=to_member)
+        .group_by("end_to_end_id", "currency")
+        .agg(
+            returned=pl.col("amount").filter(came_back).max(),
+            booked=pl.col("amount").filter(~came_back, ~pl.col("reversal")).max(),
+        )
     )
     payments = books.payments.ordered().join(
-        said, left_on=["payment_id", "currency"], right_on=["end_to_end_id", "currency"], how="left", maintain_order="left"
+        said,
+        left_on=["payment_id", "currency"],
+        right_on=["end_to_end_id", "currency"],
+        how="left",
+        maintain_order="left",
     )
     was_returned = pl.col("payment_id").is_in([id for id, status in known.items() if status is PaymentStatus.RETURNED])
     answers = {}
-    for payment in payments.filter(pl.col("returned").is_not_null() | pl.col("booked").is_not_null() | was_returned).to_dicts():
+    for payment in payments.filter(
+        pl.col("returned").is_not_null() | pl.col("booked").is_not_null() | was_returned
+    ).to_dicts():
         id, returned = payment["payment_id"], min(payment["returned"] or ZERO, payment["amount"])
         confirmed = PaymentStatus.CONFIRMED if payment["booked"] == payment["amount"] else PaymentStatus.ORDERED
         status = PaymentStatus.RETURNED if returned else confirmed
@@ -68,6 +81,8 @@ def _owe_again(books: Context, book: str, due: Due, amount: Decimal, payment_id:
     payee, memo = str(due.creditor), f"payment {payment_id} that the bank returned"
     if restate(books, book, due.cause, {due: amount}, memo, house=Account(OUTSIDE, payee)) and amount:
         shown = show_amount(amount, due.asset)
-        books.notify(payee, "payment_returned", f"The bank has returned payment {payment_id}, so {shown} is paid again.")
-        text = f"The bank has returned {shown} of payment {payment_id} to {payee}. Check its account before it is paid again."
+        books.notify(
+            payee, "payment_returned", f"The bank has returned payment {payment_id}, so {shown} is paid again."
+        )
+        text = f"The bank has returned {shown} of {payment_id}. Check the account of {payee}, which is paid again."
         books.attention("payment_returned", text)

@@ -1,6 +1,5 @@
 """The currency day (DV 13, 3.1): three feeds announced, three cycles settled payment against payment, and the close."""
 
-from workers.runtime.toolkit.funding import collect_nets
 from collections.abc import Iterator
 from datetime import date
 
@@ -22,6 +21,7 @@ from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.funding import (
     FUNDS,
     assume,
+    collect_nets,
     has_funding_today,
     pay_out_proceeds,
     post_new_deposits,

@@ -1,28 +1,26 @@
 """What becomes of a failed currency trade (DV 13, 4), and of one that is corrected after its last cycle."""
 
-from workers.runtime.toolkit.trade_dues import owe_for_trades
-from contracts import causes
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS
+from contracts import causes
 from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import RESOLUTIONS
 from contracts.lifecycles import CURRENCY_TRADE, NotAllowed
 from contracts.money import show_amount
-from contracts.reports.fx import FX_ADJUSTMENTS, FX_FAILED_TRADES
+from contracts.reports.fx import FX_FAILED_TRADES
 from workers.netting.currencies.bilateral import legs_of, payments_of
 from workers.netting.currencies.explain import explain_trade
 from workers.netting.currencies.steps.cycles import pay
 from workers.netting.currencies.steps.day import BOOK, CYCLES, TRADE_KEY, Cycle, not_among, outcomes
-from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import CONFIGURATION, Flow
 from workers.runtime.toolkit.overdue import overdue
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.trade_dues import owe_for_trades
 
 RESOLUTION = Flow("fx_resolution", BOOK, "Decisions on failed currency trades", on_rows=(RESOLUTIONS,))
 CORRECTION = Flow("fx_correction", BOOK, "Corrections of currency trades", on_arrival=(FX_TRADES,))

@@ -1,6 +1,5 @@
 """Settles an auction's awards, gross and delivery against payment (Reglamento de Bonos Soberanos, 1.18, 3.3)."""
 
-from workers.runtime.toolkit.funding import collect_nets
 import polars as pl
 
 from contracts import custody
@@ -18,6 +17,7 @@ from workers.runtime.toolkit.funding import (
     HOLDING,
     assume,
     book_deposits,
+    collect_nets,
     deposits_today,
     has_funding_today,
     pay_out_proceeds,

@@ -1,12 +1,11 @@
 """Corrections of trades whose cycle has closed. What has settled changes only by a reversing entry."""
 
-from workers.runtime.toolkit.trade_dues import owe_for_trades
-from contracts import causes
 from datetime import date
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, REGISTER, SECURITIES, TRADE_SETTLED
+from contracts import causes
+from contracts.accounts import REGISTER, SECURITIES, TRADE_SETTLED
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.lifecycles import TRADE
 from contracts.reports.securities import FAILED_TRADES
@@ -20,10 +19,10 @@ from workers.netting.securities.steps.obligations import first_open_day, left_by
 from workers.netting.securities.steps.penalties import bill_penalties_again
 from workers.netting.securities.steps.resolutions import execution_of_corrected
 from workers.netting.securities.steps.suspensions import review_suspensions
-from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import step
 from workers.runtime.toolkit.settlement_day import as_settled
+from workers.runtime.toolkit.trade_dues import owe_for_trades
 
 _TERMS = ("instrument", "buyer", "seller", "quantity", "currency", "amount")
 

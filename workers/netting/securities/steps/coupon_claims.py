@@ -1,23 +1,22 @@
 """A buyer that paid accrued interest, and missed the coupon because its trade settled late, claims it of the seller."""
 
-from workers.runtime.toolkit.trade_dues import owe_for_trades
-from contracts.causes import COUPON_CLAIM
 from fractions import Fraction
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, SECURITIES
+from contracts.accounts import SECURITIES
 from contracts.bonds.amortisation import instalments
 from contracts.bonds.indexation import index_factor
 from contracts.bonds.schedule import coupons
 from contracts.bonds.terms import with_bond_terms
+from contracts.causes import COUPON_CLAIM
 from contracts.kinds.trading import TRADE_KEY
 from contracts.money import round_half_up
 from contracts.reports.securities import LATE_TRADES
-from workers.runtime.toolkit.adjustments import nets_by_trade, raise_adjustments
 from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.settlement_day import pieces_due
+from workers.runtime.toolkit.trade_dues import owe_for_trades
 
 
 def claim_for_late_trades(books: Context, withdrawn: pl.DataFrame) -> None:

@@ -3,13 +3,11 @@
 from datetime import datetime
 from typing import Any
 
-import polars as pl
-
 from contracts.cover import DEFAULT_REVIEW, EXCHANGE
 from contracts.lifecycles import DEFAULT
 from contracts.reports.cavali import TRADE_DEFAULTS
 from contracts.reports.securities import FAILED_TRADES
-from workers.netting.securities.steps.failed import Row, is_trade
+from workers.netting.securities.steps.failed import Row
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.overdue import watch
 

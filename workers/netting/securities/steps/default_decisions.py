@@ -1,7 +1,6 @@
 """What an operator's resolution, or a correction of the trade, does to a default under CAVALI's procedure."""
 
 from collections.abc import Sequence
-import polars as pl
 
 from contracts.lifecycles import DEFAULT, NotAllowed
 from workers.netting.securities.steps.default_book import Default, keep, parties

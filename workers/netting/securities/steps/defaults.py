@@ -1,7 +1,5 @@
 """A default's notice, the affected party's choice, and its deadlines (Cap. VII, arts. 9 and 10; BVL, art. 49)."""
 
-from workers.netting.securities.steps.execution_account import read_dues_of
-from contracts.reports.cavali import EXECUTION_SHARES
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
@@ -12,7 +10,7 @@ from contracts.cover import DEFAULT_REVIEW, EXCHANGE, REGULATOR, RESOLUTION_FLOW
 from contracts.kinds.cavali import DEFAULT_CHOICES, DEFAULT_EXTENSIONS
 from contracts.kinds.trading import TRADE_KEY
 from contracts.lifecycles import DEFAULT, TRADE, NotAllowed
-from contracts.reports.cavali import TRADE_DEFAULTS
+from contracts.reports.cavali import EXECUTION_SHARES, TRADE_DEFAULTS
 from contracts.reports.general import NOTICES
 from workers.netting.securities.explain_default import explain_default
 from workers.netting.securities.steps.default_book import (
@@ -25,7 +23,7 @@ from workers.netting.securities.steps.default_book import (
     review_at,
     tell,
 )
-from workers.netting.securities.steps.execution_account import follow_payments, shares_of, still_owed
+from workers.netting.securities.steps.execution_account import follow_payments, read_dues_of, shares_of, still_owed
 from workers.netting.securities.steps.failed import Row, named_failed_trade, update_failed
 from workers.netting.securities.steps.suspensions import review_suspensions
 from workers.runtime.toolkit.context import Context

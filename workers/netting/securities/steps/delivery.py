@@ -1,6 +1,5 @@
 """Delivery against payment (entrega contra pago): posts a settlement, and reports what has moved from the ledger."""
 
-from workers.runtime.toolkit.funding import collect_nets
 import polars as pl
 
 from contracts.accounts import (
@@ -20,7 +19,7 @@ from contracts.reports.securities import SETTLED_TURNOVER, SETTLEMENTS
 from workers.netting.securities.multilateral import HOLDING
 from workers.netting.securities.steps.positions import kept_balances
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.funding import assume
+from workers.runtime.toolkit.funding import assume, collect_nets
 from workers.runtime.toolkit.register import Register
 
 

@@ -1,34 +1,27 @@
 """Works out what a forced execution leaves to pay or to return, and posts it (BVL, art. 49, 5)."""
 
-from contracts.dues import MAKE_PAID, Change, Due
-from contracts.causes import EXECUTION_EXCESS, LATE_INTEREST, PRICE_DIFFERENCE, Cause
-from workers.runtime.toolkit.dues import restate
-from contracts.cover import difference_due, time_to_pay
-from functools import lru_cache
 from collections.abc import Iterable, Sequence
-from typing import Any
-from datetime import datetime
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-
-import polars as pl
+from functools import lru_cache
+from typing import Any
 
 from contracts.accounts import SECURITIES
-from contracts.cover import EXCHANGE, difference_id
+from contracts.causes import EXECUTION_EXCESS, LATE_INTEREST, PRICE_DIFFERENCE, Cause
+from contracts.cover import EXCHANGE, difference_due, time_to_pay
+from contracts.dues import MAKE_PAID, Change, Due
 from contracts.kinds.adjustments import ADJUSTMENT_ORDERS
 from contracts.lifecycles import DEFAULT
 from contracts.money import ZERO, round_half_up, show_amount
 from contracts.reports.cavali import EXECUTION_SHARES
 from workers.netting.securities.execution import account_of
 from workers.netting.securities.steps.default_book import Default, failed_of, keep, tell, undecided_state
-from workers.netting.securities.steps.failed import Row, is_trade, update_failed
-from workers.runtime.toolkit.adjustments import Debt, note_debts, open_debts
+from workers.netting.securities.steps.failed import Row, update_failed
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import restate
 from workers.runtime.toolkit.late_interest import interest_in, interest_series
-from workers.runtime.toolkit.settling_adjustments import PAID, WAIVED
 from workers.runtime.toolkit.staleness import note_stale_rate
-from workers.store.ledger import Account
 
 _UNBILLED = dict.fromkeys(("replacement", "commission", "interest", "owed", "excess", "pay_by"))
 
@@ -42,7 +35,10 @@ def set_shares(books: Context, default: Row, shares: Sequence[Row]) -> None:
 
 
 def _causes(default: Row) -> list[Cause]:
-    return [ground.of(default["trade_date"], default["trade_id"]) for ground in (PRICE_DIFFERENCE, LATE_INTEREST, EXECUTION_EXCESS)]
+    return [
+        ground.of(default["trade_date"], default["trade_id"])
+        for ground in (PRICE_DIFFERENCE, LATE_INTEREST, EXECUTION_EXCESS)
+    ]
 
 
 def read_dues_of(books: Context, defaults: Iterable[Row]) -> None:
@@ -106,7 +102,9 @@ def _note_doubtful_rate(books: Context, default: Row, executed_on: date, is_miss
 
 def _state_excess(books: Context, default: Row) -> None:
     """The depository holds what the execution brought, so it is the house that owes the excess."""
-    due = Due(EXECUTION_EXCESS.of(default["trade_date"], default["trade_id"]), None, default["defaulter"], default["currency"])
+    due = Due(
+        EXECUTION_EXCESS.of(default["trade_date"], default["trade_id"]), None, default["defaulter"], default["currency"]
+    )
     reason = f"trade {default['trade_id']} of {default['trade_date']} was executed at a gain"
     restate(books, SECURITIES, due.cause, {due: default["excess"] or ZERO}, "excess of a forced execution", reason)
 
@@ -162,7 +160,10 @@ def _bill_further_interest(books: Context, default: Default) -> None:
     for day, amount in _parts_paid(books, difference) if left else ():
         further += interest_in(books, default["currency"])(min(amount, left), default["pay_by"].date(), day) or ZERO
         left -= min(amount, left)
-    due, id = difference._replace(cause=LATE_INTEREST.of(default["trade_date"], default["trade_id"])), default["trade_id"]
+    due, id = (
+        difference._replace(cause=LATE_INTEREST.of(default["trade_date"], default["trade_id"])),
+        default["trade_id"],
+    )
     default["further_interest"], reason = further or None, f"the difference on trade {id} was paid late"
     if restate(books, SECURITIES, due.cause, {due: further}, "interest on a difference paid late", reason) and further:
         more = show_amount(further, due.asset)

@@ -1,6 +1,5 @@
 """Takes the exchange's reports of forced executions, and shares each among the affected (BVL, art. 49, 3 and 5)."""
 
-from workers.netting.securities.steps.execution_account import read_dues_of
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -17,7 +16,7 @@ from contracts.ordering import id_order
 from contracts.reports.cavali import EXECUTION_SHARES, TRADE_DEFAULTS
 from workers.netting.securities.execution import commission_on, in_proportion, shared_out
 from workers.netting.securities.steps.default_book import Default, default_of, tell
-from workers.netting.securities.steps.execution_account import set_shares, settle_up, shares_of
+from workers.netting.securities.steps.execution_account import read_dues_of, set_shares, settle_up, shares_of
 from workers.netting.securities.steps.failed import Row, amount_at, trade_of
 from workers.netting.securities.steps.suspensions import review_suspensions
 from workers.runtime.toolkit.context import Context

@@ -1,26 +1,23 @@
 """Finds a trade that has failed, and changes its state with the price difference that is owed for it."""
 
-from workers.runtime.toolkit.dues import restate
-from contracts.cover import difference_due, time_to_pay
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
-from contracts.accounts import DIFFERENCE_RAISED, PRICE_DIFFERENCE, REVERSED, SECURITIES
+from contracts.accounts import DIFFERENCE_RAISED, SECURITIES
 from contracts.amending import Restatable
-from contracts.cover import difference_id
+from contracts.cover import difference_due, time_to_pay
 from contracts.kinds.trading import RESOLUTIONS, TRADES
 from contracts.lifecycles import NotAllowed
 from contracts.money import ZERO, money, show_amount
 from contracts.reports.securities import FAILED_TRADES
 from workers.netting.securities.steps.intake import with_terms
-from workers.runtime.toolkit.adjustments import Debt, note_debts
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import restate
 from workers.runtime.toolkit.past import restate_if_in_use
 from workers.runtime.toolkit.settlement_day import as_settled
-from workers.store.ledger import Account
 
 Row = Mapping[str, Any]
 
@@ -60,7 +57,10 @@ def update_failed(books: Context, failed: Row, changes: Row) -> None:
     due, amount, id = difference_due(changed), changed["price_difference"] or ZERO, failed["trade_id"]
     if not (amount or failed["price_difference"]):
         return
-    reason, deadline = f"trade {id} of {failed['trade_date']} was executed at a loss", time_to_pay(changed["resolved_at"] or books.now)
+    reason, deadline = (
+        f"trade {id} of {failed['trade_date']} was executed at a loss",
+        time_to_pay(changed["resolved_at"] or books.now),
+    )
     if not restate(books, SECURITIES, due.cause, {due: amount}, DIFFERENCE_RAISED, reason, deadline=deadline):
         return
     if failed["status"] == "executed":
@@ -70,4 +70,6 @@ def update_failed(books: Context, failed: Row, changes: Row) -> None:
         books.notify(changed["short_participant"], "price_difference", text)
         books.attention("price_difference", f"{text} If it does not pay, that may be claimed from the settlement fund.")
     else:
-        books.notify(failed["short_participant"], "price_difference", f"The price difference on trade {id} is no longer owed.")
+        books.notify(
+            failed["short_participant"], "price_difference", f"The price difference on trade {id} is no longer owed."
+        )

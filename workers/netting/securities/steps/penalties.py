@@ -1,19 +1,18 @@
 """The penalty for causing withdrawals from the first process (Cap. VII, art. 7, 3.1.1). It is billed, not netted."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.dues import owe
-from contracts.causes import PENALTY, own_adjustment_id
 from datetime import date
 from fractions import Fraction
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, PENALTIES, SECURITIES
+from contracts.accounts import PENALTIES, SECURITIES
+from contracts.causes import PENALTY, own_adjustment_id
+from contracts.dues import Due
 from contracts.kinds.trading import TRADE_KEY
 from contracts.money import ZERO, plain, round_half_up, show_amount
 from contracts.reports.cavali import WITHDRAWAL_PENALTIES
-from workers.runtime.toolkit.adjustments import Debt, note_debts
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.settlement_day import pieces_due, put_off
 from workers.store.ledger import Account
 

@@ -1,31 +1,30 @@
 """A bond's trades and awards settled on the terms and index then known. If those change, the difference is owed."""
 
-from workers.runtime.toolkit.trade_dues import owe_for_trades
-from contracts.dues import Due
-from workers.store.ledger import Account
-from workers.runtime.toolkit.dues import owe
-from contracts.causes import AWARD_AMOUNT, BOND_AMOUNT
 from dataclasses import replace
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, ISSUER, REGISTER, SECURITIES
+from contracts.accounts import ISSUER, REGISTER, SECURITIES
 from contracts.amending import Restatable
 from contracts.bonds.indexation import indexed_cents, with_index_factor
 from contracts.bonds.terms import with_bond_terms
+from contracts.causes import AWARD_AMOUNT, BOND_AMOUNT
 from contracts.custody import BID_KEY
+from contracts.dues import Due
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import money
 from contracts.reports.auctions import AUCTION_AWARDS, AUCTION_RESULTS, AWARD_SETTLEMENTS
 from workers.netting.securities.multilateral import legs_of
 from workers.netting.securities.steps.intake import restated
 from workers.runtime.restating import restatable
-from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.bonds import at_corrected_terms, listed_bonds
 from workers.runtime.toolkit.context import Context, Restated
+from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.register import settled_today
 from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.trade_dues import owe_for_trades
+from workers.store.ledger import Account
 
 _REASON = "a bond's terms or index changed after it had settled"
 

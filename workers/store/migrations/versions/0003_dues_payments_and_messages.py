@@ -59,7 +59,7 @@ def _add_payments() -> None:
 
 
 def _mark_what_is_inherited() -> None:
-    """The entries so far recorded none of this. Books with postings get one run that derives it (`runtime/upgrading`)."""
+    """The entries so far recorded none of this. Books with postings get one run that derives it."""
     op.add_column("clock", sa.Column("inherited_through", sa.Integer(), nullable=True))
     op.execute(sa.text("UPDATE clock SET inherited_through = (SELECT max(seq) FROM journal)"))
     op.execute(

@@ -1,8 +1,5 @@
 """The trust's afternoon: pledges and releases, meeting and debiting calls, and returns of cash (Sección 9)."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import CASH_RETURN
 from collections import defaultdict
 from datetime import date
 
@@ -11,6 +8,8 @@ import polars as pl
 from contracts.accounts import CHARGES, RETURNING
 from contracts.amending import Restatable
 from contracts.calendar import DAY
+from contracts.causes import CASH_RETURN
+from contracts.dues import Due
 from contracts.kinds.trading import FUNDING
 from contracts.lifecycles import CALL
 from contracts.money import currencies, money, show_amount, to_cents
@@ -18,7 +17,8 @@ from contracts.reports.collateral import COLLATERAL, COLLATERAL_MOVEMENTS
 from workers.runtime.toolkit.bonds import denominations
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
-from workers.runtime.toolkit.funding import HOLDING, OUTSIDE, book_deposits, return_unused
+from workers.runtime.toolkit.funding import HOLDING, book_deposits, return_unused
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 from workers.valuation.contract_spans import any_live

@@ -1,16 +1,15 @@
 """A default on a contract: its collateral is realised for the party that is owed (Sección 4 and 11)."""
 
-from contracts.dues import Due
-from workers.runtime.toolkit.payments import pay
-from contracts.causes import REALISATION
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
 import polars as pl
 
-from contracts.accounts import OUTSIDE, REALISED, THROUGH_REGISTER
+from contracts.accounts import REALISED, THROUGH_REGISTER
 from contracts.amending import CANCELLED, Restatable
+from contracts.causes import REALISATION
+from contracts.dues import Due
 from contracts.kinds.collateral import RLT_DEFAULTS
 from contracts.lifecycles import CONTRACT, NotAllowed
 from contracts.money import from_cents, show_amount, to_cents
@@ -19,6 +18,7 @@ from contracts.reports.collateral import CONTRACT_STATES, RLT_REALISATIONS
 from workers.runtime.toolkit.bonds import denominations
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 from workers.valuation.margins.meeting import realise, spread

@@ -3,9 +3,6 @@
 Every change goes through `Trust`, which posts it to the ledger. Amounts are in hundredths.
 """
 
-from workers.runtime.toolkit.payments import pay_out
-from workers.runtime.toolkit.funding import draw_credit
-from contracts.causes import COLLATERAL_RETURN
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
@@ -16,11 +13,13 @@ import polars as pl
 from pydantic import BaseModel
 
 from contracts.accounts import MARGIN, PLEDGED_AT_OPENING, RELEASED_AT_END, THROUGH_REGISTER, TRUST
+from contracts.causes import COLLATERAL_RETURN
 from contracts.lifecycles import CALL
 from contracts.money import cents, money, show_amount
 from contracts.reports.collateral import COLLATERAL_CALLS, COLLATERAL_MOVEMENTS
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.funding import FUNDS, HOLDING, OUTSIDE, assume, book_deposits, unlimited
+from workers.runtime.toolkit.funding import FUNDS, HOLDING, OUTSIDE, assume, book_deposits, draw_credit, unlimited
+from workers.runtime.toolkit.payments import pay_out
 from workers.runtime.toolkit.register import Register, with_own_holder
 from workers.store.segments import conformed
 from workers.store.snapshot import stack
