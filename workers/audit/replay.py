@@ -5,6 +5,7 @@ from polars.testing import assert_frame_equal
 
 from contracts.messages import IntakeFacts, StepFacts
 from workers.audit.rerun import rerun
+from workers.runtime.restating.kept import KEPT
 from workers.runtime.toolkit.registry import INTAKE_REVISION, steps_of
 from workers.store.database import Database
 from workers.store.draft import Part
@@ -31,7 +32,8 @@ def check_replay(database: Database, entry: Journal, parts: list[Part], records:
     books = rerun(database, entry)
     assert books is not None
     stored, again = {part.address: part for part in parts}, books.snapshot.draft.parts
-    for key in sorted({*stored, *again}):
+    # A rerun's own steps are kept by digest, which row order changes. What it made of them is compared.
+    for key in sorted(key for key in {*stored, *again} if not key[1].startswith(f"{KEPT}/")):
         if key not in stored or key not in again:
             raise Difference(
                 f"replaying {where}: only the {'books have' if key in stored else 'replay has'} {' '.join(key)}"

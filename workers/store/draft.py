@@ -158,13 +158,22 @@ class Draft:
         """Encode a frame, and return the digest under which `blob` has it."""
         data = encode(frame)
         digest = hashlib.sha256(data).hexdigest()
+        self._hold(digest, data)
+        if frame.height <= _KEPT_DECODED_ROWS:
+            self.decoded.setdefault(digest, frame.clone())
+        return digest
+
+    def _hold(self, digest: str, data: bytes) -> None:
         with self._lock:
             if digest not in self._places:
                 self._places[digest] = (self._spool.seek(0, io.SEEK_END), len(data))
                 self._spool.write(data)
-                if frame.height <= _KEPT_DECODED_ROWS:
-                    self.decoded[digest] = frame.clone()
-        return digest
+
+    def take_over(self, other: "Draft", part: Part) -> None:
+        """Store a part whose contents another draft has encoded. If it has not, the books hold them already."""
+        if (data := other.blob(part.digest)) is not None:
+            self._hold(part.digest, data)
+            self.parts[part.address] = part._replace(seq=self.seq)
 
     def fork(self) -> "Draft":
         """A copy to go on with and throw away."""

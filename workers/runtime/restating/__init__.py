@@ -49,4 +49,5 @@ def _restate(books: Context, part: Restatable, latest: tuple[Report, ...]) -> No
     rerun = Rerun(books, history, latest)
     rerun.run()
     amend(books, history, rerun, due.kinds)
+    rerun.kept.save(rerun.snapshot.draft)
     books.save(part, Restated(since=history.since, until=books.now, through=history.head, last_runs=rerun.last_runs))

@@ -14,6 +14,7 @@ from contracts.reports.corrections import OPEN_ADJUSTMENTS, RESTATEMENTS
 from contracts.reports.general import ATTENTION, NOTICES
 from contracts.reports.securities import ADJUSTMENTS
 from workers.runtime.restating.history import History
+from workers.runtime.restating.kept import KEPT
 from workers.runtime.restating.postings import DIFFERENCES, repost, reversals_and_new, unreversed
 from workers.runtime.restating.rerun import Rerun
 from workers.runtime.toolkit.adjustments import raise_adjustments
@@ -59,7 +60,7 @@ def amend(books: Context, history: History, rerun: Rerun, kinds: list[str]) -> N
 
 def _is_figure(part: Part) -> bool:
     if part.shelf == "state":
-        return not part.name.startswith((f"{CARRIED}/", DIFFERENCES, _UNSAID))
+        return not part.name.startswith((f"{CARRIED}/", DIFFERENCES, KEPT, _UNSAID))
     return part.shelf == "report" and report_named(part.name) not in _HISTORICAL
 
 

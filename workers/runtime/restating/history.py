@@ -65,6 +65,7 @@ class Entry:
 class History:
     def __init__(self, snapshot: Snapshot, part: Restatable, since: datetime) -> None:
         self._snapshot, self.part = snapshot, part
+        self.reaches = since  # nothing has changed before this, but the journal may be wrong there
         self.since = self._before_earlier_restatements(since)
         self.base = self._last_untouched()  # the journal entry up to which the books are taken as they were
         self.entries = self._entries() + self._rehearsed()

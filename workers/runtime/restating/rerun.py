@@ -9,17 +9,20 @@ from typing import NamedTuple
 import polars as pl
 
 from contracts.calendar import DAY
+from contracts.dues import MOVEMENT, Movement
 from contracts.messages import RunFacts
 from contracts.reports import Report
 from contracts.trace import Trace
 from workers.runtime.restating.dues import Past, RerunDues
 from workers.runtime.restating.history import Entry, History, guest_step
+from workers.runtime.restating.kept import Kept, KeptStep, name_of
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import FLOWS, Flow
 from workers.runtime.toolkit.lanes import BOTH, lane_of
 from workers.runtime.toolkit.registry import Step, steps_of
 from workers.store.balances import CARRIED
-from workers.store.draft import Booking, Part
+from workers.store.draft import Booking, Part, Span
+from workers.store.dues import as_frame, as_movements
 from workers.store.overlay import Overlay
 from workers.store.snapshot import stack
 
@@ -84,8 +87,9 @@ class Rerun:
         for entry in history.entries:
             if entry.is_input:
                 self._lay(entry)
-        for report in latest:
-            self.snapshot.lay(books.snapshot.parts("report", report.name).values(), [])
+        newest = [part for report in latest for part in books.snapshot.parts("report", report.name).values()]
+        self.snapshot.lay(newest, [])
+        self.kept = Kept(books, history, newest)
 
     def run(self) -> None:
         """Take the part's runs and the journal's other entries in the order of their times."""
@@ -177,20 +181,36 @@ class Rerun:
         return books
 
     def _perform(self, step: Step, run: RunFacts) -> None:
-        dues = self._draft(step, run)
-        if self._gives_the_row_in_question():
-            self.snapshot.discard()
-            self._draft(step, run, self._books.trace)
-        for book, movements in dues.stated.items():
+        if done := self.kept.instead_of(step, run, self.snapshot.draft.seq):
+            stated = {book: as_movements(self.snapshot.load(part, MOVEMENT)) for book, part in done.dues.items()}
+        else:
+            done, stated = self._work(step, run)
+        self.kept.add(done)
+        self.snapshot.lay(done.parts, done.records)
+        for book, movements in stated.items():
             self.dues.stated[book] += movements
-        parts, records = self.snapshot.absorb()
-        self.written |= {part.address: part for part in parts}
-        self.saved |= {(record_type, key) for record_type, key, _ in records}
-        for booking in self.snapshot.draft.bookings:
+        self.written |= {part.address: part for part in done.parts}
+        self.saved |= {(record_type, key) for record_type, key, _ in done.records}
+        for booking in done.bookings:
             if booking.due and booking.due < self._until and FLOWS[booking.flow] in self._flows:
                 self._book(_due(FLOWS[booking.flow], booking.due, booking.subject))
             else:
                 self.bookings.append(booking._replace(due=booking.due and max(booking.due, self._until)))
+
+    def _work(self, step: Step, run: RunFacts) -> tuple[KeptStep, dict[str, list[Movement]]]:
+        stated, draft = self._draft(step, run).stated, self.snapshot.draft
+        if self._gives_the_row_in_question():
+            self.snapshot.discard()
+            self._draft(step, run, self._books.trace)
+        parts, records = self.snapshot.discard()
+        dues = {
+            book: Part(draft.seq, "state", book, "", draft.keep(as_frame(movements)), len(movements), *Span())
+            for book, movements in stated.items()
+            if movements
+        }
+        name = name_of(step, run)
+        done = KeptStep(name=name, seq=draft.seq, parts=parts, records=records, bookings=draft.bookings, dues=dues)
+        return done, stated
 
     def _draft(self, step: Step, run: RunFacts, trace: Trace | None = None) -> RerunDues:
         self.snapshot.draft.bookings = []
