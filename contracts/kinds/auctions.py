@@ -6,7 +6,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending
 from contracts.columns import Column, Type
-from contracts.correctable import EVERY_COLUMN, Correctable, Near
+from contracts.correctable import EVERY_COLUMN, Correctable, Final, Near
 from contracts.kinds import Kind
 from contracts.kinds.bonds import HOLDER
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, PARTICIPANT, PARTICIPANTS
@@ -91,7 +91,7 @@ AUCTIONS = Kind(
         "The issuer declares the auction void.",
         "It is refused once bids have closed.",
     ),
-    correctable=Correctable(EVERY_COLUMN),
+    correctable=Correctable(EVERY_COLUMN, until=(Final("closed", "bids for it have closed"),)),
 )
 
 BIDS = Kind(

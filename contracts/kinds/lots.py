@@ -5,7 +5,7 @@ from datetime import time
 
 from contracts.amending import Amending, Restatable, restating
 from contracts.columns import Column, Type
-from contracts.correctable import Correctable, Near
+from contracts.correctable import Correctable, Final, Near
 from contracts.kinds import Kind
 from contracts.kinds.collateral import REPOS
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
@@ -74,7 +74,11 @@ LOT_DECISIONS = Kind(
         "Send the opposite decision.",
         "It is announced on arrival, and refused if that leaves too little notice (6).",
     ),
-    correctable=Correctable(("action", "effective_date", "lot_size", "reason"), near=(Near(("instrument",), days=7),)),
+    correctable=Correctable(
+        ("action", "effective_date", "lot_size", "reason"),
+        until=(Final("in_force", "its change is already in force"),),
+        near=(Near(("instrument",), days=7),),
+    ),
 )
 
 PRICE_LIMITS = Kind(

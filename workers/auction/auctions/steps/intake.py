@@ -97,11 +97,14 @@ def check_announcement(books: IntakeContext, given: pl.DataFrame) -> pl.DataFram
 
 @admit(AUCTIONS)
 def check_announcement_time(books: IntakeContext, given: pl.DataFrame) -> pl.DataFrame:
-    earlier = with_usual_terms(books, books.earlier).select(line="by_line", closed="closes")
-    rows = with_usual_terms(books, given).join(earlier, on="line", how="left", maintain_order="left")
-    for deadline in ("closed", "closes"):
-        rows = _refuse_after(rows, _arrival(books), deadline, "date", "bids for it closed")
+    rows = _refuse_after(with_usual_terms(books, given), _arrival(books), "closes", "date", "bids for it closed")
     return _only(rows, given)
+
+
+@states(AUCTIONS)
+def closed_auctions(books: IntakeContext, rows: pl.DataFrame) -> pl.Series:
+    is_closed = _arrival(books) > pl.col("closes")
+    return with_usual_terms(books, rows).select(pl.when(is_closed).then(pl.lit("closed"))).to_series()
 
 
 @prepare(BIDS)

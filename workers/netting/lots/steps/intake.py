@@ -16,7 +16,7 @@ from workers.netting.lots.sizes import least_lot, size_on
 from workers.netting.lots.steps.foresight import foreseen_sizes
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, prepare
+from workers.runtime.toolkit.registry import admit, prepare, states
 
 
 class LotDays(BaseModel):
@@ -96,14 +96,15 @@ def check_notice(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     days = [books.calendar.add(at.date(), books.parameter("lots.notice_days", at.date())) for at in rows["effective"]]
     earliest = pl.lit(pl.Series(days))
     reason = pl.format("the market must be given notice, so the earliest date is {}", earliest)
-    rows = refuse(rows, pl.col("effective_date") < earliest, "effective_date", reason)
-    if books.earlier.is_empty():
-        return rows
+    return refuse(rows, pl.col("effective_date") < earliest, "effective_date", reason)
+
+
+@states(LOT_DECISIONS)
+def decisions_in_force(books: IntakeContext, rows: pl.DataFrame) -> pl.Expr:
     in_force = books.stored(LOT_LIST).filter(pl.col("effective_date") <= books.today, source="director")
-    earlier = books.earlier.with_columns(announced_on=pl.col("effective").dt.date())
-    too_late = earlier.join(in_force, on=["instrument", "announced_on"], how="semi")["by_line"]
-    reason = pl.lit("the change that it corrects is already in force; send a new decision")
-    return refuse(rows, pl.col("line").is_in(too_late.implode()), "action", reason)
+    decisions = rows.with_row_index().with_columns(announced_on=pl.col("effective").dt.date())
+    found = decisions.join(in_force, on=["instrument", "announced_on"], how="semi")["index"].cast(pl.Int64)
+    return pl.when(pl.int_range(pl.len()).is_in(found.implode())).then(pl.lit("in_force"))
 
 
 @prepare(ENTITLEMENTS)
