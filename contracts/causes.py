@@ -69,11 +69,12 @@ RECEIPT = Ground("receipt", ("kind", "id"), _BY_ORDER, "Money that came in. It i
 # Settlement
 
 SETTLEMENT = Ground("settlement", ("book", "day"), _PAID_OUT, "The nets of a day's settlements, to pay or to receive.")
+COMING_NET = Ground(
+    "coming_net", ("book", "day"), _BY_SERVICE, "A net of a cycle that has yet to run. It is not stored."
+)
 TRADE = Ground("trade", _TRADE, _BY_ORDER, "What a corrected trade's terms ask, less what its settlement moved.")
 CURRENCY_TRADE = Ground("fx_trade", _TRADE, _BY_ORDER, "The same for a currency trade.")
-BOND_AMOUNT = Ground(
-    "bond_amount", _TRADE, _BY_ORDER, "A settled bond trade's amount on corrected terms, less the old."
-)
+BOND_AMOUNT = Ground("bond_amount", _TRADE, _BY_ORDER, "A settled trade on its instrument's corrected terms.")
 AWARD_AMOUNT = Ground("award_amount", ("award",), _BY_ORDER, "The same for a settled award.")
 COUPON_CLAIM = Ground("coupon_claim", _TRADE, _BY_ORDER, "A coupon that the buyer missed by settling late.")
 PENALTY = Ground("penalty", ("day", "currency", "participant"), _BY_ORDER, "For withdrawals from the first process.")

@@ -7,7 +7,7 @@ import polars as pl
 
 from contracts.amending import BY_CORRECTION, Amending, Restatable
 from contracts.columns import Column, Type
-from contracts.correctable import Correctable, Near, WayOut
+from contracts.correctable import Correctable, Final, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, INSTRUMENT, PARTICIPANT
 
@@ -57,6 +57,7 @@ SERVICE = Column(
     choices={"securities": ("valores",), "fx": ("divisas",), "auction": ("subasta",), "margin": ("margen",)},
 )
 
+_TERMS = ("instrument", "buyer", "seller", "quantity", "price", "time", "currency", "order_type")
 TRADES = Kind(
     "trades",
     "Trades in securities.",
@@ -139,7 +140,12 @@ TRADES = Kind(
         in_time_until=time.max,
     ),
     correctable=Correctable(
-        ("instrument", "buyer", "seller", "quantity", "price", "time", "currency", "order_type", "settlement_date"),
+        (*_TERMS, "settlement_date"),
+        until=(
+            Final("failed", "the trade has failed in its cycle", (*_TERMS, "status")),
+            Final("bond_settled", "the bond has settled with the interest of that day", (*_TERMS, "status")),
+            Final("execution_undone", "the trade was cancelled after its forced execution"),
+        ),
         way_out=WayOut.ADJUSTMENT,
         near=(Near(("trade_id",)),),
     ),

@@ -52,3 +52,14 @@ def cash_of(desk, participant):
 
 def debts(desk):
     return desk.report("open_adjustments", "debtor", "creditor", "asset", "amount")
+
+
+def paid_to(desk, participant):
+    """The value date and amount of each payment that the bank is told to make to it."""
+    return sorted(desk.report("payments", "value_date", "amount", participant=participant))
+
+
+def position_of(desk, participant, asset="PEN"):
+    """What it is owed under open adjustments, less what it owes."""
+    rows = desk.report("open_adjustments", "debtor", "creditor", "amount", asset=asset)
+    return sum(Decimal(amount) * ((to == participant) - (owing == participant)) for owing, to, amount in rows)

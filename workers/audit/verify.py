@@ -19,6 +19,7 @@ from workers.audit.replay import Difference as Difference
 from workers.audit.replay import Records as Records
 from workers.audit.replay import check_replay, is_of_todays_rule, named
 from workers.audit.rerun import facts_of
+from workers.audit.tables import check_tables
 from workers.runtime.engine.clock import books_now
 from workers.store.balances import describe
 from workers.store.catalogue import PART_COLUMNS
@@ -80,6 +81,7 @@ def verify(
         found.entries, found.segments, found.head = entry.seq, found.segments + len(parts), entry.hash
         progress(entry.seq, snapshot.seq)
     _check_balances(snapshot, totals)
+    check_tables(database)
     found.inherited += _check_business(snapshot, last_inherited)
     return found
 

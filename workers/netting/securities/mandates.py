@@ -62,4 +62,8 @@ def _settlers(sides: pl.DataFrame, mandates: pl.DataFrame, allocations: pl.DataF
     found = found.filter(pl.col("confirmed") <= pl.col("until")).sort("scope", "confirmed", "mandate_id")
     # Whoever has confirmed answers for a trade until it settles, so ending a mandate frees it only of later ones.
     is_in_force = (pl.col("made") <= pl.col("ended")).fill_null(True)
-    return found.unique("index", keep="last").filter(is_in_force, pl.col("settles_through") != pl.col("participant"))
+    return (
+        found.filter(is_in_force)
+        .unique("index", keep="last")
+        .filter(pl.col("settles_through") != pl.col("participant"))
+    )

@@ -4,7 +4,7 @@ import logging
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from sqlmodel import Session
+from sqlmodel import Session, col, select
 
 from contracts.configuration import Configuration
 from contracts.errors import UsageError
@@ -17,6 +17,7 @@ from workers.store.database import Database
 from workers.store.draft import Booking
 from workers.store.journal import commit
 from workers.store.snapshot import Snapshot
+from workers.store.tables import Run
 
 log = logging.getLogger("cuadre")
 
@@ -45,6 +46,20 @@ def _keep_passed_times(before: Configuration, after: Configuration, opens: datet
             )
 
 
+def _keep_begun_days(session: Session, before: Configuration, after: Configuration, opens: datetime) -> None:
+    """A day on which a cut-off has run ends as it began, or what that cut-off kept would be stranded."""
+    day = opens.date()
+    if after.calendar.is_business_day(day) or not before.calendar.is_business_day(day):
+        return
+    settling = col(Run.flow).in_([flow.name for flow in FLOWS.values() if flow.begins_the_day])
+    has_run = (col(Run.due) >= datetime.combine(day, time.min), col(Run.due) < opens, Run.status != "scheduled")
+    if first := session.exec(select(Run.due).where(settling, *has_run).order_by(col(Run.due))).first():
+        raise UsageError(
+            f"{day} cannot become a holiday: its cut-off of {first:%H:%M} has run, so it ends as a business day; "
+            "leave that date out"
+        )
+
+
 def configure_in(
     session: Session, database: Database, given: dict[str, Any], source: str = "cuadre.toml"
 ) -> Configuration:
@@ -54,6 +69,7 @@ def configure_in(
     if draft_configuration(snapshot, given, source):
         for position in LaneClocks(session).positions(BOTH):
             _keep_passed_times(before, configuration_at(snapshot), first_open_instant(position))
+            _keep_begun_days(session, before, configuration_at(snapshot), first_open_instant(position))
         commit(session, snapshot, f"{CONFIGURATION}/{snapshot.draft.seq}", None, "{}")
     return configuration_at(snapshot)
 

@@ -10,7 +10,7 @@ from contracts.causes import ADJUSTMENT_PAYOUT
 from contracts.deadlines import Deadline
 from contracts.dues import DUE, MOVEMENT, Change, Due, PaymentStatus, totals
 from contracts.lifecycles import ADJUSTMENT
-from contracts.money import show_amount
+from contracts.money import ZERO, show_amount
 from contracts.reports.corrections import OPEN_ADJUSTMENTS
 from contracts.reports.dues import DUES, PAYMENTS
 from workers.runtime.toolkit.adjustments import QUEUED_PAYMENTS, open_debts, raise_adjustments
@@ -70,7 +70,10 @@ def dues(books: Context) -> pl.DataFrame:
     """Those that were stated and taken back, with nothing paid or waived, are left out."""
     each = (books.dues.movements(book).with_columns(book=pl.lit(book)) for book in books.dues.books())
     recorded = totals(stack(each, MOVEMENT | {"book": pl.String()}), "book")
-    rows = pl.concat([recorded, *(coming(books) for coming in COMING_DUES)], how="diagonal_relaxed")
+    unpaid = {"paid": pl.lit(ZERO), "waived": pl.lit(ZERO), "open": pl.col("due")}
+    rows = pl.concat(
+        [recorded, *(coming(books).with_columns(**unpaid) for coming in COMING_DUES)], how="diagonal_relaxed"
+    )
     rows = rows.filter(pl.any_horizontal(pl.col("due", "paid", "waived") != 0))
     rules = rows["deadline"].drop_nulls().unique()
     moments = pl.Series([books.due_at(Deadline.parse(rule)) for rule in rules], dtype=pl.Datetime("us"))

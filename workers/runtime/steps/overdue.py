@@ -7,6 +7,8 @@ from workers.runtime.toolkit.registry import step
 
 @step(OVERDUE)
 def raise_if_still_open(books: Context) -> None:
+    if books.postponed():
+        return
     lifecycle, _, subject = books.run.subject.partition(" ")
     service, look = LOOKS[lifecycle]
     still_open = look(books, subject)

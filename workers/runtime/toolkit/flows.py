@@ -46,6 +46,7 @@ class Flow:
     hourly: bool = False  # with `on_rows`: one run serves an hour's rows of a file, at the last of their moments
     restated: Restatable | None = None  # the part of the books whose restatement runs it again
     bookkeeping: bool = False  # nobody has to be ready for it, so it is never announced as next
+    begins_the_day: bool = False  # a cut-off after which its day can no longer be declared a holiday
 
     def __post_init__(self) -> None:
         if FLOWS.setdefault(self.name, self) is not self:

@@ -21,6 +21,7 @@ from workers.store.snapshot import Snapshot
 Work = Callable[[Context], None]
 Check = Callable[[IntakeContext, pl.DataFrame], pl.DataFrame]
 States = Callable[[IntakeContext, pl.DataFrame], pl.Expr | pl.Series]
+Coming = Callable[[Context], pl.DataFrame]
 View = Callable[[Context], Rows]
 Summary = Callable[[Context], Iterator[tuple[str, str]]]
 Function = TypeVar("Function")
@@ -64,8 +65,7 @@ INTAKE: list[Callable[[IntakeContext], None]] = []
 READ_AHEAD: list[Callable[[IntakeContext, Callable[[int], bool]], None]] = []
 # What finds breaches among all that the entries after a given one touch. No correction may add one.
 AUDITS: list[Callable[[Snapshot, int], Sequence[Breach]]] = []
-# Each gives, in the columns of the report `dues`, the nets of a service's cycles that have yet to run.
-COMING_DUES: list[Callable[[Context], pl.DataFrame]] = []
+COMING_DUES: list[Coming] = []
 _AFTER_STEP: list[tuple[int, Work]] = []
 _STEPS: dict[str, list[Step]] = {}
 _CHECKS: dict[str, Checks] = {}
@@ -109,6 +109,12 @@ def _finished(work: Work) -> Work:
             finish(books)
 
     return finished
+
+
+def coming_dues(function: Coming) -> Coming:
+    """Give the nets of cycles that have yet to run: cause, debtor or creditor, asset, due, deadline and book."""
+    COMING_DUES.append(function)
+    return function
 
 
 def after_step(order: int) -> Callable[[Work], Work]:

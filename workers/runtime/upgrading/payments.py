@@ -31,6 +31,10 @@ _BY_REFERENCE = {
     "securities released by the settlement fund": causes.BLOCK_RELEASE,
     "amount of a settled award worked out again": causes.AWARD_AMOUNT,
 }
+_OF_A_TRADE = {
+    "amount of a settled bond trade worked out again": causes.BOND_AMOUNT,
+    "coupon missed by a late settlement": causes.COUPON_CLAIM,
+}
 _BY_THE_FUND = ("price difference paid by the settlement fund", "late interest paid by the settlement fund")
 # On a participant's `outside`, these record what came in, or what never was a due.
 _NO_PAYMENT = (
@@ -38,9 +42,9 @@ _NO_PAYMENT = (
     *("payment received", "principal received", "settlement fund repaid", "funding served by the register"),
     *("cash for coverage", "interest on cash for coverage", "blocked securities sold for the settlement fund"),
 )
-# On `adjustments`, these come from steps that a restatement runs again.
+# On `adjustments`, these are dues that a restatement may state again.
 _OWED_BY_A_RULE = (
-    *("amount of a settled bond trade worked out again", "amount of a settled award worked out again", _OVERDRAWN),
+    *(*_OF_A_TRADE, "amount of a settled award worked out again", _OVERDRAWN),
     *("lacking for a correction", "paid beyond its corrected bills", "used for a defaulter"),
 )
 
@@ -63,8 +67,8 @@ def _cause(book: str, posting: Posting) -> Cause:
         return causes.CASH_RETURN.of(payee, reference)
     if memo.startswith("realised for default "):
         return causes.REALISATION.of(reference)
-    if memo == _OWED_BY_A_RULE[0]:
-        return causes.BOND_AMOUNT.of(*reference.split(" ", 1))
+    if memo in _OF_A_TRADE:
+        return _OF_A_TRADE[memo].of(*reference.split(" ", 1))
     return causes.INHERITED.of(f"{book}/{day}/{reference or ''}")
 
 
@@ -171,7 +175,7 @@ def dues_of_rules(old: OldBooks, book: str, payments: list[Payment]) -> list[Mov
 
 def _owed_by_a_rule(book: str, legs: pl.DataFrame) -> list[Movement]:
     first, nets = legs.row(0, named=True), dict(legs.group_by("participant").agg(pl.sum("amount")).rows())
-    if first["memo"] == _OWED_BY_A_RULE[0]:
+    if first["memo"] in _OF_A_TRADE:
         owed = {
             Due(_cause(book, first), debtor, creditor, first["asset"]): amount
             for debtor, creditor, amount in paired(nets)

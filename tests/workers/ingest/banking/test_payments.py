@@ -73,3 +73,22 @@ def test_our_own_payment_is_never_a_deposit(desk, details):
     assert ids(desk) == [id]
     assert desk.report("rejections") == desk.report("bank_breaks") == []
     assert "our own payments" in desk.report("files", "notes", file="out.xml")[0][0]
+
+
+def test_a_payment_that_the_bank_returns_is_owed_again_and_paid_once_under_a_new_id(desk):
+    desk.run(participants=MEMBERS, **{"friday.xml": statement(entry("R1", 300, transaction("1001")), closing=300)})
+    [id] = ids(desk)
+    left = entry("R2", 300, transaction("1001", end_to_end=id, role="Cdtr"), way="DBIT", booked="2025-03-17T09:00:00")
+    desk.run(until="2025-03-17T10:00", **{"out.xml": notification(left)})
+    assert desk.report("payments", "status") == [("confirmed",)]
+    back = {
+        "back.xml": notification(entry("R3", 300, transaction("1001", end_to_end=id), booked="2025-03-17T11:00:00"))
+    }
+    desk.run(until="2025-03-17T12:00", **back)
+    assert desk.report("dues", "creditor", "open", cause=f"returned_payment/{id}") == [("A", "300.00")]
+    desk.run(until="2025-03-19", **back)
+    assert sorted(desk.report("payments", "value_date", "amount", "status")) == [
+        ("2025-03-14", "300.00", "returned"),
+        ("2025-03-17", "300.00", "ordered"),
+    ]
+    assert len(set(ids(desk))) == 2 and desk.report("open_adjustments") == []

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.accounts import CUSTODY, OPENING_BALANCE, REGISTER, TRADE_SETTLED
+from contracts.accounts import CUSTODY, FUNDS, OPENING_BALANCE, REGISTER, SECURITIES, THROUGH_REGISTER, TRADE_SETTLED
 from contracts.amending import Restatable
 from contracts.bonds.amortisation import WHOLE
 from contracts.custody import own_holder
@@ -135,13 +135,23 @@ def _follow_settlements(books: Context) -> None:
     posted = posted.filter(pl.col("memo").str.starts_with(TRADE_SETTLED)).select(*HELD_BY, -pl.col("amount"))
     changes = pl.concat([holders_nets(with_holders(books, settled)), posted])
     changes = changes.group_by(HELD_BY).agg(money(cents("amount").sum())).filter(pl.col("amount") != 0).sort(HELD_BY)
-    register.bring_in(changes.filter(pl.col("amount") < 0).with_columns(-pl.col("amount")))
+    register.bring_in(
+        _delivered_from_funding(books, changes.filter(pl.col("amount") < 0)).with_columns(-pl.col("amount"))
+    )
     legs = changes.with_columns(account=pl.lit(CUSTODY), memo=pl.lit(TRADE_SETTLED), at=books.now)
     reason = "securities were delivered that the register, as corrected, did not hold"
     as_far_as_allowed(books, REGISTER, legs, reason)
     if books.restating:  # the settlement is final, though its seller's corrected holding did not cover it
         overdrawn = register.balances.filter(pl.col("balance") < 0, account=CUSTODY)
         owe_overdrafts(books, REGISTER, overdrawn.with_columns(amount=-pl.col("balance")), reason)
+
+
+def _delivered_from_funding(books: Context, deliveries: pl.DataFrame) -> pl.DataFrame:
+    """Only what really came from outside the register is brought in. Whatever else a correction asks for is owed."""
+    posted = books.ledger.postings(SECURITIES, books.today, books.today).filter(pl.col("amount") < 0, account=FUNDS)
+    paid_for = books.ledger.postings(SECURITIES, books.today, books.today).filter(account=THROUGH_REGISTER)
+    outside = posted.join(paid_for, on="asset", how="anti")
+    return deliveries.join(outside, on=["participant", "asset"], how="semi")
 
 
 @view(reports.CUSTODY)

@@ -7,6 +7,8 @@ import polars as pl
 
 from contracts.accounts import PROCEEDS
 from contracts.amending import Restatable
+from contracts.causes import COMING_NET
+from contracts.deadlines import Deadline
 from contracts.kinds.fx import FX_TRADES
 from contracts.lifecycles import CURRENCY_TRADE
 from contracts.money import show_amount
@@ -28,7 +30,7 @@ from workers.runtime.toolkit.funding import (
     return_unused,
 )
 from workers.runtime.toolkit.overdue import watch
-from workers.runtime.toolkit.registry import step
+from workers.runtime.toolkit.registry import coming_dues, step
 
 _NAMED = 5
 _FORESEEN_IN_FULL = 20_000  # in a larger cycle the notice counts the first round only; the report always has all
@@ -39,7 +41,10 @@ def _has_trades(books: Context) -> bool:
 
 
 FEEDS = [Flow(f"fx_feed_{n}", BOOK, f"Currency feed {n}", f"fx.feed_{n}", wanted=_has_trades, rank=40) for n in CYCLES]
-CUT_OFFS = [Flow(f"fx_cycle_{n}", BOOK, f"Currency cycle {n}", f"fx.cut_off_{n}", wanted=_has_trades) for n in CYCLES]
+CUT_OFFS = [
+    Flow(f"fx_cycle_{n}", BOOK, f"Currency cycle {n}", f"fx.cut_off_{n}", wanted=_has_trades, begins_the_day=True)
+    for n in CYCLES
+]
 _CYCLE_OF_FLOW = {flow.name: number for flows in (FEEDS, CUT_OFFS) for number, flow in zip(CYCLES, flows, strict=True)}
 CLOSE = Flow(
     "fx_close",
@@ -92,7 +97,31 @@ def announce(books: Context) -> None:
     if row := books.trace.focus(reports.FX_POSITIONS):
         explain_position(books, row, cycle.trades)
 
-    lacking, risked = calls.filter(pl.col("to_pay") > 0), dict[str, str]()
+    _tell_of_calls(cycle, calls)
+
+
+def call_again(books: Context) -> None:
+    """Whoever's need in the cycle that is under way has changed is told so (DV 13, 2)."""
+    progress = progress_of(books, books.today)
+    if progress.announced <= progress.closed:
+        return
+    cycle, key = Cycle(books, progress.announced, progress.assume_funded), f"{books.today}.{progress.announced}"
+    told = books.stored(reports.FX_CALLS, key)
+    calls = reports.FX_CALLS.conform(calls_of(cycle) if cycle.trades.height else [])
+    needs = pl.concat([told, calls]).select("participant", "currency", "needs")
+    changed = needs.filter(needs.is_unique())["participant"].unique().sort()
+    if changed.is_empty():
+        return
+    books.publish(reports.FX_CALLS, calls, key=key)
+    _tell_of_calls(cycle, calls.filter(pl.col("participant").is_in(changed.implode())))
+    for participant in changed.filter(~changed.is_in(calls["participant"].implode())):
+        books.notify(participant, "fx_call", f"Currency cycle {cycle.number} no longer needs anything from you.")
+
+
+def _tell_of_calls(cycle: Cycle, calls: pl.DataFrame) -> None:
+    books = cycle.books
+    lacking = calls.filter(pl.col("to_pay") > 0)
+    risked: dict[str, str] = {}
     foreseen = cycle.trades.height <= _FORESEEN_IN_FULL
     if lacking.height:
         lost = (at_risk if foreseen else first_at_risk)(cycle.sets, cycle.is_last, cycle.nominators)
@@ -199,3 +228,20 @@ def _tell_of_shortfalls(cycle: Cycle, withdrawn: pl.DataFrame, shortfalls: pl.Da
 @step(CLOSE)
 def return_unused_currency(books: Context) -> None:
     return_unused(books, BOOK)
+
+
+@coming_dues
+def coming_needs(books: Context) -> pl.DataFrame:
+    """Of the cycle that has been announced and has yet to run."""
+    progress = progress_of(books, books.today)
+    calls = books.stored(reports.FX_CALLS, f"{books.today}.{progress.announced}").filter(
+        pl.col("cycle") > progress.closed
+    )
+    return calls.select(
+        cause=pl.lit(COMING_NET.of(BOOK, books.today)),
+        debtor="participant",
+        asset="currency",
+        due="needs",
+        deadline=pl.lit(str(Deadline(books.today, 0, f"fx.cut_off_{progress.announced}"))),
+        book=pl.lit(BOOK),
+    )

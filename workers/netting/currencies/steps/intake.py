@@ -80,13 +80,14 @@ def join_a_feed(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
 
 def _in_place_of_earlier(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
     """A new version of a trade whose feed has closed stays in that feed, and one that has settled needs --correct."""
-    earlier = books.earlier.filter(pl.col("status") != "cancelled")
+    earlier = books.earlier
     days = earlier["settlement_date"].unique().to_list()
     if not days:
         return trades
     passed = [(day, feed) for day in days for feed in CYCLES if books.has_passed(books.moment(f"fx.feed_{feed}", day))]
     closed = pl.DataFrame(passed, {"settlement_date": pl.Date, "feed": pl.Int64}, orient="row")
     earlier = earlier.join(closed, on=closed.columns).join(outcomes(books, min(days), max(days)), TRADE_KEY, "left")
+    earlier = earlier.filter(~FX_TRADES.is_cancelled() | pl.col("outcome").is_not_null())
     kept = earlier.select("outcome", line="by_line", was_due="settlement_date", was_in="feed")
     trades = trades.join(kept, on="line", how="left", maintain_order="left")
     if not books.facts.options.correct:

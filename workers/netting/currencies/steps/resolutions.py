@@ -14,7 +14,7 @@ from contracts.money import show_amount
 from contracts.reports.fx import FX_FAILED_TRADES
 from workers.netting.currencies.bilateral import legs_of, payments_of
 from workers.netting.currencies.explain import explain_trade
-from workers.netting.currencies.steps.cycles import pay
+from workers.netting.currencies.steps.cycles import call_again, pay
 from workers.netting.currencies.steps.day import BOOK, CYCLES, TRADE_KEY, Cycle, not_among, outcomes
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import CONFIGURATION, Flow
@@ -27,6 +27,7 @@ CORRECTION = Flow("fx_correction", BOOK, "Corrections of currency trades", on_ar
 NEW_HOLIDAY = Flow("fx_new_holiday", BOOK, "Currency trades due on a new holiday", on_arrival=(CONFIGURATION,))
 _TERMS = ("buyer", "seller", "fx_currency", "quantity", "currency", "amount")
 
+_UNDECIDED = {"status": "failed", "resolution": None, "resolved_at": None}
 Row = Mapping[str, Any]
 
 
@@ -95,11 +96,12 @@ def adjust_corrected(books: Context) -> None:
     if replaced.is_empty():
         return
     decided, new = outcomes(books), books.new_rows(FX_TRADES).join(replaced, on=TRADE_KEY, how="semi")
-    failed = books.stored(FX_FAILED_TRADES).filter(status="failed").join(replaced, on=TRADE_KEY, how="semi")
+    is_undecided = (pl.col("status") == "failed") | (pl.col("resolution") == "cancelled")
+    failed = books.stored(FX_FAILED_TRADES).filter(is_undecided).join(replaced, on=TRADE_KEY, how="semi")
     for trade in failed.iter_rows(named=True):
         version = new.filter(trade_date=trade["trade_date"], trade_id=trade["trade_id"]).select(_TERMS)
         cancelled = {"status": "annulled", "resolution": "cancelled", "resolved_at": books.now}
-        _update(books, trade, version.row(0, named=True) if version.height else cancelled)
+        _update(books, trade, version.row(0, named=True) | _UNDECIDED if version.height else cancelled)
 
     settled = decided.filter(pl.col("outcome").is_in(["settled", "settled_gross"]))
     undone, redone = (
@@ -109,6 +111,7 @@ def adjust_corrected(books: Context) -> None:
     legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
     reason = "a currency trade was corrected after it settled"
     owe_for_trades(books, BOOK, causes.CURRENCY_TRADE, legs, "settled trade as corrected", reason)
+    call_again(books)
 
 
 @step(NEW_HOLIDAY)

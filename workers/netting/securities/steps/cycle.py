@@ -25,7 +25,7 @@ from workers.netting.securities.multilateral import (
     partial_sums,
 )
 from workers.netting.securities.steps.blocking import block_covered
-from workers.netting.securities.steps.coupon_claims import claim_for_late_trades
+from workers.netting.securities.steps.coupon_claims import claim_after_cycle
 from workers.netting.securities.steps.defaults import open_defaults
 from workers.netting.securities.steps.delivery import (
     deliver_against_payment,
@@ -60,6 +60,7 @@ CYCLE = Flow(
     "Securities cut-off",
     at="securities.cut_off",
     wanted=has_sums_due,
+    begins_the_day=True,
     after=("fund",),
 )
 
@@ -200,7 +201,7 @@ def _close(process: Process, failed: pl.DataFrame) -> None:
         watch(books, TRADE, str(day), books.calendar.add(day, 1))
     if failed.height and process.is_one_of_two:
         open_defaults(books, failed)
-    claim_for_late_trades(books, failed)
+    claim_after_cycle(books)
 
 
 def _cash_cover(books: Context, payers: pl.DataFrame) -> list[dict[str, object]]:

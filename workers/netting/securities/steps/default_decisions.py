@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from contracts.lifecycles import DEFAULT, NotAllowed
-from workers.netting.securities.steps.default_book import Default, keep, parties
+from workers.netting.securities.steps.default_book import Default, keep, parties, review_at, tell, undecided_state
 from workers.netting.securities.steps.defaults import end_default
 from workers.netting.securities.steps.execution_account import set_shares, settle_up, shares_of
 from workers.netting.securities.steps.executions import BY_RESOLUTION, execute_the_rest
@@ -60,3 +60,13 @@ def follow_cancelled_trade(books: Context, default: Default) -> None:
     set_shares(books, default, [])
     reopen(books, default)
     end_default(books, default, "annul")
+
+
+def reinstate(books: Context, default: Default) -> None:
+    """The cancellation that ended it has been taken back."""
+    default["status"] = undecided_state(books, default)
+    keep(books, default)
+    review_at(books, default["extended_until"] or default["choose_by"])
+    tell(
+        books, default, "default", f"Trade {default['trade_id']} is no longer cancelled, so its default is open again."
+    )

@@ -7,6 +7,7 @@ import polars as pl
 
 from contracts.correctable import SPENT
 from contracts.cover import DEFAULT_REVIEW, EXCHANGE, REGULATOR, RESOLUTION_FLOW
+from contracts.deadlines import Deadline
 from contracts.kinds.cavali import DEFAULT_CHOICES, DEFAULT_EXTENSIONS
 from contracts.kinds.trading import TRADE_KEY
 from contracts.lifecycles import DEFAULT, TRADE, NotAllowed
@@ -165,11 +166,19 @@ def _extend(books: Context, extension: Row, is_correction: bool) -> None:
         _check_extensible(default)
     if default["consented_at"] is None:
         raise NotAllowed("the affected party has not consented")
-    ends = extension["at"] + timedelta(hours=extension["hours"] or books.parameter("cavali.extension_hours"))
-    until = datetime.combine(books.calendar.following(ends.date()), ends.time())
-    keep(books, default | {"status": "extended", "extended_until": until, "ground": extension["ground"]})
+    extend_until(books, default, end_of_extension(books, extension), extension["ground"])
+
+
+def end_of_extension(books: Context, extension: Row) -> datetime:
+    hours = extension["hours"] or books.parameter("cavali.extension_hours", extension["at"].date())
+    ends = extension["at"] + timedelta(hours=hours)
+    return books.due_at(Deadline(ends.date(), 0, ends.time().isoformat()))
+
+
+def extend_until(books: Context, default: Default, until: datetime, ground: str) -> None:
+    keep(books, default | {"status": "extended", "extended_until": until, "ground": ground})
     review_at(books, until)
-    id, ground = default["trade_id"], extension["ground"]
+    id = default["trade_id"]
     text = f"The delivery of trade {id} is extended to {until:%H:%M on %Y-%m-%d}, on the ground {ground}."
     tell(books, default, "extended", text)
     books.notify(REGULATOR, "extended", text)

@@ -1,7 +1,7 @@
 """What happens to a trade at intake: its terms are completed, and it is given a cycle that is still open."""
 
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 
 import polars as pl
 
@@ -11,11 +11,10 @@ from contracts.bonds.indexation import with_index_factor
 from contracts.bonds.schedule import accrued_interest, with_period
 from contracts.bonds.terms import is_mislisted, with_bond_terms
 from contracts.kinds.lots import LOT_DECISIONS
-from contracts.kinds.trading import SETTLERS, TRADES
 from contracts.kinds.trading import TRADE_KEY as TRADE_KEY
+from contracts.kinds.trading import TRADES
 from contracts.money import cents, money, to_cents
 from contracts.reference import with_versions
-from contracts.reports.securities import FAILED_TRADES
 from workers.netting.lots.sizes import (
     as_sent,
     is_convertible,
@@ -31,18 +30,13 @@ from workers.netting.securities.terms import debt_amount_cents, is_too_large, tr
 from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.registry import admit, prepare
+from workers.runtime.toolkit.registry import prepare
 from workers.runtime.toolkit.settlement_day import (
-    is_among,
     is_between_processes,
     is_cavali,
     last_cut_off,
-    own_cut_off,
     processes_on,
-    put_off,
 )
-
-_INSTRUCTED = ("buyer", "seller", *SETTLERS, "brought_forward")
 
 
 def with_terms(books: Context, trades: pl.DataFrame) -> pl.DataFrame:
@@ -193,37 +187,3 @@ def _with_process(books: Context, trades: pl.DataFrame, not_before: pl.Expr) -> 
     is_same_day_debt = pl.col("debt") & (pl.col("trade_date") == pl.col("settlement_date"))
     is_second = pl.col("settlement_date").is_in(two.implode()) & (has_missed_first | is_same_day_debt)
     return trades.with_columns(process=pl.when(is_second).then(pl.lit(2, pl.Int8)))
-
-
-@admit(TRADES)
-def place_in_a_cycle(books: IntakeContext, trades: pl.DataFrame) -> pl.DataFrame:
-    trades = join_cycle(books, trades, pl.col("effective"))
-    if books.earlier.is_empty():
-        return trades
-    # A new version of a trade whose process has run stays where it was; `corrections` deals with what has moved.
-    earlier = books.earlier.filter(pl.col("status") != "cancelled")
-    earlier = earlier.filter(own_cut_off(books, earlier) < (books.facts.opens or datetime.min))
-    unsettled = [books.published(FAILED_TRADES).filter(pl.col("status") != "settled_gross")]
-    if is_between_processes(books):
-        unsettled.append(put_off(books, books.today))
-    earlier = earlier.select(
-        unsettled=is_among(earlier, pl.concat(each.select(TRADE_KEY) for each in unsettled)),
-        line="by_line",
-        closed_on="settlement_date",
-        closed_in="process",
-        **{f"was_{name}": name for name in _INSTRUCTED},
-    )
-    trades = trades.join(earlier, on="line", how="left", maintain_order="left")
-    settled = (pl.col("closed_on") >= (books.run.start or date.min)) & ~pl.col("unsettled")
-    if not books.facts.options.correct:
-        reason = pl.format("the trade was in the cycle of {} and has settled; --correct would reverse it", "closed_on")
-        trades = refuse(trades, settled, "status", reason)
-    return trades.with_columns(
-        settlement_date=pl.coalesce("closed_on", "settlement_date"),
-        process=pl.when(pl.col("closed_on").is_null()).then("process").otherwise("closed_in"),
-        brought_forward="was_brought_forward",
-        **{
-            f"{party}_settler": pl.when(pl.col(party) == pl.col(f"was_{party}")).then(f"was_{party}_settler")
-            for party in ("buyer", "seller")
-        },
-    ).drop("closed_on", "closed_in", "unsettled", *(f"was_{name}" for name in _INSTRUCTED))

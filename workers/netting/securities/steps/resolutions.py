@@ -110,6 +110,8 @@ def _carry_out(books: Context, failed: Row, trade: pl.DataFrame, decision: Row, 
     elif status == "executed":
         changes |= _execution(books, trade, decision["participant"] or failed["short_participant"], decision["price"])
     update_failed(books, failed, changes)
+    if status == "settled_gross" and trade["debt"].item():
+        claim_missed_coupons(books)
 
 
 def _resolve_default(books: Context, default: Default, trade: pl.DataFrame, decision: Row, is_correction: bool) -> None:
@@ -142,7 +144,6 @@ def _settle_gross(books: Context, trade: pl.DataFrame) -> None:
     deliver_against_payment(books, GROSS_SETTLED, net_positions(sums), held, assumed, reference)
     pay_out_proceeds(books, SECURITIES)
     publish_settlements(books, cash_turnover(sums))
-    claim_missed_coupons(books, trade)
 
 
 def _execution(books: Context, trade: pl.DataFrame, failing: str, price: Decimal) -> Row:

@@ -1,4 +1,4 @@
-"""A bond's trades and awards settled on the terms and index then known. If those change, the difference is owed."""
+"""Trades and awards settled on the terms, index and lot then known. If those change, the difference is owed."""
 
 from dataclasses import replace
 
@@ -14,19 +14,21 @@ from contracts.dues import Due
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import money
 from contracts.reports.auctions import AUCTION_AWARDS, AUCTION_RESULTS, AWARD_SETTLEMENTS
+from workers.netting.lots.sizes import uses_lots
 from workers.netting.securities.multilateral import legs_of
+from workers.netting.securities.steps.coupon_claims import claim_missed_coupons
 from workers.netting.securities.steps.intake import restated
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.bonds import at_corrected_terms, listed_bonds
 from workers.runtime.toolkit.context import Context, Restated
 from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.flows import DAY_END, Flow
-from workers.runtime.toolkit.register import settled_today
+from workers.runtime.toolkit.register import Register, settled_today
 from workers.runtime.toolkit.registry import step
 from workers.runtime.toolkit.trade_dues import owe_for_trades
 from workers.store.ledger import Account
 
-_REASON = "a bond's terms or index changed after it had settled"
+_REASON = "an instrument's terms, index or lot changed after it had settled"
 
 
 def _may_have_changed(books: Context) -> bool:
@@ -58,22 +60,24 @@ TRUE_UP_AWARDS = replace(TRUE_UP, name="settled_awards", title="Amounts of settl
 @restatable(Restatable.AMOUNTS, "securities")
 def has_settled_bonds(books: Context) -> bool:
     has_settled = any(books.snapshot.parts("ledger", book) for book in (SECURITIES, REGISTER))
-    return has_settled and (books.instrument_versions["class"] == "debt").any()
+    has_lots = books.instrument_versions["lot_size"].is_not_null().any() or uses_lots(books)
+    return has_settled and ((books.instrument_versions["class"] == "debt").any() or has_lots)
 
 
 @step(TRUE_UP)
 def true_up_amounts(books: Context) -> None:
     bonds = books.instrument_versions.filter(pl.col("class") == "debt")["instrument"]
-    paid = settled_today(books, pl.col("debt") | pl.col("instrument").is_in(bonds.implode()), list(TRADES.schema))
+    rests_on_listing = pl.col("debt") | pl.col("instrument").is_in(bonds.implode()) | (pl.col("unit") == "lot")
+    paid = settled_today(books, rests_on_listing, list(TRADES.schema))
+    claim_missed_coupons(books)
     if paid.is_empty():
         return
-    right = restated(books, paid)
-    undone, redone = (
-        legs_of(trades, *TRADE_KEY).join(trades, left_on="asset", right_on="currency", how="semi")
-        for trades in (paid, right)
-    )
-    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
-    owe_for_trades(books, SECURITIES, BOND_AMOUNT, legs, "amount of a settled bond trade worked out again", _REASON)
+    undone, redone = (legs_of(trades, *TRADE_KEY) for trades in (paid, restated(books, paid)))
+    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone]).group_by(*TRADE_KEY, "participant", "asset")
+    changes = legs.agg(pl.sum("amount")).filter(pl.col("amount") != 0)
+    is_registered = pl.col("asset").is_in(Register(books).instruments)
+    for book, some in ((SECURITIES, changes.filter(~is_registered)), (REGISTER, changes.filter(is_registered))):
+        owe_for_trades(books, book, BOND_AMOUNT, some, "amount of a settled bond trade worked out again", _REASON)
 
 
 @step(TRUE_UP_AWARDS)

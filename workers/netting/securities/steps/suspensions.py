@@ -43,7 +43,12 @@ def review_suspensions(books: Context) -> None:
                     books, Suspension(participant=participant, since=suspension.since if suspension else books.now)
                 )
         elif suspension and suspension.status == SUSPENSION.first:
-            _start_extra_period(books, suspension, defaults.filter(defaulter=participant)["settlement_date"].to_list())
+            days = defaults.filter(defaulter=participant)["settlement_date"].to_list()
+            suspension.status, suspension.cured_at = SUSPENSION.after(suspension.status, "cure"), books.now
+            if any(at >= suspension.since for at in defaults.filter(defaulter=participant)["ended_at"]):
+                _start_extra_period(books, suspension, days)
+            else:  # a correction has shown that the default was another's
+                _lift(books, suspension)
         elif suspension and suspension.until and suspension.until <= books.now:
             _lift(books, suspension)
 
@@ -62,15 +67,25 @@ def _suspend(books: Context, suspension: Suspension) -> None:
 
 def _start_extra_period(books: Context, suspension: Suspension, days: list[date]) -> None:
     calendar = books.calendar
-    dates = dates_in_default(days or [suspension.since.date()], books.parameter("cavali.suspension_sessions"), calendar)
+    dates = dates_in_default(days, books.parameter("cavali.suspension_sessions"), calendar)
+    suspension.dates = dates
+    _set_end(books, suspension)
+
+
+def follow_calendar(books: Context) -> None:
+    for suspension in books.recall_all(Suspension).values():
+        if suspension.until and suspension.status != SUSPENSION.first:
+            _set_end(books, suspension)
+
+
+def _set_end(books: Context, suspension: Suspension) -> None:
+    assert suspension.cured_at and suspension.dates, "an extra period follows a cure"
     session = books.parameter("cavali.pre_opening"), books.parameter("cavali.closing_price_phase")
-    starts = extra_period_starts(books.now, *session, calendar)
-    suspension.until = extra_period_ends(starts, dates, books.parameter("cavali.suspension_hours"), calendar)
-    suspension.status, suspension.cured_at, suspension.dates = (
-        SUSPENSION.after(suspension.status, "cure"),
-        books.now,
-        dates,
-    )
+    starts = extra_period_starts(suspension.cured_at, *session, books.calendar)
+    until = extra_period_ends(starts, suspension.dates, books.parameter("cavali.suspension_hours"), books.calendar)
+    if until == suspension.until:
+        return
+    suspension.until = until
     books.save(suspension.participant, suspension)
     review_at(books, suspension.until)
     text = (
