@@ -51,7 +51,7 @@ def test_a_days_dues_are_its_nets_before_the_cut_off_and_its_payments_after(desk
     desk.run(until="2025-03-11", **files(trades=TRADE, funding=["2025-03-12T09:00,A,PEN,1500", SHARES]))
     assert [row for row in desk.report("dues", "debtor", "asset", "open", "deadline") if row[0]] == [
         ("A", "PEN", "1000.00", "2025-03-12T13:00:00"),
-        ("B", "X", "100.00", "2025-03-12T13:00:00"),
+        ("B", "X", "100", "2025-03-12T13:00:00"),
     ]
     desk.run(until="2025-03-12")
     assert desk.report("dues", "cause", "debtor", "creditor", "due", "paid", "open") == [

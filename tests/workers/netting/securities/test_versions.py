@@ -89,7 +89,7 @@ def test_a_corrected_lot_reaches_a_trade_that_has_settled(desk):
     in_lots = "trade_id,trade_date,instrument,buyer,seller,quantity,price,unit\n1,2025-03-10,X,A,B,7,2.10,lot"
     desk.run(until="2025-03-12T14:00", assume_funded=True, instruments=listing.format(1), trades=in_lots)
     desk.run(until="2025-03-13", options=CORRECT, instruments=listing.format(10))
-    assert debts(desk) == [("B", "A", "X", "63.00")]
+    assert debts(desk) == [("B", "A", "X", "63")]
 
 
 def test_registered_shares_whose_nets_were_zero_are_put_right_in_the_register_alone(desk):
@@ -101,12 +101,13 @@ def test_registered_shares_whose_nets_were_zero_are_put_right_in_the_register_al
 
 
 @pytest.mark.parametrize(
-    ("quantity", "held", "owed"), [(90, {"HB": "90", "HS": "10"}, []), (120, {"A": "20", "HB": "100"}, ["20.00"])]
+    ("quantity", "held", "owed"), [(90, {"HB": "90", "HS": "10"}, []), (120, {"A": "20", "HB": "100"}, ["20"])]
 )
 def test_a_corrected_quantity_creates_no_shares(desk, quantity, held, owed):
     sides = [f"2025-03-10T17:00,{side},100" for side in ("A,2025-03-10,1,buy,HB", "B,2025-03-10,1,sell,HS")]
     desk.run(
         until="2025-03-12",
+        toml=CAVALI,
         holdings="date,participant,instrument,quantity,holder\n2025-03-10,B,X,100,HS",
         share_allocations="\n".join(["at,participant,trade_date,trade_id,side,holder,quantity", *sides]),
         **files(instruments="X,equity", trades=TRADE, funding="2025-03-12T09:00,A,PEN,1000"),
