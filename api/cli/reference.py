@@ -8,6 +8,7 @@ from pathlib import Path
 
 from contracts.access import ROLES, STAFF, Caller
 from contracts.accounts import CHART
+from contracts.causes import GROUNDS
 from contracts.columns import Column
 from contracts.feeds import FeedMessage, FeedReceipt
 from contracts.kinds import Kind, all_kinds
@@ -148,6 +149,10 @@ def _accounts() -> Iterator[str]:
     yield "A balance is kept by book, account, participant, holder and asset. [The ledger](ledger.md) holds each bound."
     rows = ((f"`{each.name}`", ", ".join(each.books), each.owner, each.bound.value, each.meaning) for each in CHART)
     yield _table(("Account", "Books", "Owner", "Bound", "Meaning"), rows)
+    yield "## Grounds of dues"
+    yield "The cause of [a due](dues.md) is its ground and its key, joined by `/`."
+    grounds = ((f"`{each.name}`", ", ".join(each.key), each.about, each.settled.value) for each in GROUNDS.values())
+    yield _table(("Ground", "Key", "What is owed", "How it is settled"), grounds)
 
 
 def _diagram(lifecycle: Lifecycle) -> str:

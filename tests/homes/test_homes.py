@@ -6,21 +6,26 @@ import subprocess
 import sys
 import zipfile
 from datetime import date, datetime
+from hashlib import sha256
 from pathlib import Path
 
 import polars as pl
 import pytest
+from sqlmodel import select
 
 from api.shared.output import encode
+from contracts.kinds.trading import FUNDING
 from contracts.reports import report_named
 from tests.faults.postgres import binaries, copy_books, own_postgres
 from tests.faults.second_thoughts import times_of
 from tests.support.command import ROOT
 from tests.support.desk import Desk
+from tests.support.stories import CORRECT
 from workers.audit.verify import verify
 from workers.runtime.engine.home import BOOKS_FILE, database_url
 from workers.samples import Plan, write_market
 from workers.store.database import MIGRATIONS, Database
+from workers.store.tables import Payment
 
 HERE = Path(__file__).parent
 ARCHIVES = sorted(HERE.glob("format-*.zip"))
@@ -119,6 +124,45 @@ def test_stored_books_give_every_report_that_they_gave_and_finish_their_day(tmp_
     assert verify(desk.database).inherited == []
 
 
+# How many payments the release d7e1d64 gives for each, and the start of the SHA-256 of their lines.
+ISSUED = {
+    "format-1-CR": (33, "38ab6443dd74c4a2"),
+    "format-1-PE": (53, "093ed9a8abd26ff4"),
+    "format-2-CR": (33, "a62666d0aeaed319"),
+    "format-2-PE": (55, "23a06cd7f006b505"),
+}
+
+
+@pytest.mark.parametrize("name", ISSUED)
+def test_every_payment_that_was_issued_stays_through_the_upgrade(tmp_path, unpack, name):
+    def issued():
+        rows = desk.report("payments", "payment_id", "value_date", "participant", "currency", "amount")
+        return len(rows), sha256("\n".join(map(",".join, sorted(rows))).encode()).hexdigest()[:16]
+
+    unpack(HERE / f"{name}.zip", "sqlite")
+    desk = Desk(tmp_path)
+    assert issued() == ISSUED[name]
+    desk.drive(None)
+    assert issued() == ISSUED[name]
+    with desk.database.read() as session:
+        assert len(session.exec(select(Payment)).all()) == ISSUED[name][0]
+
+
+def test_a_deposit_that_version_2_returned_is_not_returned_again_when_it_is_corrected_and_put_back(tmp_path, unpack):
+    unpack(HERE / "format-2-PE.zip", "sqlite")
+    desk = Desk(tmp_path).run(until=None)
+    issued, owed = desk.report("payments"), desk.report("open_adjustments")
+    [payment, *_] = desk.report("payments", purpose="unused funding returned", book="securities")
+    theirs = desk.books.rows(FUNDING).filter(participant=payment["participant"], asset=payment["currency"])
+    row = theirs.filter(pl.col("at").dt.date().cast(pl.String) == payment["value_date"], service="securities").head(1)
+    row = row.select("at", "participant", "asset", "amount", "source", "service", "reference")
+    desk.run(until=None, options=CORRECT, funding=row.with_columns(pl.col("amount") - 1).write_csv())
+    new = [each for each in desk.report("open_adjustments") if each not in owed]
+    assert [(each["debtor"], each["amount"]) for each in new] == [(payment["participant"], "1.00")]
+    desk.run(until=None, options=CORRECT, funding=row.write_csv())
+    assert (desk.report("payments"), desk.report("open_adjustments")) == (issued, owed)
+
+
 @pytest.mark.parametrize("archive", ARCHIVES[-2:], ids=lambda archive: archive.stem)
 def test_books_of_the_newest_format_replay(tmp_path, unpack, archive):
     unpack(archive, "sqlite")
@@ -155,7 +199,7 @@ def test_a_breach_that_the_first_release_let_through_is_named_and_becomes_an_adj
 def test_an_upgrade_that_is_killed_half_way_loses_nothing(tmp_path, unpack, server):
     """Once among the changes to the tables, and once while the run that derives the balances commits."""
     unpack(HERE / "format-1-PE.zip", server)
-    for statement, revision in (("ADD COLUMN facts", "0001"), ("INSERT INTO journal", "0002")):
+    for statement, revision in (("ADD COLUMN facts", "0001"), ("INSERT INTO journal", "0003")):
         killed = subprocess.run([sys.executable, "-c", _KILLED_UPGRADE, tmp_path, statement], cwd=ROOT, check=False)
         assert killed.returncode == -signal.SIGKILL
         assert Database(database_url(tmp_path / "home")).revision() == revision
