@@ -32,14 +32,13 @@ class Trial:
         after = books.snapshot.fork()
         try:
             rehearse(after, books.facts, until)
+            verdict.faults |= self._new_breaches(after)
         except (SQLAlchemyError, OSError, MemoryError):  # the machine's trouble is no fault of the rows
             raise
         except Exception as error:
             log.debug("the trial of %s failed", books.facts.name, exc_info=True)
             cause = f"{type(error).__name__}: {error}".partition("\n")[0][:_LONGEST_ERROR]
             verdict.faults[cause] = f"the work that follows from it would fail ({cause})"
-        else:
-            verdict.faults |= self._new_breaches(after)
         for reason, row in after.draft.declined:
             if row is None:
                 verdict.faults[reason] = reason
@@ -57,8 +56,11 @@ class Trial:
 
     @cached_property
     def _inherited(self) -> dict[object, str]:
-        snapshot = self._books.snapshot
-        return _breaches(Snapshot(snapshot.database, snapshot.seq), since=0)
+        """Without this file, but with the work that was due before it, as the draft has it."""
+        books = self._books
+        before = Snapshot(books.snapshot.database, books.snapshot.seq)
+        rehearse(before, books.facts, books.now)
+        return _breaches(before, since=0)
 
 
 def _breaches(snapshot: Snapshot, since: int) -> dict[object, str]:
