@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from sqlalchemy import make_url
 
+from tests.support.audit import RUN_HOMES, new_breaches
 from tests.support.command import SHARED, URLS, Command
 from tests.support.desk import Desk
 from tests.support.live import broker, market_site, site  # noqa: F401 - fixtures
@@ -22,6 +23,15 @@ for _name in URLS:
 os.environ.pop("CUADRE_HOME", None)
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles all the source again
 SERVERS = {name: os.environ.get(f"TEST_{name}") for name in URLS}
+
+
+@pytest.fixture(autouse=True)
+def audited(request):
+    """When a test ends, all the books that it has run must keep the auditor's laws, unless it `damages_books`."""
+    yield
+    homes, RUN_HOMES[:] = set(RUN_HOMES), []
+    if not request.node.get_closest_marker("damages_books"):
+        assert [text for home in sorted(homes) for text in new_breaches(home)] == []
 
 
 @pytest.fixture

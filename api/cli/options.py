@@ -71,11 +71,11 @@ def adopt_language(database: "Database") -> None:
     language.choice().setting = configuration_at(Snapshot(database)).language
 
 
-def open_home(home: Path | None) -> "Database":
+def open_home(home: Path | None, as_they_are: bool = False) -> "Database":
     """The books that --home stands for. From here on the command speaks their language, unless it was told another."""
     from workers.runtime.engine.home import open_books
 
-    database = open_books(books_home(home))
+    database = open_books(books_home(home), as_they_are=as_they_are)
     adopt_language(database)
     return database
 

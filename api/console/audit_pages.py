@@ -15,12 +15,17 @@ _ROWS = 100
 
 @router.get("/verify")
 def verify_form(request: Request, caller: Staff) -> Response:
-    return render(request, "verify.html", caller, verdict=None)
+    return render(request, "verify.html", caller, verdict=None, breaches=[])
 
 
 @router.post("/verify")
 def verify(request: Request, caller: Staff, database: Books, form: Posted) -> Response:
-    return render(request, "verify.html", caller, verdict=verdict(database, "replay" in form))
+    found = verdict(database, "replay" in form)
+    breaches = [
+        (breach, [(table, plain_grid(rows)) for table, rows in breach["rows"].items()])
+        for breach in found.get("breaches", [])
+    ]
+    return render(request, "verify.html", caller, verdict=found, breaches=breaches)
 
 
 @router.get("/drill")

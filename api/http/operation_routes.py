@@ -65,9 +65,13 @@ def recent_actions(database: Database, limit: int, offset: int = 0) -> list[dict
 
 def verdict(database: Database, replay: bool) -> dict[str, Any]:
     try:
-        return {"holds": True} | asdict(audit.verify(database, replay))
+        found = audit.examine(database, replay)
     except audit.Difference as difference:
         return {"holds": False, "difference": say(str(difference))}
+    for breach in found.breaches:
+        breach.text = say(breach.text)
+    new = [breach.text for breach in found.breaches if not breach.is_inherited]
+    return {"holds": not new} | ({"difference": new[0]} if new else {}) | asdict(found)
 
 
 @router.get("/health")

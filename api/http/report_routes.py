@@ -11,6 +11,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from api.http.guards import Books, Member, Reader
 from api.iso20022 import documents
+from api.iso20022.payments import withheld_payments
 from api.language import say
 from api.shared.access import explanation_for, rows_for
 from api.shared.disclosure import Disclosure
@@ -116,8 +117,13 @@ def messages(
 ) -> Response:
     """A day's ISO 20022 messages of one type, as a zip: secl.004, sese.024, sese.025, colr.003 or pacs.009."""
     packed, books = io.BytesIO(), books_now(database)
+    addressee = Disclosure(books, caller).addressee(participant)
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for document in documents(books, message, day, Disclosure(books, caller).addressee(participant)):
+        for document in documents(books, message, day, addressee):
             archive.writestr(document.name, document.content)
+        if message == "pacs.009" and (withheld := withheld_payments(books, day, addressee)):
+            # A cause may name other members, so one member's copy has only the ids.
+            lines = (id if addressee else f"{id}: {say(cause)}" for id, cause in withheld.items())
+            archive.writestr("withheld.txt", "\n".join(lines) + "\n")
     headers = {"Content-Disposition": f'attachment; filename="{message}-{day}.zip"'}
     return Response(packed.getvalue(), media_type="application/zip", headers=headers)

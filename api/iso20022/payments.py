@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from datetime import date
 from zoneinfo import ZoneInfo
 
+import polars as pl
+
 from api.iso20022.documents import Amount, Draft, Tree, fitted, house
 from workers.ingest.banking.steps.payouts import payouts
+from workers.runtime.steps.audit import withheld
 from workers.runtime.toolkit.context import Context
 from workers.store.payments import id_of
 
@@ -25,8 +28,16 @@ def _account(listed: str | None) -> Tree | None:
     return {"Id": {"IBAN": number} if _IBAN.fullmatch(number) else {"Othr": {"Id": number}}}
 
 
+def withheld_payments(books: Context, day: date | None, participant: str | None) -> dict[str, str]:
+    """Those that `payments` leaves out, by id, each with the breach that is about it."""
+    causes = withheld(books)
+    paid = payouts(books, day).select("reference", "participant").rows() if causes else []
+    return {id: causes[id] for id, payee in paid if id in causes and participant in (None, payee)}
+
+
 def payments(books: Context, day: date | None, participant: str | None) -> Iterator[Draft]:
     paid, payer = payouts(books, day), _member(house(books))
+    paid = paid.filter(~pl.col("reference").is_in(list(withheld(books))))
     paid = paid.filter(participant=participant) if participant else paid
     for (seq, at, currency), rows in paid.group_by("seq", "at", "currency", maintain_order=True):
         id = id_of(at.date(), sorted(rows["reference"]))

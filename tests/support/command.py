@@ -7,6 +7,8 @@ import sys
 import textwrap
 from pathlib import Path
 
+from tests.support.audit import RUN_HOMES
+
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
 LONG = int(os.environ.get("LONG", 0))  # how much further the tests that draw at random go
@@ -29,6 +31,7 @@ class Command:
         self._feeds = 0
 
     def start(self, *arguments, **options):
+        RUN_HOMES.append(self.home)
         command = [sys.executable, "-m", "api", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         return subprocess.Popen(

@@ -11,6 +11,7 @@ from api.shared.output import as_text
 from api.shared.reading import read_report
 from contracts.messages import FileOptions, ReadFile
 from contracts.reports import report_named
+from tests.support.audit import RUN_HOMES
 from tests.support.command import write_files
 from workers.audit.explain import explain
 from workers.audit.verify import verify
@@ -33,6 +34,7 @@ class Desk:
     def run(self, *paths, start=None, until="end", assume_funded=False, options=None, **files):
         """Like `cuadre run --home`. With `until=None` the clock stops at the newest row."""
         self._feeds += 1
+        RUN_HOMES.append(self.folder / "home")
         paths = [*paths, write_files(self.folder / f"feed{self._feeds}", files)]
         config = configure(self.database, *read_settings(paths, None))
         submit(self.database, config, gather(paths), FileOptions(**options or {}), progress_bar())
@@ -83,4 +85,5 @@ class Desk:
         return laid_out(explain(self.books, report, chosen_row(report, self.frame(name), keys)), 1000)
 
     def verify(self):
+        RUN_HOMES[:] = [home for home in RUN_HOMES if home != self.folder / "home"]
         return verify(self.database, replay=True)

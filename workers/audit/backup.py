@@ -6,32 +6,38 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Integer, Table, func, insert, select, text
+from sqlalchemy import URL, Connection, Integer, MetaData, Table, func, insert, select, text
 from sqlalchemy.exc import DBAPIError
 from sqlmodel import SQLModel
 
 from contracts.errors import UsageError
-from workers.audit.verify import Verified, verify
+from workers.audit.verify import Verified, examine
 from workers.runtime.engine.domains import load_domains
-from workers.runtime.engine.home import BOOKS_FILE, database_url, make_folder, scratch_books, sole_driver
-from workers.store.database import Database
+from workers.runtime.engine.home import BOOKS_FILE, database_url, make_folder, sole_driver
+from workers.store.database import Database, known_revisions, run_migrations
 from workers.store.tables import File, Journal, Key
 
 _ROWS_AT_A_TIME, _BLOBS_AT_A_TIME = 2000, 8
 
 
 def back_up(database: Database, target: Path) -> Verified:
-    """The books at one instant, while work goes on. The copy is verified before it gets its name."""
+    """The books at one instant, while work goes on. The copy is verified before it gets its name.
+
+    Books that break a law are copied, and what is returned lists the breaches. Neither they nor the copy is migrated.
+    """
     if target.exists() or not target.parent.is_dir():
         raise UsageError(f"{target} cannot be written: name a new file in a folder that exists")
+    if database.revision() not in known_revisions():
+        raise UsageError("these books were written by a newer release of cuadre; upgrade to open them")
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".backup-") as folder:
         file = Path(folder, BOOKS_FILE)
         if database.embedded:
             _copy_file(Path(str(database.engine.url.database)), file)
         else:
-            with closing(scratch_books(Path(folder))) as copy, copy.write() as session:
+            with closing(_opened(file)) as copy, copy.write() as session:
+                run_migrations(session.connection(), through=str(database.revision()))
                 _copy_tables(database, session.connection())
-        found = _verified(file)
+        found = _verified(file if database.revision() == known_revisions()[-1] else _scratch_copy(file))
         _put_in_place(file, target)
     return found
 
@@ -74,13 +80,20 @@ def _copy_file(source: Path, target: Path) -> None:
         reading.backup(writing)
 
 
+def _scratch_copy(file: Path) -> Path:
+    """To be migrated, so that the backup stays one that its own release can restore."""
+    scratch = file.with_name(f"scratch-{file.name}")
+    _copy_file(file, scratch)
+    return scratch
+
+
 def _verified(file: Path) -> Verified:
     load_domains()
     with closing(_opened(file)) as copy:
         if copy.revision() is None:
             raise sqlite3.DatabaseError("it holds no books")
         copy.migrate()
-        return verify(copy)
+        return examine(copy)
 
 
 def _put_in_place(file: Path, target: Path) -> None:
@@ -104,10 +117,13 @@ def _load(file: Path, target: Database) -> None:
 
 
 def _copy_tables(source: Database, target: Connection) -> None:
+    """The target has the source's revision, which may be an earlier release's."""
+    tables = MetaData()
+    tables.reflect(target, only=lambda name, _: name != "alembic_version")
     with source.engine.connect() as connection:
         if not source.embedded:
             connection.execution_options(isolation_level="REPEATABLE READ")  # every table at one instant
-        for table in SQLModel.metadata.sorted_tables:
+        for table in tables.sorted_tables:
             target.execute(table.delete())
             at_a_time = _BLOBS_AT_A_TIME if "data" in table.columns else _ROWS_AT_A_TIME
             rows = connection.execute(select(table).execution_options(yield_per=at_a_time)).mappings()

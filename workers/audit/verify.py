@@ -1,10 +1,11 @@
-"""Checks that the books hold: the hash chain, the ledger, the business and, on request, a replay of every result."""
+"""Checks that the books hold: the hash chain, the ledger, the auditor's laws and, on request, a replay."""
 
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import polars as pl
 import zstandard
 from sqlalchemy import bindparam
 from sqlalchemy import select as core_select
@@ -20,7 +21,9 @@ from workers.audit.replay import Records as Records
 from workers.audit.replay import check_replay, is_of_todays_rule, named
 from workers.audit.rerun import facts_of
 from workers.audit.tables import check_tables
+from workers.auditor import Breach, Progress
 from workers.runtime.engine.clock import books_now
+from workers.runtime.steps.audit import all_breaches
 from workers.store.balances import describe
 from workers.store.catalogue import PART_COLUMNS
 from workers.store.database import Database
@@ -32,7 +35,16 @@ from workers.store.snapshot import BLOB, RECORD, Snapshot
 from workers.store.tables import File, Journal
 
 _CONTENT = core_select(BLOB.c.data).where(BLOB.c.digest == bindparam("digest"))
+_ROWS_SHOWN, _NOT_SHOWN = 20, ("entry", "day", "effective", "counts_from", "occurrence", "deadline", "is_queued")
 Totals = defaultdict[tuple[str | None, ...], int]  # hundredths, by book and account
+
+
+@dataclass
+class Finding:
+    text: str
+    is_inherited: bool
+    law: str | None = None  # the auditor's query; None for a bound, or a report that the ledger does not bear out
+    rows: dict[str, list[dict[str, str]]] = field(default_factory=dict)  # the first few, by the name of their table
 
 
 @dataclass
@@ -43,20 +55,40 @@ class Verified:
     postings: int = 0
     replayed: int = 0
     head: str = ""  # keep it elsewhere: it vouches for everything before it
-    inherited: list[str] = field(default_factory=list)  # breaches in entries of the first release, which knew no bounds
+    inherited: list[str] = field(default_factory=list)  # the texts of the breaches that an earlier release left
     earlier_rules: list[str] = field(default_factory=list)  # how today's code differs on entries of an earlier revision
+    breaches: list[Finding] = field(default_factory=list)  # new and inherited
+    is_mid_work: bool = False  # work was waiting or parked, so rows were not yet set against what came of them
+
+
+class Breached(Difference):
+    """The books are as they were written, and break a law."""
+
+    def __init__(self, found: Verified) -> None:
+        super().__init__("\n".join(each.text for each in found.breaches if not each.is_inherited))
+        self.found = found
 
 
 def verify(
     database: Database, replay: bool = False, progress: Callable[[int, int], None] = lambda *_: None
 ) -> Verified:
+    found = examine(database, replay, progress)
+    if not all(each.is_inherited for each in found.breaches):
+        raise Breached(found)
+    return found
+
+
+def examine(
+    database: Database, replay: bool = False, progress: Callable[[int, int], None] = lambda *_: None
+) -> Verified:
+    """Lists every breach, and raises a `Difference` only if the books are not as they were written."""
     database.forget()  # drop the cached catalogue and segments, which are what we are checking
     snapshot, found, checked = Snapshot(database), Verified(), set[str]()
     totals: Totals = defaultdict(int)
-    last_inherited = 0
+    work, last_inherited = Progress.of(snapshot), 0
     for entry, parts, records in _entries(snapshot):
         where, facts = f"journal entry {entry.seq} ({entry.job})", facts_of(entry)
-        is_inherited = facts is not None and facts.revision == 0
+        is_inherited = entry.seq <= database.inherited_through or (facts is not None and facts.revision == 0)
         last_inherited = entry.seq if is_inherited else last_inherited
         if entry.seq != found.entries + 1:
             raise Difference(f"journal entry {found.entries + 1} is missing")
@@ -68,10 +100,7 @@ def verify(
                 checked.add(part.digest)
             if part.shelf == "ledger":
                 found.postings += part.rows
-                for breach in _add_page(snapshot, part, totals, where):
-                    if not is_inherited:
-                        raise Difference(breach)
-                    found.inherited.append(breach)
+                found.breaches += [Finding(text, is_inherited) for text in _add_page(snapshot, part, totals, where)]
         if isinstance(facts, IntakeFacts):
             for file in facts.files:
                 _check_file(database, file, where)
@@ -82,7 +111,11 @@ def verify(
         progress(entry.seq, snapshot.seq)
     _check_balances(snapshot, totals)
     check_tables(database)
-    found.inherited += _check_business(snapshot, last_inherited)
+    new, old = all_breaches(snapshot, progress=work)
+    found.breaches += [*(_finding(each, False) for each in new), *(_finding(each, True) for each in old)]
+    found.breaches += _check_reports(snapshot, last_inherited)
+    found.inherited = [each.text for each in found.breaches if each.is_inherited]
+    found.is_mid_work = work.is_mid_work and work.start is not None
     return found
 
 
@@ -99,15 +132,23 @@ def _replay(database: Database, entry: Journal, parts: list[Part], records: Reco
     found.replayed += 1
 
 
-def _check_business(snapshot: Snapshot, last_inherited: int) -> list[str]:
-    """Returns the findings that were already so after the first release's last entry. Any other does not hold."""
+def _finding(breach: Breach, is_inherited: bool) -> Finding:
+    return Finding(breach.text, is_inherited, breach.law, {name: _shown(rows) for name, rows in breach.rows.items()})
+
+
+def _shown(rows: pl.DataFrame) -> list[dict[str, str]]:
+    """As text, without the columns that say nothing."""
+    rows = rows.head(_ROWS_SHOWN).drop(_NOT_SHOWN, strict=False)
+    filled = [column.name for column in rows if column.null_count() < rows.height]
+    rows = rows.select(filled).with_columns(pl.col(pl.Datetime).dt.to_string("%FT%T"))
+    return rows.cast(pl.String).fill_null("").to_dicts()
+
+
+def _check_reports(snapshot: Snapshot, last_inherited: int) -> list[Finding]:
     database = snapshot.database
     now = findings(books_now(database, snapshot))
     inherited = findings(books_now(database, Snapshot(database, last_inherited))) if now and last_inherited else []
-    for finding in now:
-        if finding not in inherited:
-            raise Difference(finding)
-    return now
+    return [Finding(text, text in inherited) for text in now]
 
 
 def _entries(snapshot: Snapshot) -> Iterator[tuple[Journal, list[Part], Records]]:

@@ -103,8 +103,7 @@ class Database:
 
     def migrate(self) -> None:
         """Bring the schema up to date. Alembic is imported only if there is work for it."""
-        known = sorted(path.name.split("_")[0] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
-        revision = self.revision()
+        known, revision = known_revisions(), self.revision()
         if revision == known[-1]:
             return
         if revision is not None and revision not in known:
@@ -125,6 +124,10 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def known_revisions() -> list[str]:
+    return sorted(path.name.split("_")[0] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 
 def run_migrations(connection: Connection, through: str = "head") -> None:

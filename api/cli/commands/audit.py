@@ -74,7 +74,8 @@ def verify(
         Path | None, typer.Option(metavar="FILE", help="The key that must have signed the checkpoints.")
     ] = None,
 ) -> None:
-    """Check the hash chain, the ledger and the business. Exits 0 if all holds, else 1 with the first difference."""
+    """Check the hash chain, the ledger and the auditor's laws. Exits 0 if all holds, else 1 with what does not."""
+    from api.cli.breaches import show_breaches
     from api.cli.terminal import progress_bar, show_lines
     from workers.audit import checkpoints
     from workers.audit import verify as audit
@@ -87,19 +88,21 @@ def verify(
         checkpoints.check_against(database, kept, public_key)
         with progress_bar() as bar:
             task = bar.add_task("Verifying", total=None)
-            found = audit.verify(database, replay, lambda done, total: bar.update(task, completed=done, total=total))
+            found = audit.examine(database, replay, lambda done, total: bar.update(task, completed=done, total=total))
     except audit.Difference as difference:
         show_lines([("Does not hold", str(difference))])
         raise typer.Exit(1) from None
+    holds = all(each.is_inherited for each in found.breaches)
     lines = [
         (
             "Chain",
             f"whole, over {found.entries:,} journal entries, {found.files:,} files and {found.segments:,} segments",
         ),
         ("Ledger", f"every entry balances, and the balances equal their {found.postings:,} postings"),
-        ("Business", "bounds, deliveries against payments, trade states, the register and the reports were checked"),
-        *(("Inherited breach", breach) for breach in found.inherited),
+        ("Business", "receipts, payments, debts, the register, trades, cover and the reports were audited"),
     ]
+    if found.is_mid_work:
+        lines.append(("Business", "work is waiting or parked, so rows were not yet set against what came of them"))
     if replay:
         same = found.replayed - len(found.earlier_rules)
         lines.append(("Replay", f"{same:,} files and steps give the stored results again"))
@@ -110,3 +113,6 @@ def verify(
         count = plural(len(kept), "checkpoint")
         lines.append(("Against", f"the books agree with {count}, up to entry {newest:,}; {signed}"))
     show_lines([*lines, ("Head", found.head or "the books are empty")])
+    show_breaches(found.breaches)
+    if not holds:
+        raise typer.Exit(1)

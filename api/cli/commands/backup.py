@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def _copied(copy: Callable[[], "Verified"], done: str) -> None:
+    from api.cli.breaches import show_breaches
     from api.cli.terminal import show_lines
     from workers.audit.verify import Difference
 
@@ -22,7 +23,12 @@ def _copied(copy: Callable[[], "Verified"], done: str) -> None:
     except Difference as difference:
         show_lines([("Does not hold", str(difference)), ("Copied", "nothing")])
         raise typer.Exit(1) from None
-    show_lines([("Copied", f"{found.entries:,} journal entries, verified, {done}"), ("Head", found.head or "-")])
+    show_breaches(found.breaches)
+    if all(each.is_inherited for each in found.breaches):
+        copied = f"{found.entries:,} journal entries, verified, {done}"
+    else:
+        copied = f"{found.entries:,} journal entries, with the breaches above, {done}"
+    show_lines([("Copied", copied), ("Head", found.head or "-")])
 
 
 @app.command()
@@ -32,7 +38,7 @@ def backup(
     """Copy the books to one file, and verify the copy. It is safe while they are live, on SQLite or PostgreSQL."""
     from workers.audit.backup import back_up
 
-    database = options.open_home(home)
+    database = options.open_home(home, as_they_are=True)
     _copied(lambda: back_up(database, file), f"to {file}")
 
 

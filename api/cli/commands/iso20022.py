@@ -25,6 +25,8 @@ def iso20022(
     """Write net positions, settlement statuses and confirmations, margin calls and payments as ISO 20022 files."""
     from api.cli.terminal import show_lines
     from api.iso20022 import MESSAGES, documents
+    from api.iso20022.payments import withheld_payments
+    from api.language import say
     from api.shared.output import write_whole
     from workers.runtime.engine.clock import books_now
     from workers.runtime.engine.home import make_folder
@@ -38,3 +40,6 @@ def iso20022(
             write_whole(out / document.name, document.content)
             count += 1
         show_lines([(message, f"{count:,} in {out}" if count else "none")])
+    if "pacs.009" in chosen and (withheld := withheld_payments(books, only, participant)):
+        show_lines(("Withheld", f"{id}: {say(cause)}") for id, cause in withheld.items())
+        raise typer.Exit(1)

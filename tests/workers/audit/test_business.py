@@ -19,6 +19,7 @@ from workers.runtime.toolkit.registry import step
 from workers.store.ledger import Account, Ledger
 from workers.store.tables import Run
 
+pytestmark = pytest.mark.damages_books
 DAY = "2025-03-12"
 
 
@@ -104,18 +105,18 @@ OUTSIDE, ISSUER = Account(accounts.OUTSIDE), Account(accounts.ISSUER)
 PROCEEDS, HELD = Account(accounts.PROCEEDS, "B"), Account(accounts.CUSTODY, "B", "B")
 OVERDRAFT = posting("securities", "spent twice", Account(accounts.FUNDS, "A"), PROCEEDS, "PEN", 1)
 DAMAGES = {
-    "the cycle moved .* its settled trades come to": posting(
+    "The trades of B that settled on 2025-03-15 come to 0 X, and what moved or is owed to 10 X": posting(
         "securities", accounts.CYCLE_SETTLED, OUTSIDE, PROCEEDS, "X", 10
     ),
-    "gross settlement moved .* the trade's state allows 0": posting(
+    "The trades of B .* come to 0 X, and what moved or is owed to 10 X": posting(
         "securities", accounts.GROSS_SETTLED, OUTSIDE, PROCEEDS, "X", 10, "3"
     ),
-    "award E1 2 B has a delivery without its payment": posting(
+    "One side of award E1 2 B comes to 0.00, and 1,000.00 moved": posting(
         "auction", accounts.CYCLE_SETTLED, ISSUER, HELD, "BOND", 1000, "E1 2 B"
     ),
-    "was withdrawn 1 times, and has 2 states": repeating("failed_trades", status=pl.lit("annulled")),
-    "currency trade 1 of 2025-03-10 has more than one outcome": failing_the_settled_currency_trade,
-    "the register holds 16,000 of BOND, and 15,000 is outstanding": posting(
+    "Trade . of 2025-03-10 has 2 outcomes": repeating("failed_trades", status=pl.lit("annulled")),
+    "The trades of A that settled on 2025-03-10 come to USD 0.00": failing_the_settled_currency_trade,
+    "The register holds 16,000 BOND, net of debts, and 15,000 BOND is outstanding": posting(
         "auction", "a gift", ISSUER, HELD, "BOND", 1000
     ),
     **{

@@ -24,8 +24,8 @@ def database_url(home: Path | None) -> str | None:
     return URL.create("sqlite", database=str(home.resolve() / BOOKS_FILE)).render_as_string() if home else None
 
 
-def open_books(home: Path | None, create: bool = False) -> Database:
-    """Open the books, migrating them if they are from an earlier release."""
+def open_books(home: Path | None, create: bool = False, as_they_are: bool = False) -> Database:
+    """Open the books, migrating them if they are from an earlier release, unless they are wanted `as_they_are`."""
     url = database_url(home)
     if url is None:
         raise UsageError("say which books: give --home, or set CUADRE_DATABASE_URL")
@@ -41,6 +41,8 @@ def open_books(home: Path | None, create: bool = False) -> Database:
         raise UsageError(f"the books cannot be opened: {str(error.orig).strip().splitlines()[0]}") from None
     if revision is None and not create:
         raise UsageError("that database holds no books yet; `cuadre run` or `cuadre up` starts them")
+    if as_they_are:
+        return database
     try:
         database.migrate()
         if create:

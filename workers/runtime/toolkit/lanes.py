@@ -13,7 +13,7 @@ SECURITIES, CURRENCIES = "securities", "currencies"
 BOTH: Lanes = frozenset({SECURITIES, CURRENCIES})
 
 _CURRENCY_SERVICE = "fx"
-_SHARED_SERVICES = ("general", "funding")
+_SHARED_SERVICES = ("general", "funding", "audit")
 _READ_BY_CURRENCIES_ALONE = ("fx_trades", "allocations", "nominations")
 _READ_BY_BOTH = (
     "participants",
@@ -49,9 +49,10 @@ def lanes_reading(kinds: Iterable[str]) -> Lanes:
 
 
 def are_independent() -> bool:
-    """False once a flow names, in `after`, a service of the other lane."""
+    """False once a flow names, in `after`, a service of the other lane, unless it waits for both anyway."""
     return not any(
         (service == _CURRENCY_SERVICE) != (flow.service == _CURRENCY_SERVICE)
         for flow in FLOWS.values()
+        if not runs_alone(flow)
         for service in flow.after
     )

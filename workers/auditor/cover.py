@@ -1,0 +1,53 @@
+"""Law 6. What a test counts as cover came into the trust and has not left. So with each fund's accounts."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from contracts import accounts
+from contracts.accounts import MARGIN, TRUST
+from contracts.causes import UNUSED_FUNDING
+from contracts.money import show_amount
+from workers.auditor.books import IS_STATED, Books, is_cash, ledger
+from workers.auditor.laws import Breach, by_participant, law, negated, sums
+
+
+@law(6, ledger(MARGIN), waits=False)
+def cover_is_not_merely_owed(books: Books) -> Iterator[Breach]:
+    """No entry puts into the trust what its owner has been paid and only owes back (Cap. 1, Sec. 9)."""
+    posted = books.new_postings.filter(book=MARGIN)
+    debts = negated(posted.filter(account=accounts.ADJUSTMENTS))
+    if debts.is_empty():
+        return
+    holds = (pl.col("added") <= 0) | (pl.col("owed") <= 0)
+    for row in sums(["seq", "participant", "asset"], holds, added=posted.filter(account=TRUST), owed=debts):
+        owner, asset, amount = row["participant"], row["asset"], min(row["added"], row["owed"])
+        yield Breach(
+            {"participant": owner, "asset": asset},
+            f"The trust counted {show_amount(amount, asset)} of {owner} as cover, which had left it and was only owed.",
+            amount,
+            {"ledger": posted.filter(seq=row["seq"])},
+            {"book": MARGIN, "participant": owner, "currency": asset},
+        )
+
+
+@law(6, ledger(MARGIN))
+def pledged_cash_is_not_returned_as_unused(books: Books) -> Iterator[Breach]:
+    """The cash that opens a loan stays in the trust. It is not also sent back that night (Cap. 1, Sec. 5)."""
+    first = books.first_day(ledger(MARGIN))
+    is_opening = pl.col("memo").str.starts_with(accounts.PLEDGED_AT_OPENING)
+    pledged = negated(books.postings(first, MARGIN).filter(is_opening, is_cash(), account=accounts.OUTSIDE))
+    if pledged.is_empty():
+        return
+    unused = by_participant(books.movements(first, MARGIN).filter(UNUSED_FUNDING.is_of(), IS_STATED))
+    holds = (pl.col("pledged") <= 0) | (pl.col("unused") < pl.col("pledged"))
+    for row in sums(["day", "participant", "asset"], holds, pledged=pledged, unused=unused):
+        day, owner, asset = row["subject"].values()
+        amount = show_amount(row["pledged"], asset)
+        yield Breach(
+            row["subject"],
+            f"The trust holds {amount} that {owner} pledged on {day}, yet that day's deposit went back unused.",
+            row["pledged"],
+            {"ledger": pledged, "dues": unused},
+            {"cause": UNUSED_FUNDING.of(MARGIN, day, owner), "currency": asset},
+        )

@@ -1,0 +1,31 @@
+"""What books of format versions 1 and 2 tell only by a posting's memo or reference."""
+
+import polars as pl
+
+from contracts import accounts
+from contracts.accounts import REVERSED
+from workers.auditor.laws import negated
+
+MEMO = pl.col("memo").str.strip_suffix(REVERSED)
+_TRADE_CORRECTED = ("reversal of a settled trade", "settled trade as corrected")
+_TRUST_WAS_PAID = r"^(amortisation|redemption|call) of (.+): cash received$"
+
+
+def receipts(postings: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """What came into a fund from outside, under the `reference` of its row."""
+    came_in = postings.filter(account=accounts.OUTSIDE).filter((pl.col("amount") < 0) != (pl.col("memo") != MEMO))
+    return negated(came_in)
+
+
+def trade_corrections(postings: pl.DataFrame) -> pl.DataFrame:
+    """What each participant is owed after a settled trade was corrected, with `trade_date` and `trade_id`."""
+    named = pl.col("reference").str.extract_groups(r"^(?<trade_date>\d{4}-\d\d-\d\d) (?<trade_id>.+)$")
+    corrections = postings.filter(pl.col("memo").is_in(_TRADE_CORRECTED)).with_columns(named.struct.unnest())
+    return corrections.drop_nulls("trade_id").with_columns(pl.col("trade_date").str.to_date("%F"))
+
+
+def principal_paid_to_the_trust(postings: pl.DataFrame) -> pl.DataFrame:
+    """With its `event` and `instrument`."""
+    event, instrument = (MEMO.str.extract(_TRUST_WAS_PAID, group) for group in (1, 2))
+    paid = postings.filter(account=accounts.ISSUER).with_columns(event=event, instrument=instrument)
+    return negated(paid.drop_nulls("event"))

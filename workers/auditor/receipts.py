@@ -1,0 +1,105 @@
+"""Law 1. Every receipt is applied, held or returned, once."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import polars as pl
+
+from contracts import accounts
+from contracts.accounts import DAY_BOOKS, FUND, GUARANTEE, REVERSED
+from contracts.causes import LATE_FUNDING, RECEIPT
+from contracts.kinds import Kind
+from contracts.kinds.fund import FUND_EVENTS
+from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
+from contracts.kinds.trading import FUNDING
+from contracts.money import show_amount
+from workers.auditor import inherited
+from workers.auditor.books import COUNTS_FROM, DAY, IS_STATED, Books, dues, is_cash, ledger
+from workers.auditor.laws import Breach, by_participant, differences, law, negated, sums
+
+RECEIPTS = (FUNDING, FUND_EVENTS, GUARANTEE_PAYMENTS)
+_DAY_LEDGERS = tuple(map(ledger, DAY_BOOKS))
+_POSTED_WITHIN = timedelta(hours=1)
+_PASSING = (accounts.FUNDS, accounts.CREDIT_LINE, accounts.PROCEEDS, accounts.KEPT, accounts.REALISED)
+_PAID_TO_THE_FUND = ("payment", "direct_contribution", "fine", "penalty", "repayment", "sale")
+
+
+@law(1, FUNDING, *_DAY_LEDGERS)
+def deposits_are_booked_once(books: Books) -> Iterator[Breach]:
+    """A day's cash deposits are credited to their payer, or owed back to it if they came after the close."""
+    first = books.first_day(FUNDING, *_DAY_LEDGERS)
+    rows = books.rows(FUNDING, first).filter(is_cash(), first <= DAY)
+    rows = rows.with_columns(book=pl.col("service").fill_null(accounts.SECURITIES), day=DAY)
+    overdue = rows.filter(
+        pl.col("source").ne_missing("credit_line"), books.progress.before > COUNTS_FROM + _POSTED_WITHIN
+    )
+    is_deposit = pl.col("memo").is_in([accounts.DEPOSIT, accounts.DEPOSIT + REVERSED])
+    postings = books.postings(first, *DAY_BOOKS)
+    credited = postings.filter(is_deposit, is_cash(), account=accounts.FUNDS)
+    owed_back = by_participant(books.movements(first, *DAY_BOOKS).filter(LATE_FUNDING.is_of(), IS_STATED, is_cash()))
+    owed_back = owed_back.with_columns(day=pl.col("cause").str.split("/").list.get(2).str.to_date("%F"))
+    owed_back = owed_back.filter(pl.col("day") >= first)
+    for row in sums(
+        ["book", "day", "participant", "asset"],
+        pl.col("booked").is_between("overdue", "sent"),
+        sent=rows,
+        overdue=overdue,
+        booked=[credited, owed_back],
+    ):
+        payer, day, asset = row["participant"], row["day"], row["asset"]
+        sent, booked = show_amount(row["sent"], asset), show_amount(row["booked"], asset)
+        yield Breach(
+            row["subject"],
+            f"{payer} deposited {sent} on {day}, and the books credit it with {booked}.",
+            row["sent"] - row["booked"],
+            {"funding": rows, "ledger": credited, "dues": owed_back},
+            {"book": row["book"], "day": day, "participant": payer, "currency": asset},
+        )
+
+
+@law(1, *_DAY_LEDGERS)
+def nothing_stays_overnight(books: Books) -> Iterator[Breach]:
+    """When a day has closed, its funding has been spent or returned, and its proceeds have been paid out."""
+    is_passing, today = pl.col("account").is_in(_PASSING), books.progress.today
+    used = [book for book in DAY_BOOKS if books.new_parts(ledger(book))]
+    held = pl.concat(books.balances(book) for book in used).filter(is_passing)
+    todays = books.postings(today, *used).filter(is_passing)
+    for row in sums(["book", "account", "participant", "asset"], pl.col("left") <= 0, left=[held, negated(todays)]):
+        left, owner = show_amount(row["left"], row["asset"]), row["participant"]
+        text = f"{left} of {owner} was neither used nor paid out by the close of its day."
+        yield Breach(row["subject"], text, row["left"], {"balances": held})
+
+
+@law(1, FUND_EVENTS, ledger(FUND), dues(FUND))
+def payments_to_the_fund_are_booked_once(books: Books) -> Iterator[Breach]:
+    """What a participant pays to the settlement fund is in its books, even if a rule declines it (Cap. IX, art. 11)."""
+    is_paid_in = pl.col("event").is_in(_PAID_TO_THE_FUND)
+    yield from _booked_once(books, FUND_EVENTS, "event_id", FUND, is_paid_in)
+
+
+@law(1, GUARANTEE_PAYMENTS, ledger(GUARANTEE), dues(GUARANTEE))
+def payments_to_fogabona_are_booked_once(books: Books) -> Iterator[Breach]:
+    """The same for FOGABONA (Cap. 2, Sec. 6)."""
+    yield from _booked_once(books, GUARANTEE_PAYMENTS, "payment_id", GUARANTEE, pl.lit(True))
+
+
+def _booked_once(books: Books, kind: Kind, id: str, book: str, is_paid_in: pl.Expr) -> Iterator[Breach]:
+    first = books.first_day(kind, ledger(book), dues(book))
+    rows = books.rows(kind, first).filter(is_paid_in, pl.col("amount") > 0, books.progress.before > COUNTS_FROM)
+    rows = rows.filter(first <= DAY).with_columns(reference=id, asset=_currency(books, kind))
+    if rows.is_empty():
+        return
+    stated = books.movements(first, book).filter(RECEIPT.is_of(), IS_STATED)
+    stated = by_participant(stated.with_columns(reference=pl.col("cause").str.splitn("/", 3).struct[2]))
+    posted = inherited.receipts(books.postings(first, book), rows).join(stated, on="reference", how="anti")
+    booked = [each.join(rows, on="reference", how="semi") for each in (stated, posted)]
+    for row in differences(["reference"], paid=rows, booked=booked):
+        payer, asset = rows.filter(reference=row["reference"]).select("participant", "asset").row(0)
+        paid, kept, name = show_amount(row["paid"], asset), show_amount(row["booked"], asset), row["reference"]
+        text = f"{payer} paid in {paid} as {name}, and the books account for {kept}."
+        yield Breach(row["subject"], text, row["gap"], {kind.name: rows, "ledger": posted, "dues": stated})
+
+
+def _currency(books: Books, kind: Kind) -> pl.Expr:
+    home = pl.lit(books.config.currency)
+    return pl.coalesce("currency", home) if "currency" in kind.schema else home
