@@ -8,7 +8,7 @@ from workers.auditor.laws import negated
 
 MEMO = pl.col("memo").str.strip_suffix(REVERSED)
 _TRADE_CORRECTED = ("reversal of a settled trade", "settled trade as corrected")
-_TRUST_WAS_PAID = r"^(amortisation|redemption|call) of (.+): cash received$"
+_TRUST_WAS_PAID = r"^(amortisation|redemption|call)\sof\s(.+):\scash\sreceived$"
 
 
 def receipts(postings: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

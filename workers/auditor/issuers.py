@@ -5,17 +5,16 @@ from fractions import Fraction
 
 import polars as pl
 
-from contracts import accounts
 from contracts.accounts import MARGIN, REGISTER
 from contracts.causes import BOND_EVENT
 from contracts.kinds.bonds import AMORTISATIONS, BOND_CALLS, HOLDINGS
 from contracts.kinds.reference import INSTRUMENTS
-from contracts.money import CENT, ZERO, round_half_up, show_amount
+from contracts.money import CENT, round_half_up, show_amount
 from workers.auditor import inherited
 from workers.auditor.bonds import listed_bonds
 from workers.auditor.books import IS_STATED, Books, dues, is_cash, ledger
-from workers.auditor.laws import Breach, by_participant, law
-from workers.auditor.register import is_paid, issued
+from workers.auditor.laws import Breach, by_participant, law, total
+from workers.auditor.register import held_on, is_paid, issued
 
 _SOURCES = (HOLDINGS, INSTRUMENTS, AMORTISATIONS, BOND_CALLS, dues(REGISTER), ledger(REGISTER), ledger(MARGIN))
 
@@ -33,7 +32,6 @@ def issuers_pay_each_event_once(books: Books) -> Iterator[Breach]:
     changes = issued(books)
     stated = by_participant(books.movements(first, REGISTER).filter(IS_STATED, is_cash()))
     to_the_trust = inherited.principal_paid_to_the_trust(books.postings(first, MARGIN))
-    stripped = books.postings(None, REGISTER).filter(account=accounts.STRIPPED)
     for code, (event, day, rate) in events:
         cause, record_date = BOND_EVENT.of(event, day, code), calendar.add(day, -1)
         by_then = (pl.col("asset") == code) & (pl.col("day") <= record_date)
@@ -43,9 +41,9 @@ def issuers_pay_each_event_once(books: Books) -> Iterator[Breach]:
             continue
         in_trust = to_the_trust.filter(pl.col("day").is_between(day, calendar.following(day)), instrument=code)
         in_trust = in_trust.filter(event != "coupon")
-        outstanding = sources["amount"].sum() - stripped.filter(by_then)["amount"].sum()
+        outstanding = total(sources) - total(held_on(books, record_date, f"{code}-P"))
         due = round_half_up(rate * Fraction(outstanding))
-        paid = ZERO + to_holders["amount"].sum() + in_trust["amount"].sum()
+        paid = total(to_holders) + total(in_trust)
         if abs(paid - due) > CENT * (to_holders.height + in_trust.height):
             face = show_amount(outstanding, code)
             yield Breach(

@@ -94,3 +94,7 @@ def by_participant(dues: pl.DataFrame) -> pl.DataFrame:
     creditors = dues.with_columns(participant="creditor")
     debtors = dues.with_columns(-pl.col("amount"), participant="debtor")
     return pl.concat([creditors, debtors]).drop_nulls("participant")
+
+
+def total(rows: pl.DataFrame) -> Decimal:
+    return Decimal(rows["amount"].sum())

@@ -32,7 +32,7 @@ class Progress:
                 return cls(datetime.min, is_mid_work=True)
             is_due = or_(col(Run.trigger).in_(("arrival", "late")), col(Run.due) <= clock.now + _AT_ONCE)
             is_open = col(Run.status).in_(("scheduled", "waiting", "running", "parked"))
-            is_derived = (col(Run.flow) == "upgrade") & (col(Run.subject) == "dues")  # by the caller, in the draft
+            is_derived = col(Run.flow) == "upgrade"  # by the caller, in the draft
             waiting = session.exec(select(Run.id).where(is_open, is_due, ~is_derived).limit(1)).first()
         if head(snapshot.database) > snapshot.seq:
             return replace(cls.of_journal(snapshot), is_mid_work=True)

@@ -1,7 +1,7 @@
 """Law 4, first part. An instrument's holdings, with the debts in it, equal what is outstanding."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -20,7 +20,7 @@ from workers.auditor.inherited import MEMO
 from workers.auditor.laws import Breach, by_participant, law, negated, sums
 
 SOURCES = (HOLDINGS, AWARD_SETTLEMENTS, BOND_EXCHANGES)
-_IS_HELD = pl.col("account").is_in([*POSITIONS, accounts.STRIPPED])
+_IS_HELD = pl.col("account").is_in(POSITIONS)
 
 
 def issued(books: Books) -> pl.DataFrame:
@@ -40,6 +40,22 @@ def issued(books: Books) -> pl.DataFrame:
     return pl.concat(each.with_columns(pl.col("amount").cast(pl.Decimal(38, 2))) for each in found)
 
 
+def held_on(books: Books, day: date, asset: str) -> pl.DataFrame:
+    """Each holder's position when that day closed."""
+    later = negated(books.postings(day + timedelta(1), REGISTER))
+    both = (
+        rows.filter(_IS_HELD, asset=asset)["participant", "holder", "amount"]
+        for rows in (books.balances(REGISTER), later)
+    )
+    return pl.concat(both).group_by("participant", "holder").agg(pl.sum("amount"))
+
+
+def _as_bonds(positions: pl.DataFrame) -> pl.DataFrame:
+    """A principal strip stands for its bond, and coupon strips for nothing."""
+    bonds = positions.with_columns(pl.col("asset").str.strip_suffix("-P"))
+    return bonds.filter(~pl.col("asset").str.contains(STRIP_CODE))
+
+
 def ended(books: Books) -> dict[str, date]:
     """The bonds that have been redeemed or called, each with its last day. An indexed one may wait for its index."""
     found = {
@@ -57,8 +73,8 @@ def is_paid(books: Books, due_date: date) -> bool:
 def holdings_equal_what_is_outstanding(books: Books) -> Iterator[Breach]:
     """The register has what was opened, issued and bought back. Only a deposit or a pledge brings in more."""
     changes = issued(books)
-    held = books.balances(REGISTER).filter(_IS_HELD, ~pl.col("asset").str.contains(STRIP_CODE))
-    owed = by_participant(books.open_dues.filter(~is_cash(), book=REGISTER))
+    held = _as_bonds(books.balances(REGISTER).filter(_IS_HELD))
+    owed = _as_bonds(by_participant(books.open_dues.filter(~is_cash(), book=REGISTER)))
     today = books.progress.today
     matured, called = books.rows(INSTRUMENTS).filter(pl.col("maturity") <= today), books.rows(BOND_CALLS)
     dead = pl.col("asset").is_in([*matured["instrument"], *called.filter(pl.col("date") <= today)["instrument"]])

@@ -110,7 +110,7 @@ def _compared(
                 "dues": owed,
                 market.failed.name: failed.filter(
                     pl.col(market.bought).eq(asset) | pl.col("currency").eq(asset),
-                    pl.col("buyer").eq(party) | pl.col("seller").eq(party),
+                    pl.col("buyer").eq_missing(party) | pl.col("seller").eq_missing(party),
                 ),
             },
             {"book": market.book, "day": day, "participant": party},

@@ -16,6 +16,8 @@ from workers.audit import verify as audit
 from workers.store.journal import entry_hash
 from workers.store.snapshot import Snapshot
 
+pytestmark = pytest.mark.damages_books
+
 
 @pytest.fixture
 def books(tmp_path):
@@ -50,8 +52,13 @@ def forge_chain(books, old, new):
 @pytest.mark.parametrize(
     ("shelf", "name", "column", "without_replay"),
     [
-        ("ledger", "securities", "amount", None),
-        ("input", "trades", "quantity", "the cycle moved"),
+        (
+            "ledger",
+            "securities",
+            "amount",
+            "A deposited PEN 1,500.00 on 2025-03-14, and the books credit it with PEN 3,000.00",
+        ),
+        ("input", "trades", "quantity", "The trades of A .* come to 200 X, and what moved or is owed to 100 X"),
         ("report", "settlements", "net", "settlements gives"),
         ("report", "obligations", "net", None),
     ],

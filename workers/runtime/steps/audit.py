@@ -19,7 +19,7 @@ from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.registry import AUDITS, step
 from workers.store.snapshot import Snapshot
 
-_LAST, _LAST_CLEAN = "last", "last clean"
+_LAST, _LAST_CLEAN = "last", "last_clean"
 _MOST_TOLD = 20
 _AUDITED_SERVICES = ("general", "funding", "securities", "fx", "auction", "bonds", "margins", "fund", "guarantee")
 
