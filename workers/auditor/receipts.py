@@ -33,6 +33,8 @@ def deposits_are_booked_once(books: Books) -> Iterator[Breach]:
     overdue = rows.filter(
         pl.col("source").ne_missing("credit_line"), books.progress.before > COUNTS_FROM + _POSTED_WITHIN
     )
+    is_old = pl.col("seq") <= books.snapshot.database.inherited_through  # format version 1 posted them at the close
+    overdue = overdue.filter(~is_old | (pl.col("day") < books.progress.today))
     is_deposit = pl.col("memo").is_in([accounts.DEPOSIT, accounts.DEPOSIT + REVERSED])
     postings = books.postings(first, *DAY_BOOKS)
     credited = postings.filter(is_deposit, is_cash(), account=accounts.FUNDS)

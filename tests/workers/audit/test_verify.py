@@ -56,7 +56,7 @@ def forge_chain(books, old, new):
             "ledger",
             "securities",
             "amount",
-            "A deposited PEN 1,500.00 on 2025-03-14, and the books credit it with PEN 3,000.00",
+            "A deposited PEN 1,500.00 .* credit it with PEN 3,000.00",
         ),
         ("input", "trades", "quantity", "The trades of A .* come to 200 X, and what moved or is owed to 100 X"),
         ("report", "settlements", "net", "settlements gives"),
