@@ -87,10 +87,13 @@ LATE_INTEREST = Ground("late_interest", _TRADE, _BY_ORDER, "Interest on a price 
 BOND_EVENT = Ground(
     "bond_event", ("event", "due_date", "instrument"), _PAID_OUT, "A coupon, instalment, redemption or call, by holder."
 )
+BONDS_OWED = Ground("bonds_owed", ("event", "due_date", "instrument"), _BY_ORDER, "The same on bonds that are owed.")
 BOND_EXCHANGE = Ground("bond_exchange", ("tender",), _PAID_OUT, "The cash of a tender in a bond exchange.")
 
 # The funds
 
+FUND_BILL = Ground("fund_bill", ("day", "currency", "concept", "participant"), _BY_SERVICE, "A bill of contributions.")
+FUND_USE = Ground("fund_use", ("use_id",), _BY_SERVICE, "What a defaulter owes the fund, with penalty and interest.")
 FUND_CLAIM = Ground("fund_claim", ("event_id",), _PAID_OUT, "What the settlement fund pays a defaulter's counterparty.")
 FUND_OVERDRAWN = Ground(
     "fund_overdrawn", ("use_id",), _BY_ORDER, "A cycle's draw that the corrected fund did not have."
@@ -98,6 +101,8 @@ FUND_OVERDRAWN = Ground(
 OVERPAYMENT = Ground("overpayment", ("event_id",), _PAID_OUT, "What was paid to the fund beyond a debt.", True)
 BLOCK_RELEASE = Ground("block_release", ("use_id",), _PAID_OUT, "Blocked securities that go back to their buyer.")
 COVERAGE_RETURN = Ground("coverage_return", ("movement_id",), _PAID_OUT, "Excess cash of a minimum coverage.", True)
+GUARANTEE_CALL = Ground("guarantee_call", ("review",), _BY_SERVICE, "What FOGABONA asks of a member after a review.")
+GUARANTEE_DEBT = Ground("guarantee_debt", ("draw_id",), _BY_SERVICE, "What a defaulter owes FOGABONA.")
 GUARANTEE_DRAW = Ground("guarantee_draw", ("draw_id",), _PAID_OUT, "What FOGABONA pays a defaulter's counterparty.")
 GUARANTEE_REFUND = Ground("guarantee_refund", ("review", "participant"), _PAID_OUT, "FOGABONA's refund after a review.")
 

@@ -40,6 +40,7 @@ FUND_EVENTS = Kind(
                 "claim": ("utilización", "reclamo"),
                 "repayment": ("reposición",),
                 "sale": ("ejecución de valores", "venta"),
+                "recovery": ("recuperación",),
             },
         ),
         replace(PARTICIPANT, about="Empty for what concerns every account.", optional=True),

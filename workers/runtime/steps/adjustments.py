@@ -80,7 +80,7 @@ def dues(books: Context) -> pl.DataFrame:
     if row := books.trace.focus(DUES):
         _explain_due(books, row["book"], Due(*(row[name] for name in DUE)))
         if not books.trace.steps:
-            books.trace.say("It is a net of a cycle that has yet to run; see obligations.")
+            books.trace.say("It is still to come, and is recorded when its cycle or its refund runs.")
     return rows.with_columns(
         pl.col("deadline").replace_strict(rules, moments, default=None, return_dtype=moments.dtype)
     )

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 
 from contracts.accounts import ADJUSTMENTS, OUTSIDE, REVERSED
-from contracts.causes import Cause, Settled
+from contracts.causes import Cause, Settled, ground_of
 from contracts.deadlines import Deadline
 from contracts.dues import Change, Due, Movement
 from contracts.money import ZERO
@@ -105,7 +105,7 @@ def apply(books: Context, book: str, due: Due, amount: Decimal, memo: str, to: A
 
 def receive(books: Context, book: str, cause: Cause, payer: str, asset: str, amount: Decimal, memo: str) -> Due:
     """Book money to its payer before any rule sees it. What no rule goes on to `apply` is held for the payer."""
-    receipt, reference = Due(cause, None, payer, asset), cause.rpartition("/")[2]
+    receipt, reference = Due(cause, None, payer, asset), ground_of(cause).key_of(cause)[-1]
     reason = "it was paid in and could not be applied"
     owe(books, book, {receipt: amount}, memo, reason, Account(OUTSIDE, payer), reference=reference)
     return receipt

@@ -68,10 +68,17 @@ def bond_states(books: Context, day: date) -> pl.DataFrame:
 
 
 def immovable(books: Context) -> dict[str, str]:
-    """The bonds that cannot move today, each with its state: announced, redeemed or called."""
-    return dict(
-        bond_states(books, books.today).filter(pl.col("state") != "issued").select("instrument", "state").rows()
-    )
+    """The bonds and strips that cannot move today, each with its state: announced, redeemed or called."""
+    states = bond_states(books, books.today)
+    bonds = dict(states.filter(pl.col("state") != "issued").select("instrument", "state").rows())
+    strips = {}
+    for code in books.instruments().filter(pl.col("instrument").str.contains(STRIP_CODE))["instrument"]:
+        bond, _, part = code.rpartition("-")
+        if part != "P" and part <= f"C{books.today:%Y%m%d}" and bond in states["instrument"]:
+            strips[code] = "redeemed"
+        elif bond in bonds:
+            strips[code] = bonds[bond]
+    return bonds | strips
 
 
 def settled_today(books: Context, chosen: pl.Expr, columns: list[str]) -> pl.DataFrame:

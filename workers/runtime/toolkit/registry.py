@@ -112,7 +112,7 @@ def _finished(work: Work) -> Work:
 
 
 def coming_dues(function: Coming) -> Coming:
-    """Give the nets of cycles that have yet to run: cause, debtor or creditor, asset, due, deadline and book."""
+    """Give what is not yet recorded, such as a coming cycle's nets: cause, parties, asset, due, deadline, book."""
     COMING_DUES.append(function)
     return function
 

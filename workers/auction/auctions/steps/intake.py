@@ -79,6 +79,8 @@ def check_announcement(books: IntakeContext, given: pl.DataFrame) -> pl.DataFram
     rows = with_bond(books, with_usual_terms(books, given))
     rows = refuse(rows, pl.col("fault").is_not_null(), "instrument", pl.format("{} {}", "instrument", "fault"))
     rows = refuse(rows, pl.lit(given["settlement_date"] < given["date"]), "settlement_date", "it is before the auction")
+    unissued = pl.lit(given["settlement_date"]) < pl.col("issue_date")
+    rows = refuse(rows, unissued, "settlement_date", pl.format("it is not issued until {}", "issue_date"))
     rows = _check_principal(books, rows, "reference_amount", "minimum_amount", "maximum_amount")
     reference = pl.col("reference_amount")
     outside = (reference < pl.col("minimum_amount")) | (reference > pl.col("maximum_amount"))

@@ -22,7 +22,15 @@ from workers.runtime.toolkit.bonds import listed_bonds, shares_left
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.intake_context import IntakeContext, refuse
-from workers.runtime.toolkit.register import HELD_BY, Register, bond_states, holders_nets, settled_today, with_holders
+from workers.runtime.toolkit.register import (
+    HELD_BY,
+    Register,
+    bond_states,
+    holders_nets,
+    immovable,
+    settled_today,
+    with_holders,
+)
 from workers.runtime.toolkit.registry import admit, prepare, step, view
 from workers.runtime.toolkit.shortfalls import as_far_as_allowed, owe_overdrafts
 
@@ -65,7 +73,9 @@ AFTER_GROSS = Flow(
 
 @restatable(_RESTATED, REGISTER)
 def has_register(books: Context) -> bool:
-    return keeps_custody(books) or books.has_rows(HOLDINGS)
+    """Or whether bonds have settled outside it, since a debt in those bears their income too."""
+    has_bonds = books.snapshot.parts("ledger", SECURITIES) and books.instrument_versions["maturity"].is_not_null().any()
+    return keeps_custody(books) or books.has_rows(HOLDINGS) or bool(has_bonds)
 
 
 @prepare(HOLDINGS)
@@ -131,6 +141,8 @@ def _follow_settlements(books: Context) -> None:
     register = Register(books)
     columns = [*TRADE_KEY, "instrument", "buyer", "seller", "quantity"]
     settled = settled_today(books, pl.col("instrument").is_in(register.instruments), columns)
+    for code in sorted(immovable(books).keys() & set(settled["instrument"])):
+        books.veto(f"a trade in {code} settled on {books.today}, when it could not have moved")
     posted = books.ledger.postings(REGISTER, books.today, books.today)
     posted = posted.filter(pl.col("memo").str.starts_with(TRADE_SETTLED)).select(*HELD_BY, -pl.col("amount"))
     changes = pl.concat([holders_nets(with_holders(books, settled)), posted])

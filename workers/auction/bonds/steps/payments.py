@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 import polars as pl
 from pydantic import BaseModel
 
-from contracts.accounts import BLOCKED, IN_TRUST, ISSUER_STOCK, POSITIONS, REDEEMED, STRIPPED
+from contracts.accounts import (
+    BLOCKED,
+    IN_TRUST,
+    ISSUER_STOCK,
+    POSITIONS,
+    PROCEEDS,
+    REDEEMED,
+    SECURITIES,
+    STRIPPED,
+    THROUGH_REGISTER,
+)
 from contracts.amending import Restatable
 from contracts.bonds.amortisation import instalments, share_left
 from contracts.bonds.indexation import payment_factor
@@ -45,17 +55,17 @@ class BondPaid(BaseModel):
     waiting: bool = False
 
 
-class Due(NamedTuple):
+class Event(NamedTuple):
     instrument: str
     event: str
     day: date
     share: Fraction  # of face, before any index
 
 
-def _bonds_due(books: Context) -> pl.DataFrame:
+def bonds_due(books: Context, progress: type[BondPaid] = BondPaid) -> pl.DataFrame:
     """The bonds with a payment from the day in `since`, that one excluded, to today."""
     terms = versions_on(listed_bonds(books), "instrument", books.today).filter(pl.col("fault").is_null())
-    eve, paid = books.calendar.add(books.today, -1), books.recall_all(BondPaid)
+    eve, paid = books.calendar.add(books.today, -1), books.recall_all(progress)
     since = {code: each.through for code, each in paid.items() if each.waiting or each.through > eve}
     calls = books.rows(BOND_CALLS, future=True).select("instrument", called_on="date", call_price="price")
     bonds = terms.filter(~is_strip_of(terms["instrument"])).join(calls, on="instrument", how="left")
@@ -76,7 +86,7 @@ def _is_pay_day(books: Context) -> bool:
     possible = anchors.dt.day().clip(1, 28).is_in(sorted(days)).any()
     waiting = any(paid.waiting for paid in books.recall_all(BondPaid).values())
     called = books.has_rows(BOND_CALLS, books.today - DAY * closed, books.today)
-    return (possible or waiting or called) and _bonds_due(books).height > 0
+    return (possible or waiting or called) and bonds_due(books).height > 0
 
 
 PAYMENTS = Flow(
@@ -96,29 +106,34 @@ def check_call(books: IntakeContext, calls: pl.DataFrame) -> pl.DataFrame:
     rows = refuse(rows, pl.col("callable_from").is_null(), "instrument", "its terms give the issuer no call")
     rows = refuse(rows, day < pl.col("callable_from"), "date", pl.format("it is callable from {}", "callable_from"))
     rows = refuse(rows, day >= pl.col("maturity"), "date", "it is not before maturity")
+    settled = books.ledger.postings(SECURITIES, first=calls.select(pl.min("date")).item()).filter(pl.col("amount") > 0)
+    last_moved = settled.filter(pl.col("account").is_in([THROUGH_REGISTER, PROCEEDS])).group_by(instrument="asset")
+    rows = rows.join(last_moved.agg(moved=pl.max("at").dt.date()), on="instrument", how="left", maintain_order="left")
+    reason = pl.format("a trade in it settled on {}; date the call after that, or raise adjustments by hand", "moved")
+    rows = refuse(rows, (day <= pl.col("moved")) & ~BOND_CALLS.is_cancelled(), "date", reason)
     return refuse(rows, pl.col("price") > 1000, "price", "it is in percent of face").select(calls.columns)
 
 
-def _dues(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Due]:
+def events_of(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Event]:
     code, called, schedule = bond["instrument"], bond["called_on"], bond["amortisation"]
     last_day = min(today, called or today)
     for day, share in coupons(bond, bond["since"]):
         if day <= last_day:
-            yield Due(code, "coupon", day, share)
-            yield Due(coupon_strip(code, day), "redemption", day, Fraction(1))
+            yield Event(code, "coupon", day, share)
+            yield Event(coupon_strip(code, day), "redemption", day, Fraction(1))
     for instalment in instalments(schedule):
         if bond["since"] < instalment.day <= last_day:
-            yield Due(code, "amortisation", instalment.day, instalment.share)
+            yield Event(code, "amortisation", instalment.day, instalment.share)
     if called and called <= today:
         accrued = with_period(row.with_columns(settlement_date=called)).select(accrued_interest()).item()
-        yield Due(code, "accrued", called, Fraction(accrued) / bond["face"])
-        yield Due(code, "call", called, Fraction(bond["call_price"]) / 100 * share_left(schedule, called))
+        yield Event(code, "accrued", called, Fraction(accrued) / bond["face"])
+        yield Event(code, "call", called, Fraction(bond["call_price"]) / 100 * share_left(schedule, called))
     elif bond["maturity"] <= today:
-        yield Due(code, "redemption", bond["maturity"], share_left(schedule, bond["maturity"]))
-        yield Due(principal_strip(code), "redemption", bond["maturity"], Fraction(1))
+        yield Event(code, "redemption", bond["maturity"], share_left(schedule, bond["maturity"]))
+        yield Event(principal_strip(code), "redemption", bond["maturity"], Fraction(1))
 
 
-def _entitled(holders: pl.DataFrame, bond: Row, due: Due) -> pl.DataFrame:
+def _entitled(holders: pl.DataFrame, bond: Row, due: Event) -> pl.DataFrame:
     """The principal of bonds in the guarantee trust is the trust's, which books it itself (BNV, Cap. 1, Sec. 8)."""
     held = holders.filter(instrument=due.instrument)
     is_principal = due.instrument == bond["instrument"] and due.event in ("amortisation", "redemption", "call")
@@ -129,9 +144,9 @@ def _entitled(holders: pl.DataFrame, bond: Row, due: Due) -> pl.DataFrame:
 
 @step(PAYMENTS)
 def pay_holders(books: Context) -> None:
-    for row in _bonds_due(books).iter_slices(1):
+    for row in bonds_due(books).iter_slices(1):
         bond = row.row(0, named=True)
-        dues = [due for due in _dues(bond, row, books.today) if due.share]
+        dues = [due for due in events_of(bond, row, books.today) if due.share]
         holders = {day: holdings(books, record_date(books, day)) for day in {due.day for due in dues}}
         entitled = [(due, _entitled(holders[due.day], bond, due)) for due in dues]
         owed = [(due, held) for due, held in entitled if held.height]
@@ -146,7 +161,7 @@ def pay_holders(books: Context) -> None:
         books.save(bond["instrument"], BondPaid(through=books.today))
 
 
-def _pay(books: Context, bond: Row, due: Due, held: pl.DataFrame, factor: Decimal) -> None:
+def _pay(books: Context, bond: Row, due: Event, held: pl.DataFrame, factor: Decimal) -> None:
     """Each holder's amount is rounded once."""
     currency = bond["currency"] or books.config.currency
     rate, record = due.share * Fraction(factor), record_date(books, due.day)

@@ -9,17 +9,19 @@ from pydantic import BaseModel
 
 from contracts.accounts import CONTRIBUTION, GUARANTEE, OUTSIDE, OWED
 from contracts.amending import Restatable
-from contracts.causes import GUARANTEE_DRAW
-from contracts.dues import Due
+from contracts.causes import GUARANTEE_DEBT, GUARANTEE_DRAW
+from contracts.dues import Change, Due
 from contracts.kinds.guarantee import GUARANTEE_DRAWS
 from contracts.money import ZERO, show_amount
 from contracts.ordering import id_order
 from contracts.reports.guarantee import GUARANTEE_USES
 from workers.fund.guarantee.waterfall import draw_shares, repayment_shares
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
+from workers.runtime.upgrading.records import Totals, inherited_dues
 from workers.store.ledger import Account
 
 DRAWS = Flow(
@@ -37,6 +39,16 @@ class GuaranteeDraw(BaseModel):
     defaulter: str
     shares: dict[str, Decimal]
     outstanding: dict[str, Decimal]
+
+
+def _debt(draw_id: str, defaulter: str, currency: str) -> Due:
+    return Due(GUARANTEE_DEBT.of(draw_id), defaulter, None, currency)
+
+
+@inherited_dues(GUARANTEE, GuaranteeDraw)
+def _inherited_debt(books: Context, draw_id: str, draw: GuaranteeDraw) -> Totals:
+    due, used = _debt(draw_id, draw.defaulter, books.config.currency), sum(draw.shares.values(), ZERO)
+    return {(due, Change.STATED): used, (due, Change.APPLIED): used - sum(draw.outstanding.values(), ZERO)}
 
 
 def contributions(books: Context) -> dict[str, Decimal]:
@@ -60,6 +72,7 @@ def draw_on_guarantee_fund(books: Context) -> None:
         due = Due(GUARANTEE_DRAW.of(draw_id), None, order["beneficiary"], currency)
         pay(books, GUARANTEE, due, covered, Account(OUTSIDE), "paid by the guarantee fund", draw_id)
         books.save(draw_id, GuaranteeDraw(at=books.now, defaulter=defaulter, shares=shares, outstanding=shares))
+        owe(books, GUARANTEE, {_debt(draw_id, defaulter, currency): covered}, "used for a defaulter")
         paid, asked = show_amount(covered, currency), show_amount(order["amount"], currency)
         books.notify(
             order["beneficiary"], "guarantee_pays", f"FOGABONA pays you {paid} of the {asked} that you are owed."
@@ -82,6 +95,7 @@ def repay_draws(books: Context, member: str, amount: Decimal, reference: str) ->
                 books.ledger.transfer(GUARANTEE, "repaid by a defaulter", *accounts, currency, part, reference)
                 accounts = Account(OUTSIDE, member), Account(OUTSIDE)
                 books.ledger.transfer(GUARANTEE, "principal received", *accounts, currency, part, reference)
+                books.dues.record(GUARANTEE, _debt(draw_id, member, currency), Change.APPLIED, part, None, reference)
                 draw.outstanding[lender] -= part
                 amount -= part
         books.save(draw_id, draw)

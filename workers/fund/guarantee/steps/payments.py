@@ -2,30 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
+import polars as pl
 from pydantic import BaseModel
 
 from contracts.accounts import CONTRIBUTION, GUARANTEE
 from contracts.amending import Restatable
-from contracts.causes import GUARANTEE_REFUND
-from contracts.dues import Due
+from contracts.causes import GUARANTEE_CALL, GUARANTEE_REFUND
+from contracts.deadlines import Deadline
+from contracts.dues import Change, Due
 from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
-from contracts.money import ZERO, show_amount
+from contracts.money import MONEY_DTYPE, ZERO, show_amount
 from contracts.reports.guarantee import GUARANTEE_ADJUSTMENTS
 from workers.fund.guarantee.steps.draws import contributions, repay_draws
 from workers.fund.periods import some_of
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.payments import pay
-from workers.runtime.toolkit.registry import step, view
+from workers.runtime.toolkit.registry import coming_dues, step, view
+from workers.runtime.upgrading.records import Totals, inherited_dues
 from workers.store.ledger import Account
 
 SERVICE = BOOK = GUARANTEE
 _RECEIVED = "payment received"
+_PERIODS = ("guarantee.review_days", "guarantee.payment_days")
 
 PAYMENTS = Flow(
     "guarantee_payments",
@@ -46,19 +51,54 @@ class GuaranteeReview(BaseModel):
     pay_by: date
     refund_by: date
     adjustments: dict[str, Decimal]  # positive for what a member must pay
-    unsettled: dict[str, Decimal]
+    unsettled: dict[str, Decimal]  # the refunds still to make; what a member has yet to pay is its due
+    shares: dict[str, Decimal] = {}
+    raised_on: dict[str, date] = {}  # for a member of which a correction asks more: the day that its time runs from
 
-    @property
-    def debtors(self) -> dict[str, Decimal]:
-        return {member: amount for member, amount in self.unsettled.items() if amount > 0}
+
+def _call(books: Context, review: GuaranteeReview, member: str) -> Due:
+    return Due(GUARANTEE_CALL.of(review.day), member, None, books.config.currency)
+
+
+@inherited_dues(BOOK, GuaranteeReview)
+def _inherited_calls(books: Context, key: str, review: GuaranteeReview) -> Totals:
+    totals = {}
+    for member, amount in review.adjustments.items():
+        if amount > 0:
+            totals[_call(books, review, member), Change.STATED] = amount
+            totals[_call(books, review, member), Change.APPLIED] = amount - review.unsettled.get(member, ZERO)
+    return totals
+
+
+def _debtors(books: Context, review: GuaranteeReview) -> dict[str, Decimal]:
+    return {
+        member: open
+        for member in review.adjustments
+        if (open := books.dues.open_of(BOOK, _call(books, review, member))) > 0
+    }
+
+
+def _refunds(review: GuaranteeReview) -> dict[str, Decimal]:
+    return {member: -amount for member, amount in review.unsettled.items() if amount < 0}
+
+
+def _time_to_pay(books: Context, review: GuaranteeReview, member: str | None = None) -> Deadline:
+    review_days, payment_days = (books.parameter(name, review.day) for name in _PERIODS)
+    if member in review.raised_on:
+        return Deadline(review.raised_on[member], payment_days, "guarantee.review_time")
+    return Deadline(review.day, review_days - 1 + payment_days, "guarantee.review_time")
+
+
+def _dates(books: Context, day: date) -> dict[str, date]:
+    """By the calendar as it is now."""
+    review_ends = books.calendar.add(day, books.parameter("guarantee.review_days", day) - 1)
+    pay_by = books.calendar.add(review_ends, books.parameter("guarantee.payment_days", day))
+    refund_by = books.calendar.add(pay_by, books.parameter("guarantee.refund_days", day))
+    return {"day": day, "review_ends": review_ends, "pay_by": pay_by, "refund_by": refund_by}
 
 
 def _reviews(books: Context) -> list[GuaranteeReview]:
-    return list(books.recall_all(GuaranteeReview).values())
-
-
-def _at_deadline(books: Context, day: date) -> datetime:
-    return books.moment("guarantee.review_time", day)
+    return [each.model_copy(update=_dates(books, each.day)) for each in books.recall_all(GuaranteeReview).values()]
 
 
 def _move(books: Context, memo: str, member: str, amount: Decimal, reference: str) -> None:
@@ -72,54 +112,111 @@ def call_adjustments(books: Context, shares: Mapping[str, Decimal]) -> None:
     for member, held in contributions(books).items():
         differences[member] -= held
     for review in _reviews(books):
-        for member, unsettled in review.unsettled.items():
-            differences[member] -= unsettled
+        for member, unpaid in _debtors(books, review).items():
+            differences[member] -= unpaid
+        for member, refund in _refunds(review).items():
+            differences[member] += refund
     adjustments = {member: amount for member, amount in sorted(differences.items()) if amount}
-    review_ends = books.calendar.add(books.today, books.parameter("guarantee.review_days") - 1)
-    pay_by = books.calendar.add(review_ends, books.parameter("guarantee.payment_days"))
-    refund_by = books.calendar.add(pay_by, books.parameter("guarantee.refund_days"))
-    dates = {"day": books.today, "review_ends": review_ends, "pay_by": pay_by, "refund_by": refund_by}
-    books.save(str(books.today), GuaranteeReview(**dates, adjustments=adjustments, unsettled=adjustments))
-    books.schedule(PAYMENTS_DUE, _at_deadline(books, pay_by), str(books.today))
-    books.schedule(REFUNDS, _at_deadline(books, books.calendar.add(pay_by, 1)))
+    refunds = {member: amount for member, amount in adjustments.items() if amount < 0}
+    review = GuaranteeReview.model_validate(
+        _dates(books, books.today) | {"adjustments": adjustments, "unsettled": refunds, "shares": shares}
+    )
+    review.raised_on = _raised_by_correction(books, review)
+    books.save(str(books.today), review)
+    books.schedule(PAYMENTS_DUE, books.due_at(_time_to_pay(books, review)), str(books.today))
     for member, amount in adjustments.items():
+        deadline = _time_to_pay(books, review, member)
+        if amount > 0:
+            owe(books, BOOK, {_call(books, review, member): amount}, "adjustment to FOGABONA", deadline=deadline)
+            books.schedule(PAYMENTS_DUE, books.due_at(deadline), str(books.today))
         share = show_amount(shares.get(member, ZERO), books.config.currency)
-        difference = show_amount(abs(amount), books.config.currency)
+        difference, pay_by = show_amount(abs(amount), books.config.currency), deadline.day(books.calendar)
         then = f"Pay {difference} by {pay_by}" if amount > 0 else f"{difference} comes back once all debtors have paid"
         books.notify(member, "guarantee_adjustment", f"Your share of FOGABONA is now {share}. {then}.")
 
 
-def _receive(books: Context, member: str, amount: Decimal, reference: str) -> None:
-    """It settles the oldest calls first. Any more stays in the member's account, and the next review counts it."""
-    _move(books, _RECEIVED, member, amount, reference)
+def _raised_by_correction(books: Context, review: GuaranteeReview) -> dict[str, date]:
+    """A member that is asked for more than it was told, once the review has ended, gets a whole period for it."""
+    present = books.present
+    told = present.recall(GuaranteeReview, str(review.day)) if present else None
+    if present is None or told is None or present.today <= review.review_ends:
+        return {}
+    more = (
+        member
+        for member, amount in review.adjustments.items()
+        if amount > max(told.adjustments.get(member, ZERO), ZERO)
+    )
+    return told.raised_on | dict.fromkeys(more, present.today)
+
+
+def _meet_calls(books: Context, member: str, amount: Decimal, reference: str) -> None:
+    """The oldest first."""
     for review in _reviews(books):
-        if part := min(amount, review.debtors.get(member, ZERO)):
-            review.unsettled[member] -= part
+        call = _call(books, review, member)
+        if (part := min(amount, books.dues.open_of(BOOK, call))) > 0:
+            books.dues.record(BOOK, call, Change.APPLIED, part, reference=reference)
             amount -= part
-            books.save(str(review.day), review)
+
+
+def _receive(books: Context, member: str, amount: Decimal, reference: str) -> None:
+    """Any more than it was asked for stays in the member's account, and the next review counts it."""
+    _move(books, _RECEIVED, member, amount, reference)
+    _meet_calls(books, member, amount, reference)
+
+
+def _count_what_is_held(books: Context, reference: str) -> None:
+    """Nobody owes more than its share less what it holds (sec. 6), and a repaid draw adds to what it holds."""
+    reviews = _reviews(books)
+    if not reviews or not reviews[-1].shares:
+        return
+    held, unpaid = contributions(books), defaultdict[str, Decimal](lambda: ZERO)
+    for review in reviews:
+        for member, amount in _debtors(books, review).items():
+            unpaid[member] += amount
+    for member, amount in unpaid.items():
+        lacking = max(reviews[-1].shares.get(member, ZERO) - held.get(member, ZERO), ZERO)
+        _meet_calls(books, member, amount - lacking, reference)
 
 
 @step(PAYMENTS)
 def take_payments(books: Context) -> None:
     rows = books.new_rows(GUARANTEE_PAYMENTS).sort("at", "payment_id")
     for member, amount, payment_id in rows.select("participant", "amount", "payment_id").iter_rows():
-        _receive(books, member, repay_draws(books, member, amount, payment_id), payment_id)
+        left = repay_draws(books, member, amount, payment_id)
+        _receive(books, member, left, payment_id)
+        if left < amount:
+            _count_what_is_held(books, payment_id)
     make_refunds(books)
 
 
 @step(PAYMENTS_DUE)
 def chase_debtors(books: Context) -> None:
     review = books.recall(GuaranteeReview, books.run.subject)
-    if review is None or books.postponed():
+    if review is None or books.is_early_for(_time_to_pay(books, review)):
         return
-    for member, amount in review.debtors.items():
+    debtors = _debtors(books, review)
+    late = {
+        member: owed for member, owed in debtors.items() if not books.is_early_for(_time_to_pay(books, review, member))
+    }
+    for member, amount in late.items():
         if books.run.assume_funded:
             _receive(books, member, amount, f"assumed {review.day}")
         else:
             owed = show_amount(amount, books.config.currency)
             books.notify(member, "guarantee_overdue", f"Your adjustment of {owed} to FOGABONA is overdue.")
-    if review.debtors and not books.run.assume_funded:
-        books.attention("guarantee_overdue", f"FOGABONA is still owed by {some_of(review.debtors)}; refunds wait.")
+    if late and not books.run.assume_funded:
+        books.attention("guarantee_overdue", f"FOGABONA is still owed by {some_of(late)}; refunds wait.")
+    books.schedule(REFUNDS, books.due_at(Deadline(books.today, 1, "guarantee.review_time")))
+
+
+def _was_refunded(books: Context, review: GuaranteeReview) -> bool:
+    """In a restatement: whether its refunds had really been paid by now. They stand, whoever owes more since."""
+    if books.present is None:
+        return False
+    history = books.present.dues.history(
+        BOOK, [GUARANTEE_REFUND.of(review.day, member) for member in review.adjustments]
+    )
+    return any(movement.change is Change.PAID and movement.at <= books.now for movement in history)
 
 
 @step(REFUNDS)
@@ -127,13 +224,14 @@ def make_refunds(books: Context) -> None:
     """Only after the period for payments, and only when every debtor of that review and earlier ones has paid."""
     if books.run.flow == REFUNDS.name and books.postponed():
         return
-    for review in _reviews(books):
-        if review.debtors or books.today <= review.pay_by:
+    reviews = _reviews(books)
+    made = max((place for place, review in enumerate(reviews) if _was_refunded(books, review)), default=-1)
+    for place, review in enumerate(reviews):
+        if place > made and (_debtors(books, review) or books.today <= review.pay_by):
             return
-        refunds = {member: -amount for member, amount in review.unsettled.items() if amount}
-        if refunds:
+        if _refunds(review):
             books.save(str(review.day), review.model_copy(update={"unsettled": {}}))
-        for member, due in refunds.items():
+        for member, due in _refunds(review).items():
             amount = min(due, contributions(books).get(member, ZERO))  # a draw since the review may have left less
             refund = Due(GUARANTEE_REFUND.of(review.day, member), None, member, books.config.currency)
             pay(books, BOOK, refund, amount, Account(CONTRIBUTION, member), "refund", str(review.day))
@@ -144,10 +242,24 @@ def make_refunds(books: Context) -> None:
 @view(GUARANTEE_ADJUSTMENTS)
 def adjustments(books: Context) -> Iterator[dict[str, Any]]:
     for review in _reviews(books):
-        dates = review.model_dump(exclude={"adjustments", "unsettled"}) | {"date": review.day}
-        unpaid = "overdue" if books.now >= _at_deadline(books, review.pay_by) else "due"
+        dates = _dates(books, review.day) | {"date": review.day}
+        unsettled = _debtors(books, review) | {member: -amount for member, amount in _refunds(review).items()}
         for member, amount in review.adjustments.items():
-            left = review.unsettled.get(member, ZERO)
+            left, deadline = unsettled.get(member, ZERO), books.due_at(_time_to_pay(books, review, member))
+            unpaid = "overdue" if books.now >= deadline else "due"
             waiting, done = (unpaid, "paid") if amount > 0 else ("refund_waiting", "refunded")
-            status = waiting if left else done
-            yield dates | {"participant": member, "adjustment": amount, "settled": amount - left, "status": status}
+            figures = {"adjustment": amount, "settled": amount - left, "status": waiting if left else done}
+            yield dates | figures | {"participant": member, "pay_by": deadline.date()}
+
+
+@coming_dues
+def refunds_that_wait(books: Context) -> pl.DataFrame:
+    rows = [
+        (GUARANTEE_REFUND.of(review.day, member), member, amount, str(Deadline(review.refund_by)))
+        for review in books.recall_all(GuaranteeReview).values()
+        for member, amount in _refunds(review).items()
+    ]
+    columns = {"cause": pl.String(), "creditor": pl.String(), "due": MONEY_DTYPE, "deadline": pl.String()}
+    return pl.DataFrame(rows, columns, orient="row").with_columns(
+        asset=pl.lit(books.config.currency), book=pl.lit(BOOK)
+    )

@@ -1,6 +1,7 @@
 """Claims after a forced execution: the price difference and the trade's late interest (Cap. IX, art. 9, DV 02 A)."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -10,7 +11,7 @@ from pydantic import BaseModel
 
 from contracts.amending import Restatable
 from contracts.causes import FUND_CLAIM
-from contracts.cover import SECURITIES_BOOK, difference_due
+from contracts.cover import SECURITIES_BOOK, difference_due, time_to_pay
 from contracts.dues import MAKE_WAIVED, Change, Due
 from contracts.kinds.fund import FUND_EVENTS
 from contracts.kinds.trading import TRADE_KEY
@@ -20,6 +21,8 @@ from contracts.reports.fund import FUND_SHARES, FUND_USES
 from contracts.reports.securities import FAILED_TRADES
 from workers.fund.settlement.accounts import NotDone
 from workers.fund.settlement.limits import Claim
+from workers.fund.settlement.steps.receipts import held_repayments, receipt_of
+from workers.fund.settlement.steps.repayments import take_repayment
 from workers.fund.settlement.steps.treasury import SERVICE, Treasury, has_accounts, interest_in, interest_series
 from workers.fund.settlement.steps.uses import Request, lend
 from workers.runtime.toolkit.context import Context
@@ -48,7 +51,7 @@ class WaitingClaim(BaseModel):
 
 
 def _deadline(books: Context, trade: Row) -> datetime:
-    return books.moment("fund.difference_due", books.calendar.add(trade["resolved_at"].date(), 1))
+    return books.due_at(time_to_pay(trade["resolved_at"]))
 
 
 def _paid_by_defaulter(books: Context, trade: Row) -> Decimal:
@@ -69,6 +72,7 @@ class Claims:
         self._fund = fund
         self._requests: list[Request] = []
         self._trades: dict[str, Row] = {}
+        self._late: list[Row] = []
 
     def add(self, event: Row) -> None:
         books = self._fund.books
@@ -80,6 +84,8 @@ class Claims:
                 return
             currency, amount = trade["currency"], self._claimable(trade, event)
             self._trades[event["event_id"]] = trade
+        if event["at"] < books.now:
+            self._late.append(event)
         claim = Claim(self._fund.answering_for(event["participant"]), currency, amount)
         self._requests.append(Request(event["event_id"], event["purpose"] or "execution", claim))
 
@@ -147,6 +153,11 @@ class Claims:
             trade = self._trades.get(request.use_id)
             if covered and trade:
                 self._pay_counterparty(request.use_id, trade, covered)
+        for claim in self._late:
+            for event, held in held_repayments(self._fund.books, claim):
+                with suppress(NotDone):  # the claim left no such debt, so it stays held
+                    currency = receipt_of(self._fund.books, event).asset
+                    take_repayment(self._fund, event["event_id"], event["participant"], currency, held)
 
     def _pay_counterparty(self, event_id: str, trade: Row, covered: Decimal) -> None:
         books, failing, currency = self._fund.books, trade["short_participant"], trade["currency"]
@@ -173,7 +184,7 @@ def set_deadline_for_differences(books: Context) -> None:
     if not has_accounts(books):
         return
     executed = books.published(FAILED_TRADES).filter(status="executed", resolved_at=books.now)
-    due = books.moment("fund.difference_due", books.calendar.add(books.today, 1))
+    due = books.due_at(time_to_pay(books.now))
     for trade in executed.iter_rows(named=True):
         if trade["price_difference"]:
             owed = show_amount(trade["price_difference"], trade["currency"])

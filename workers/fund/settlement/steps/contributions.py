@@ -1,7 +1,7 @@
 """Contributions: accrued as trades settle, billed the next month, and credited when paid (Cap. IX, arts. 3, 4, 7)."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +11,9 @@ from pydantic import BaseModel
 from contracts.accounts import PAYABLE, RECEIVABLE
 from contracts.amending import Restatable
 from contracts.calendar import add_months
-from contracts.causes import RECEIPT
+from contracts.causes import FUND_BILL
+from contracts.deadlines import Deadline
+from contracts.dues import Change, Due
 from contracts.kinds.fund import FUND_EVENTS
 from contracts.money import ZERO, plain, round_half_up, show_amount
 from contracts.reports.fund import FUND_BILLS, FUND_CONTRIBUTIONS, FUND_SIZE
@@ -19,11 +21,13 @@ from contracts.reports.securities import SETTLED_TURNOVER
 from workers.fund.periods import has_published, is_first_of_month, whole_months_before
 from workers.fund.settlement.accounts import NotDone, cost_shares, in_currency, percent_of
 from workers.fund.settlement.contributions import daily_contributions, entrant_contribution
-from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury, has_accounts
+from workers.fund.settlement.steps.receipts import apply_receipt, receipt_of
+from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, WORLD, Movement, Treasury, has_accounts
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.dues import receive
+from workers.runtime.toolkit.dues import apply, owe, summed
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.registry import step, view
+from workers.runtime.upgrading.records import Totals, inherited_dues
 from workers.store.ledger import Account
 
 
@@ -35,12 +39,31 @@ class FundBill(BaseModel):
     amount: Decimal
     due: date
     direct: bool = False
-    paid: Decimal = ZERO
+    paid: Decimal = ZERO  # only in books of format versions 1 and 2; its due says what is paid
     dropped: bool = False  # when the fund was dissolved
 
     @property
     def key(self) -> str:
         return f"{self.day} {self.participant} {self.currency} {self.concept}"
+
+    @property
+    def as_due(self) -> Due:
+        return Due(
+            FUND_BILL.of(self.day, self.currency, self.concept, self.participant), self.participant, None, self.currency
+        )
+
+
+@inherited_dues(BOOK, FundBill)
+def _inherited_bill(books: Context, key: str, bill: FundBill) -> Totals:
+    return {
+        (bill.as_due, Change.STATED): bill.paid if bill.dropped else bill.amount,
+        (bill.as_due, Change.APPLIED): bill.paid,
+    }
+
+
+def _deadline(books: Context, day: date) -> Deadline:
+    """Of a bill of that day."""
+    return Deadline(day, books.parameter("fund.billing_days", day), "fund.notice_time")
 
 
 def _has_month_to_bill(books: Context) -> bool:
@@ -120,11 +143,13 @@ def _credit(fund: Treasury, movement: Movement, participant: str, currency: str,
 
 def _issue(fund: Treasury, participant: str, currency: str, amount: Decimal, concept: str, direct: bool) -> None:
     books = fund.books
-    due = books.calendar.add(books.today, books.parameter("fund.billing_days"))
+    deadline = _deadline(books, books.today)
+    due = deadline.day(books.calendar)
     terms = {"participant": participant, "currency": currency, "amount": amount, "concept": concept, "direct": direct}
     bill = FundBill.model_validate(terms | {"day": books.today, "due": due})
     books.save(bill.key, bill)
-    books.schedule(COLLECTION, books.moment("fund.notice_time", due))
+    owe(books, BOOK, {bill.as_due: amount}, concept, deadline=deadline)
+    books.schedule(COLLECTION, books.due_at(deadline))
     text = f"Pay the settlement fund {show_amount(amount, currency)} for {concept} by {due}."
     fund.notify(fund.answering_for(participant), "fund_bill", text)
 
@@ -174,7 +199,11 @@ def bill_entrant(fund: Treasury, event_id: str, participant: str) -> None:
 
 
 def _unpaid(books: Context) -> list[FundBill]:
-    return [bill for bill in books.recall_all(FundBill).values() if bill.paid < bill.amount and not bill.dropped]
+    return [bill for bill in books.recall_all(FundBill).values() if _open(books, bill) > 0]
+
+
+def _open(books: Context, bill: FundBill) -> Decimal:
+    return books.dues.open_of(BOOK, bill.as_due)
 
 
 def drop_unpaid_contributions(fund: Treasury, reference: str) -> None:
@@ -190,50 +219,52 @@ def drop_unpaid_contributions(fund: Treasury, reference: str) -> None:
         fund.notify(participant, "fund_bill_dropped", text)
     for bill in _unpaid(books):
         books.save(bill.key, bill.model_copy(update={"dropped": True}))
+        owe(books, BOOK, {bill.as_due: -_open(books, bill)}, "contribution dropped")
 
 
 def _pay(fund: Treasury, bill: FundBill, amount: Decimal, reference: str) -> None:
     movement = Movement.DIRECT if bill.direct else Movement.EQUITY
     _credit(fund, movement, bill.participant, bill.currency, amount, reference)
-    bill.paid += amount
-    fund.books.save(bill.key, bill)
-
-
-def _was_credited(books: Context, event_id: str) -> bool:
-    """In a restatement: whether the payment had really been taken. Then what its bills no longer need is owed back."""
-    if books.present is None:
-        return False
-    return event_id in books.present.ledger.postings(BILLING_BOOK, first=books.today)["reference"]
+    apply(fund.books, BOOK, bill.as_due, amount, movement.value, WORLD, reference)
 
 
 def take_payment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
     """Oldest bill first. A successor pays the bills of those that merged into it (art. 15)."""
-    payer, unpaid = fund.answering_for(participant), _unpaid(fund.books)
+    books = fund.books
+    payer, unpaid = fund.answering_for(participant), _unpaid(books)
     bills = [bill for bill in unpaid if bill.currency == currency and fund.answering_for(bill.participant) == payer]
-    owed = sum((bill.amount - bill.paid for bill in bills), ZERO)
-    if amount > owed:
-        if not _was_credited(fund.books, event_id):
-            raise NotDone(f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}")
-        cause = RECEIPT.of(FUND_EVENTS.name, event_id)
-        receive(fund.books, BOOK, cause, participant, currency, amount - owed, "paid beyond its corrected bills")
-    for bill in bills:
-        if part := min(amount, bill.amount - bill.paid):
+    owed = sum((_open(books, bill) for bill in bills), ZERO)
+    too_much = f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}"
+    if not owed:
+        raise NotDone(too_much)
+    for bill, part in zip(bills, _in_turn(amount, [_open(books, bill) for bill in bills]), strict=True):
+        if part:
             _pay(fund, bill, part, event_id)
-            amount -= part
+    event = {"event_id": event_id, "participant": participant, "currency": currency}
+    apply_receipt(books, receipt_of(books, event), min(amount, owed))
+    if amount > owed:
+        fund.attention("overpaid", f"Part of payment {event_id} is held for its payer, as {too_much}.")
+
+
+def _in_turn(amount: Decimal, needs: list[Decimal]) -> Iterator[Decimal]:
+    for need in needs:
+        yield min(amount, need)
+        amount -= min(amount, need)
 
 
 @step(COLLECTION)
 def collect_bills(books: Context) -> None:
-    fund, due = Treasury(books), [bill for bill in _unpaid(books) if bill.due == books.today]
-    if due and books.postponed():
-        for bill in due:
-            books.save(bill.key, bill.model_copy(update={"due": books.calendar.following(books.today)}))
-        return
-    for bill in due:
-        rest = bill.amount - bill.paid
-        if books.run.assume_funded:
-            _pay(fund, bill, rest, bill.concept)
+    fund, due = Treasury(books), []
+    for bill in (bill for bill in _unpaid(books) if bill.due == books.today):
+        if books.is_early_for(deadline := _deadline(books, bill.day)):
+            books.save(bill.key, bill.model_copy(update={"due": deadline.day(books.calendar)}))
         else:
+            due.append(bill)
+    for bill in due:
+        if books.run.assume_funded:
+            _pay(fund, bill, _open(books, bill), bill.concept)
+        else:
+            rest = _open(books, bill)
             text = f"{show_amount(rest, bill.currency)} for {bill.concept} is overdue to the settlement fund."
             fund.notify(fund.answering_for(bill.participant), "fund_bill_overdue", text)
     if due and not books.run.assume_funded:
@@ -242,13 +273,17 @@ def collect_bills(books: Context) -> None:
 
 @view(FUND_BILLS)
 def bills(books: Context) -> Iterator[dict[str, Any]]:
-    for bill in books.recall_all(FundBill).values():
-        yield bill.model_dump() | {"date": bill.day, "status": _status_of(books, bill)}
+    issued = books.recall_all(FundBill).values()
+    paid = summed(books.dues.history(BOOK, [bill.as_due.cause for bill in issued]), Change.APPLIED)
+    for bill in issued:
+        deadline = books.due_at(_deadline(books, bill.day))
+        figures = {"date": bill.day, "paid": paid.get(bill.as_due, ZERO), "status": _status_of(books, bill, deadline)}
+        yield bill.model_dump() | figures | {"due": deadline.date() if _open(books, bill) else bill.due}
 
 
-def _status_of(books: Context, bill: FundBill) -> str:
-    if bill.paid == bill.amount:
-        return "paid"
+def _status_of(books: Context, bill: FundBill, deadline: datetime) -> str:
     if bill.dropped:
         return "dropped"
-    return "overdue" if books.now > books.moment("fund.notice_time", bill.due) else "open"
+    if not _open(books, bill):
+        return "paid"
+    return "overdue" if books.now > deadline else "open"

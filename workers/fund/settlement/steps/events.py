@@ -15,10 +15,12 @@ from workers.fund.settlement.accounts import NotDone, income_shares, shared
 from workers.fund.settlement.steps.claims import Claims
 from workers.fund.settlement.steps.contributions import bill_entrant, is_below_minimum, take_payment
 from workers.fund.settlement.steps.dissolved import keep_dissolution
-from workers.fund.settlement.steps.repayments import take_repayment, take_sale, write_off
+from workers.fund.settlement.steps.receipts import PAID_IN, apply_receipt, book_receipt, receipt_of
+from workers.fund.settlement.steps.repayments import take_repayment, take_sale
 from workers.fund.settlement.steps.sizing import SIZING
 from workers.fund.settlement.steps.successions import dissolve, hand_over
 from workers.fund.settlement.steps.treasury import BILLING_BOOK, BOOK, SERVICE, Movement, Treasury
+from workers.fund.settlement.steps.write_offs import take_recovery, write_off
 from workers.fund.settlement.waterfall import cost_draws
 from workers.runtime.restating import restatable
 from workers.runtime.toolkit.context import Context
@@ -48,7 +50,7 @@ _TO_ALL = {
     "expense": Movement.EXPENSE,
 }
 _PAYMENTS = {"payment": take_payment, "repayment": take_repayment}
-_ORDER = [*_TO_ONE, "application", *_PAYMENTS, "sale", *_TO_ALL, "claim"]  # within one instant
+_ORDER = [*_TO_ONE, "application", *_PAYMENTS, "sale", "recovery", *_TO_ALL, "claim"]  # within one instant
 
 
 def _require(rows: pl.DataFrame, sort: str, column: str, needed: pl.Expr) -> pl.DataFrame:
@@ -140,6 +142,8 @@ def _refused(fund: Treasury, what: str, reason: NotDone) -> None:
 
 def _apply_event(fund: Treasury, event: Row, claims: Claims) -> None:
     books, sort, event_id = fund.books, event["event"], event["event_id"]
+    if sort in PAID_IN:
+        book_receipt(books, event)
     if fund.status.dissolved:
         raise NotDone("the fund has been dissolved")
     currency = event["currency"] or books.config.currency
@@ -152,6 +156,8 @@ def _apply_event(fund: Treasury, event: Row, claims: Claims) -> None:
     elif sort == "sale":
         sold = {event["instrument"]: event["quantity"]} if event["quantity"] else None
         take_sale(fund, event_id, event["participant"], currency, event["amount"], sold)
+    elif sort == "recovery":
+        take_recovery(fund, event_id, receipt_of(books, event), event["amount"])
     else:
         _move_money(fund, event, currency)
 
@@ -167,6 +173,8 @@ def _move_money(fund: Treasury, event: Row, currency: str) -> None:
     else:
         changes = cost_draws(amount, currency, fund.balances, fund.exchange(currency))
     fund.post((_TO_ONE | _TO_ALL)[sort], changes, event["event_id"])
+    if sort in _TO_ONE:
+        apply_receipt(fund.books, receipt_of(fund.books, event), amount)
 
 
 def _apply_decision(fund: Treasury, rows: pl.DataFrame) -> None:

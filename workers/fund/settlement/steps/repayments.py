@@ -8,18 +8,19 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from contracts.accounts import OWED, WRITTEN_OFF
 from contracts.amending import Restatable
 from contracts.calendar import DAY
 from contracts.causes import OVERPAYMENT
 from contracts.cover import FUND_COVER, SECURITIES_BOOK
+from contracts.deadlines import Deadline
 from contracts.dues import Due
 from contracts.lifecycles import CLAIM, SALE_ORDER
 from contracts.money import ZERO, plain, show_amount
 from contracts.reports.fund import FUND_DEBTS, FUND_REPAYMENTS
-from workers.fund.settlement.accounts import NotDone, passed_on, summed
+from workers.fund.settlement.accounts import NotDone
 from workers.fund.settlement.repayment import Applied, FundUse, interest_owed, paid_in_full, repay
 from workers.fund.settlement.steps.blocked import release
+from workers.fund.settlement.steps.receipts import apply_receipt, receipt_of
 from workers.fund.settlement.steps.treasury import (
     BOOK,
     EXCHANGE,
@@ -101,32 +102,9 @@ def take_sale(
         fund.attention("price_difference", text)
 
 
-def write_off(fund: Treasury, reference: str, participant: str) -> None:
-    """The board gives a defaulter's debts up. The accounts that lent bear the loss."""
-    debts = [use for use in fund.uses if use.debtor == fund.answering_for(participant)]
-    if not debts:
-        raise NotDone(f"{participant} owes the fund nothing")
-    if any(use.blocked for use in debts):
-        raise NotDone("securities are still blocked for its debt; record their sale first")
-    for use in debts:
-        accounts = Account(OWED, use.participant), Account(WRITTEN_OFF)
-        fund.books.ledger.transfer(BOOK, "debt written off", *accounts, use.currency, use.principal, use.use_id)
-        fund.books.forget(FundUse, use.use_id)
-        lost = passed_on(
-            summed(((loan.lender, loan.currency), loan.outstanding) for loan in use.loans), fund.status.heirs
-        )
-        for (lender, currency), amount in lost.items():
-            if amount:
-                text = f"The fund has written off {show_amount(amount, currency)} that your account had lent."
-                fund.notify(lender, "fund_written_off", text)
-        text = f"Decision {reference} writes off {show_amount(use.principal, use.currency)} owed by {use.debtor}."
-        fund.attention("fund_written_off", text)
-    del fund.uses
-
-
 def _receive(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
     books, account = fund.books, Account(UNAPPLIED, payment.participant)
-    books.ledger.transfer(BOOK, "payment received", WORLD, account, payment.currency, payment.amount, payment.event_id)
+    apply_receipt(books, receipt_of(books, payment.model_dump()), payment.amount, account)
     _apply(fund, payment, debts)
     if any(use.unpriced for use in debts):
         fund.attention(
@@ -143,8 +121,8 @@ def _apply(fund: Treasury, payment: HeldPayment, debts: list[FundUse]) -> None:
         applied = repay(use, payment.amount, books.today, interest_in(books, use.currency))
         if applied.left != payment.amount:
             _post(fund, use, applied, payment)
+        fund.keep(use, payment.amount - applied.left)
         payment.amount = applied.left
-        fund.keep(use)
     if any(use.unpriced for use in debts):
         books.save(payment.event_id, payment)
         books.schedule(RETRY, books.moment("fund.billing_time", books.calendar.add(books.today, 1)), payment.event_id)
@@ -306,7 +284,8 @@ def debts(books: Context) -> Iterator[dict[str, Any]]:
             used, unpaid = (show_amount(amount, use.currency) for amount in (total_value(use.loans), use.principal))
             books.trace.say(f"Of the {used} used on {use.at.date()}, {unpaid} is unpaid.")
             _explain_interest(books, use)
-        yield use.model_dump(include={"use_id", "purpose", "currency", "penalty", "due", "status"}) | {
+        yield use.model_dump(include={"use_id", "purpose", "currency", "penalty", "status"}) | {
+            "due": books.due_at(Deadline(use.due.date(), 0, use.due.time().isoformat())),
             "participant": use.debtor,
             "date": use.at.date(),
             "principal": use.principal,

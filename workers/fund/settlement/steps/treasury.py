@@ -12,15 +12,20 @@ from pydantic import BaseModel
 from contracts.accounts import CONVERSION, FUND, FUND_BILLING, INDIVIDUAL, OWED
 from contracts.accounts import REVERSED as REVERSED
 from contracts.accounts import UNAPPLIED as UNAPPLIED
+from contracts.causes import FUND_USE
+from contracts.deadlines import Deadline
+from contracts.dues import Change, Due
 from contracts.money import ZERO, round_half_up
 from workers.fund.settlement.accounts import Amounts, NotDone, passed_on, summed, worth
 from workers.fund.settlement.limits import Standing
 from workers.fund.settlement.repayment import FundUse
 from workers.fund.settlement.waterfall import Loan
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.dues import differences, owe
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.late_interest import interest_in as interest_in
 from workers.runtime.toolkit.late_interest import interest_series as interest_series
+from workers.runtime.upgrading.records import Totals, inherited_dues
 from workers.store.ledger import Account
 
 SERVICE = BOOK = FUND
@@ -44,6 +49,7 @@ class Movement(StrEnum):
     EXPENSE = "expenses"
     USE = "used for a defaulter"
     REPAYMENT = "repaid by a defaulter"
+    RECOVERY = "recovered after a write-off"
     CHARGES = "penalty and late interest on a use"
     SUCCESSION = "withdrawal, merger or split"
     DISSOLUTION = "dissolution"
@@ -59,6 +65,15 @@ class FundStatus(BaseModel):
 
 class FundAccounts(BaseModel):
     holdings: list[tuple[str, str]]  # participant and currency
+
+
+def due_of(use: FundUse) -> Due:
+    return Due(FUND_USE.of(use.use_id), use.debtor, None, use.currency)
+
+
+@inherited_dues(BOOK, FundUse)
+def _inherited_debt(books: Context, use_id: str, use: FundUse) -> Totals:
+    return {(due_of(use), Change.STATED): use.principal + use.penalty + use.interest}
 
 
 def has_accounts(books: Context) -> bool:
@@ -104,12 +119,26 @@ class Treasury:
         """Those not yet repaid in full, oldest first."""
         return sorted(self.books.recall_all(FundUse).values(), key=lambda use: (use.at, use.use_id))
 
-    def keep(self, use: FundUse) -> None:
+    def keep(self, use: FundUse, repaid: Decimal = ZERO) -> None:
+        """Its due follows it. Late interest is stated as it is worked out, with each payment."""
+        self._state(use, use.principal + use.penalty + use.interest, repaid)
         if use.is_closed:
             self.books.forget(FundUse, use.use_id)
         else:
             self.books.save(use.use_id, use)
         self.__dict__.pop("uses", None)
+
+    def give_up(self, use: FundUse) -> None:
+        self._state(use, ZERO, ZERO)
+        self.books.forget(FundUse, use.use_id)
+        self.__dict__.pop("uses", None)
+
+    def _state(self, use: FundUse, left: Decimal, repaid: Decimal) -> None:
+        books, due = self.books, due_of(use)
+        before = {each: open for each, open in books.dues.open(BOOK).items() if each.cause == due.cause}
+        deadline = Deadline(use.due.date(), 0, use.due.time().isoformat())
+        owe(books, BOOK, differences({due: left + repaid}, before), Movement.USE.value, deadline=deadline)
+        books.dues.record(BOOK, due, Change.APPLIED, repaid)
 
     @property
     def lent(self) -> Amounts:

@@ -137,8 +137,7 @@ def _issuers_account(books: Context, due: AwardsDue) -> str:
 
 def _not_the_bidders_fault(books: Context, due: AwardsDue, awards: pl.DataFrame) -> pl.Expr:
     """Why an award cannot settle whatever its bidder has put up; empty if it can."""
-    state = immovable(books).get(due.instrument)
-    if state in ("redeemed", "called"):
+    if state := immovable(books).get(due.instrument):
         return pl.lit(f"{due.instrument} is {state} and cannot move")
     if not due.resale or _issuers_account(books, due) != ISSUER_STOCK:
         return pl.lit(None, pl.String)
