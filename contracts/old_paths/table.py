@@ -186,6 +186,8 @@ MODULES = {
 
 # Names that left their module, or whose module became a package.
 NAMES = {
+    "workers.auction.payment_tasks.Due": "workers.auction.bonds.steps.payments.Event",
+    "workers.auction.bonds.steps.payments.Due": "workers.auction.bonds.steps.payments.Event",
     "workers.valuation.request_tasks.realise_collateral": "workers.valuation.margins.steps.defaults.realise_collateral",
     "workers.valuation.request_tasks.DEFAULTS": "workers.valuation.margins.steps.defaults.DEFAULTS",
     "workers.valuation.request_tasks.REALISED": "contracts.accounts.REALISED",

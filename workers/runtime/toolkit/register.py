@@ -5,6 +5,7 @@ Where the books hold a bond's whole register, from its issue or from opening bal
 brings those in; it is taken to include what the register already holds.
 """
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
@@ -67,12 +68,15 @@ def bond_states(books: Context, day: date) -> pl.DataFrame:
     return bonds.select("instrument", "issue_date", "maturity", state=state)
 
 
-def immovable(books: Context) -> dict[str, str]:
-    """The bonds and strips that cannot move today, each with its state: announced, redeemed or called."""
+def immovable(books: Context, codes: Iterable[str] = ()) -> dict[str, str]:
+    """The bonds and strips that cannot move today, each with its state: announced, redeemed or called.
+
+    A strip need not be listed, so it counts only if it is among `codes`.
+    """
     states = bond_states(books, books.today)
     bonds = dict(states.filter(pl.col("state") != "issued").select("instrument", "state").rows())
     strips = {}
-    for code in books.instruments().filter(pl.col("instrument").str.contains(STRIP_CODE))["instrument"]:
+    for code in filter(re.compile(STRIP_CODE).match, codes):
         bond, _, part = code.rpartition("-")
         if part != "P" and part <= f"C{books.today:%Y%m%d}" and bond in states["instrument"]:
             strips[code] = "redeemed"

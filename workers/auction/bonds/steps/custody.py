@@ -141,7 +141,7 @@ def _follow_settlements(books: Context) -> None:
     register = Register(books)
     columns = [*TRADE_KEY, "instrument", "buyer", "seller", "quantity"]
     settled = settled_today(books, pl.col("instrument").is_in(register.instruments), columns)
-    for code in sorted(immovable(books).keys() & set(settled["instrument"])):
+    for code in sorted(immovable(books, settled["instrument"]).keys() & set(settled["instrument"])):
         books.veto(f"a trade in {code} settled on {books.today}, when it could not have moved")
     posted = books.ledger.postings(REGISTER, books.today, books.today)
     posted = posted.filter(pl.col("memo").str.starts_with(TRADE_SETTLED)).select(*HELD_BY, -pl.col("amount"))

@@ -174,7 +174,7 @@ def _holders_nets(candidates: Candidates, positions: pl.DataFrame, withdrawn: pl
 def _with_reason(process: Process, cannot_move: pl.DataFrame) -> pl.DataFrame:
     """Trades in a bond that does not exist today, as withdrawals that are put down to their sellers."""
     books = process.books
-    states = immovable(books) if cannot_move.height else {}
+    states = immovable(books, cannot_move["instrument"]) if cannot_move.height else {}
     for instrument in sorted(cannot_move["instrument"].unique()):
         text = f"{instrument} is {states[instrument]} and cannot move, so its trades due today were withdrawn."
         if process.is_last:

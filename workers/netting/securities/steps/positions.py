@@ -29,7 +29,8 @@ def _pieces_in(process: Process, instruments: Sequence[str]) -> Iterator[pl.Data
 
 def without_immovable(process: Process) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Its sums less the trades in bonds that are redeemed, called or not yet issued; and those trades."""
-    codes = sorted(immovable(process.books).keys() & set(process.sums["asset"].unique()))
+    assets = set(process.sums["asset"].unique())
+    codes = sorted(immovable(process.books, assets).keys() & assets)
     gone = stack(_pieces_in(process, codes), TRADES.schema, TRADE_COLUMNS)
     return merged([process.sums], less=partial_sums(gone)), gone
 

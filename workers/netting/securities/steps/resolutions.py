@@ -130,7 +130,7 @@ def _resolve_default(books: Context, default: Default, trade: pl.DataFrame, deci
 
 def _settle_gross(books: Context, trade: pl.DataFrame) -> None:
     instrument, sums = trade["instrument"].item(), partial_sums(trade)
-    if state := immovable(books).get(instrument):
+    if state := immovable(books, [instrument]).get(instrument):
         raise NotAllowed(f"{instrument} is {state} and cannot move")
     book_deposits(books, SECURITIES)
     positions = positions_at_cut_off(books, sums, [], trade)
