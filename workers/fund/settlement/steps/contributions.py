@@ -228,22 +228,26 @@ def _pay(fund: Treasury, bill: FundBill, amount: Decimal, reference: str) -> Non
     apply(fund.books, BOOK, bill.as_due, amount, movement.value, WORLD, reference)
 
 
+def _was_credited(books: Context, event_id: str) -> bool:
+    """In a restatement: whether the payment had really been taken. Then what its bills no longer need is held."""
+    if books.present is None:
+        return False
+    return event_id in books.present.ledger.postings(BILLING_BOOK, first=books.today)["reference"]
+
+
 def take_payment(fund: Treasury, event_id: str, participant: str, currency: str, amount: Decimal) -> None:
     """Oldest bill first. A successor pays the bills of those that merged into it (art. 15)."""
     books = fund.books
     payer, unpaid = fund.answering_for(participant), _unpaid(books)
     bills = [bill for bill in unpaid if bill.currency == currency and fund.answering_for(bill.participant) == payer]
     owed = sum((_open(books, bill) for bill in bills), ZERO)
-    too_much = f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}"
-    if not owed:
-        raise NotDone(too_much)
+    if amount > owed and not _was_credited(books, event_id):
+        raise NotDone(f"the unpaid bills of {participant} come to only {show_amount(owed, currency)}")
     for bill, part in zip(bills, _in_turn(amount, [_open(books, bill) for bill in bills]), strict=True):
         if part:
             _pay(fund, bill, part, event_id)
     event = {"event_id": event_id, "participant": participant, "currency": currency}
     apply_receipt(books, receipt_of(books, event), min(amount, owed))
-    if amount > owed:
-        fund.attention("overpaid", f"Part of payment {event_id} is held for its payer, as {too_much}.")
 
 
 def _in_turn(amount: Decimal, needs: list[Decimal]) -> Iterator[Decimal]:
