@@ -64,7 +64,7 @@ def test_a_days_dues_are_its_nets_before_the_cut_off_and_its_payments_after(desk
         ("B", "2025-03-12", "1000.00", "proceeds paid out", "ordered"),
     ]
     [(id,)] = desk.report("payments", "payment_id", participant="A")
-    assert "PEN 500.00 is due, less PEN 500.00 paid" in desk.explain("payments", id)
+    assert "PEN 500.00 is due, less PEN 500.00 paid" in str(desk.explain("payments", id))
 
 
 def test_a_deposit_that_is_corrected_and_corrected_back_is_returned_once(desk):
