@@ -1,6 +1,6 @@
 """The chart of accounts (plan de cuentas): every account of the ledger, with its owner, meaning and bound."""
 
-from enum import Enum
+from enum import Enum, StrEnum
 from functools import cache
 from typing import NamedTuple
 
@@ -91,14 +91,54 @@ RECEIVABLE = _unbounded("receivable", (FUND_BILLING,), "the fund", "Unpaid contr
 PAYABLE = _unbounded("payable", (FUND_BILLING,), "a participant", "The other side of its unpaid contributions.")
 CONTRIBUTION = _held("contribution", (GUARANTEE,), "a member", "What it holds in FOGABONA.")
 
-# Memos that other code goes by.
-DEPOSIT, ASSUMED, RETURNED = "deposit", "assumed funding", "unused funding returned"
-CYCLE_SETTLED, GROSS_SETTLED = "delivery against payment", "gross delivery against payment"
-OPENING_BALANCE, TRADE_SETTLED = "opening balance", "bond trade settled"
+
+class Nature(StrEnum):
+    """What a posting is, where a rule needs to know. Its reversal has the same nature."""
+
+    DEPOSIT = "deposit"
+    SETTLED_NET = "settled_net"
+    SETTLED_GROSS = "settled_gross"
+    OPENING = "opening"
+    REGISTERED_TRADE = "registered_trade"
+    COVERAGE = "coverage"
+
+    def is_posted(self) -> pl.Expr:
+        return pl.col("nature").eq_missing(self.value)
+
+
+class Memo(str):
+    """A posting's words, which are for people, with its nature, which is for rules."""
+
+    nature: Nature
+
+    @classmethod
+    def of(cls, nature: Nature, words: str) -> "Memo":
+        memo = cls(words)
+        memo.nature = nature
+        return memo
+
+
+def described(memo: str) -> dict[str, str | None]:
+    """The cells `memo` and `nature` of a posting."""
+    nature = getattr(memo, "nature", None)
+    return {"memo": str(memo), "nature": nature and str(nature)}
+
+
+def describing(memo: str) -> dict[str, pl.Expr]:
+    return {name: pl.lit(cell, pl.String) for name, cell in described(memo).items()}
+
+
+DEPOSIT = Memo.of(Nature.DEPOSIT, "deposit")
+CYCLE_SETTLED = Memo.of(Nature.SETTLED_NET, "delivery against payment")
+GROSS_SETTLED = Memo.of(Nature.SETTLED_GROSS, "gross delivery against payment")
+OPENING_BALANCE = Memo.of(Nature.OPENING, "opening balance")
+TRADE_SETTLED = Memo.of(Nature.REGISTERED_TRADE, "bond trade settled")
+COVERAGE_DRAWN = Memo.of(Nature.COVERAGE, "minimum coverage drawn")
+ASSUMED, RETURNED = "assumed funding", "unused funding returned"
 PLEDGED_AT_OPENING, RELEASED_AT_END = "pledged as contracts open", "released as contracts end"
 REDEEMED, UPGRADED = "bonds redeemed", "brought forward by the upgrade"
 EXCHANGED = "bonds exchanged"
-DIFFERENCE_RAISED, COVERAGE_DRAWN = "price difference of a forced execution", "minimum coverage drawn"
+DIFFERENCE_RAISED = "price difference of a forced execution"
 REVERSED = ", reversed"  # ends the memo of a posting that undoes another
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from contracts.accounts import COVERAGE_DRAWN, CYCLE_SETTLED, FUNDS, KEPT
+from contracts.accounts import FUNDS, KEPT, Nature
 from contracts.cover import SECURITIES_BOOK
 from contracts.kinds.trading import FUNDING
 from contracts.money import ZERO, show_amount
@@ -50,7 +50,10 @@ def _say_obligation(books: Context, row: Row, asset: str) -> None:
 def _say_first_process(books: Context, who: str, asset: str, day: date) -> None:
     posted = books.ledger.postings(SECURITIES_BOOK, day, day).filter(participant=who, asset=asset)
     posted = posted.filter(at=books.moment(CUT_OFFS[1], day))
-    moved, kept = _total(posted.filter(memo=CYCLE_SETTLED), "amount"), _total(posted.filter(account=KEPT), "amount")
+    moved, kept = (
+        _total(posted.filter(Nature.SETTLED_NET.is_posted()), "amount"),
+        _total(posted.filter(account=KEPT), "amount"),
+    )
     if moved < 0:
         books.trace.say(f"In the first process, {who} delivered {show_amount(-moved, asset)}.")
     elif moved:
@@ -71,7 +74,7 @@ def _say_funding(books: Context, row: Row, asset: str) -> None:
         books.trace.say(f"Another {show_amount(_total(late, 'amount'), asset)} of {who} misses the cut-off.")
     shown = funding.select("file", "line", "at", "participant", "asset", "amount", "source")
     posted = books.ledger.postings(SECURITIES_BOOK, day, day).filter(participant=who, asset=asset, at=cut_off)
-    if drawn := _total(posted.filter(memo=COVERAGE_DRAWN, account=FUNDS), "amount"):
+    if drawn := _total(posted.filter(Nature.COVERAGE.is_posted(), account=FUNDS), "amount"):
         books.trace.say(f"The minimum coverage of {who} paid {show_amount(drawn, asset)} of its net.")
     books.trace.inputs(f"Funding of {who} that day", shown)
 

@@ -20,6 +20,7 @@ PAGE: dict[str, pl.DataType] = {
     "reference": pl.String(),
     **dict.fromkeys(ACCOUNT, pl.String()),
     "amount": MONEY_DTYPE,
+    "nature": pl.String(),
 }
 CARRIED = "balances"  # a state frame for each book: its balances after the pages of all earlier journal entries
 _SUMMED = [*ACCOUNT, "amount"]

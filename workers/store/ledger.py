@@ -4,7 +4,7 @@ It refuses any entry that would take an account past its bound (`contracts.accou
 snapshot, and a step commits only if no other has written to that book since.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from decimal import Decimal
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, cast
 
 import polars as pl
 
+from contracts.accounts import described, describing
 from contracts.money import MONEY_DTYPE, to_cents
 from workers.store.balances import ACCOUNT as ACCOUNT
 from workers.store.balances import PAGE as PAGE
@@ -24,12 +25,14 @@ from workers.store.balances import (
     moves_towards_a_bound,
     since_carried,
 )
-from workers.store.draft import Span
+from workers.store.draft import Part, Span
 from workers.store.segments import conformed
 from workers.store.snapshot import Snapshot, stack
 
 FINAL = "f"  # ends the key of a final page
 _LEG = {name: dtype for name, dtype in PAGE.items() if name != "seq"}
+
+NATURE_OF_OLD_POSTINGS: list[Callable[[str], pl.Expr]] = []  # for a book; the upgrade declares it
 
 
 class Account(NamedTuple):
@@ -57,7 +60,7 @@ class Ledger:
         They are one entry, or one per reference. Each must add up to zero in every asset.
         """
         entry = pl.col("reference").rank("dense").fill_null(0) if "reference" in legs.columns else pl.lit(0)
-        self._add(book, legs.with_columns(memo=pl.lit(memo), at=self.now), entry)
+        self._add(book, legs.with_columns(**describing(memo), at=self.now), entry)
 
     def post_linked(self, book: str, legs: pl.DataFrame) -> None:
         """One entry whose legs have their own `memo` and value time, `at`. Bounds apply to what they add up to."""
@@ -99,7 +102,7 @@ class Ledger:
         """One entry of two legs."""
         if to_cents(amount):
             self._entries += 1
-            entry = {"at": self.now, "entry": self._entries, "memo": memo, "reference": reference, "asset": asset}
+            entry = {"at": self.now, "entry": self._entries, **described(memo), "reference": reference, "asset": asset}
             self._loose.setdefault(book, []).extend(
                 entry | account._asdict() | {"amount": Decimal(signed)}
                 for account, signed in ((source, -amount), (target, amount))
@@ -110,13 +113,17 @@ class Ledger:
         self.flush()
         pages = self._snapshot.dated_parts("ledger", book, first, last)
         if first is None and last is None:
-            return stack(self._snapshot.frames(pages, PAGE), PAGE)
+            return self._read(book, pages)
         on_those_days = pl.col("at").dt.date().is_between(first or date.min, last or date.max)
         return self._snapshot.derived(
             ("postings", first, last),
             pages,
-            lambda: stack(self._snapshot.frames(pages, PAGE), PAGE).filter(on_those_days),
+            lambda: self._read(book, pages).filter(on_those_days),
         )
+
+    def _read(self, book: str, pages: list[Part]) -> pl.DataFrame:
+        postings = stack(self._snapshot.frames(pages, PAGE), PAGE)
+        return with_natures(self._snapshot, book, postings)
 
     def balances(self, book: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         """Account, participant, holder, asset and balance, where it is not zero. With days, of their postings alone."""
@@ -173,3 +180,10 @@ class Ledger:
 def unbalanced_entries(postings: pl.DataFrame) -> pl.DataFrame:
     totals = postings.lazy().group_by("entry", "asset").agg(pl.col("amount").sum())
     return totals.filter(pl.col("amount") != 0).collect(engine="in-memory")
+
+
+def with_natures(snapshot: Snapshot, book: str, postings: pl.DataFrame) -> pl.DataFrame:
+    """Earlier format versions stored none."""
+    if not snapshot.database.inherited_through:
+        return postings
+    return postings.with_columns(nature=pl.coalesce("nature", *(derive(book) for derive in NATURE_OF_OLD_POSTINGS)))

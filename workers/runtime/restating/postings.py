@@ -16,11 +16,11 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.shortfalls import as_far_as_allowed
 from workers.store.balances import ACCOUNT, PAGE
 from workers.store.draft import Part
-from workers.store.ledger import FINAL
+from workers.store.ledger import FINAL, with_natures
 from workers.store.snapshot import Snapshot, stack
 
 DIFFERENCES = "restated_postings"  # a state frame: what a restatement's rerun posted, less what had been posted
-_POSTING = ["book", "at", "memo", "reference", *ACCOUNT]
+_POSTING = ["book", "at", "memo", "nature", "reference", *ACCOUNT]
 _SCHEMA = {name: (PAGE | {"book": pl.String()})[name] for name in (*_POSTING, "amount")}
 _PARTY = ["book", "participant", "asset"]
 # What a participant has paid, has been paid, owes or is owed. Its dues say how that divides.
@@ -65,10 +65,11 @@ def _as_posted(books: Context, history: History) -> pl.DataFrame:
     frames = []
     for entry in history.own:
         if entry.is_restatement:
-            frames += [books.snapshot.load(part) for part in entry.parts if part.is_of("state", DIFFERENCES)]
+            frames += [books.snapshot.load(part, _SCHEMA) for part in entry.parts if part.is_of("state", DIFFERENCES)]
         else:
             frames += _pages(books.snapshot, entry.parts)
-    return stack(frames, _SCHEMA)
+    posted = stack(frames, _SCHEMA)
+    return stack((with_natures(books.snapshot, each["book"][0], each) for each in posted.partition_by("book")), _SCHEMA)
 
 
 def _owed_more(changes: Mapping[str, list[Movement]]) -> pl.DataFrame:

@@ -5,7 +5,16 @@ A credit line is no money in. It has an account of its own, from which a settlem
 
 import polars as pl
 
-from contracts.accounts import ASSUMED, CREDIT_LINE, DEPOSIT, LINE_OFFERED, PROCEEDS, RETURNED, REVERSED
+from contracts.accounts import (
+    ASSUMED,
+    CREDIT_LINE,
+    DEPOSIT,
+    LINE_OFFERED,
+    PROCEEDS,
+    RETURNED,
+    Nature,
+    describing,
+)
 from contracts.accounts import FUNDS as FUNDS
 from contracts.accounts import OUTSIDE as OUTSIDE
 from contracts.causes import SETTLEMENT, UNUSED_FUNDING
@@ -18,7 +27,7 @@ from workers.runtime.toolkit.payments import pay_balances, pay_out
 from workers.runtime.toolkit.shortfalls import as_far_as_allowed
 
 HOLDING = ["participant", "asset"]
-_IS_DEPOSIT = pl.col("memo").is_in([DEPOSIT, DEPOSIT + REVERSED])
+_IS_DEPOSIT = Nature.DEPOSIT.is_posted()
 _IS_FUNDING = pl.col("account").is_in([FUNDS, CREDIT_LINE])
 _LINE_DRAWN, _PAID_OUT = "credit line drawn", "proceeds paid out"
 
@@ -59,7 +68,7 @@ def available(books: Context, service: str) -> pl.DataFrame:
 
 def post_new_deposits(books: Context, service: str) -> None:
     """Post the deposits not yet posted, reversing any since corrected."""
-    new = _unposted(books, service).with_columns(memo=pl.lit(DEPOSIT))
+    new = _unposted(books, service).with_columns(**describing(DEPOSIT))
     if new.is_empty():
         return
     source = pl.when(account=FUNDS).then(pl.lit(OUTSIDE)).otherwise(pl.lit(LINE_OFFERED))

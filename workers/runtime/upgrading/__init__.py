@@ -7,6 +7,7 @@ from contracts.dues import Change, Movement
 from contracts.money import ZERO
 from workers.runtime.toolkit.context import DERIVE_RECORDS, Context
 from workers.runtime.toolkit.dues import differences, summed
+from workers.runtime.upgrading import natures as natures
 from workers.runtime.upgrading.adjustments import named_debts, unnamed_debts
 from workers.runtime.upgrading.old_books import OldBooks
 from workers.runtime.upgrading.payments import dues_of_rules, payments_made

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import BLOCKED, IN_TRUST, POSITIONS
+from contracts.accounts import BLOCKED, IN_TRUST, POSITIONS, Nature
 from contracts.accounts import OPENING_BALANCE as OPENING_BALANCE
 from contracts.calendar import DAY
 from contracts.custody import BOOK, ISSUER, PLEDGED
@@ -20,7 +20,7 @@ def keeps_custody(books: Context) -> bool:
 
 def custody_postings(books: Context, last: date | None = None) -> pl.DataFrame:
     """Up to the end of a day. An opening balance is what stood before the books began, so it always counts."""
-    in_time = (pl.col("at").dt.date() <= (last or date.max)) | pl.col("memo").str.starts_with(OPENING_BALANCE)
+    in_time = (pl.col("at").dt.date() <= (last or date.max)) | Nature.OPENING.is_posted()
     postings = books.ledger.postings(BOOK).filter(pl.col("account").is_in(POSITIONS), in_time)
     return postings.rename({"asset": "instrument"})
 
@@ -32,7 +32,7 @@ def holdings(books: Context, last: date | None = None) -> pl.DataFrame:
     """
     amounts = books.ledger.balances(BOOK).rename({"balance": "amount"})
     if last is not None:
-        later = books.ledger.postings(BOOK, last + DAY).filter(~pl.col("memo").str.starts_with(OPENING_BALANCE))
+        later = books.ledger.postings(BOOK, last + DAY).filter(~Nature.OPENING.is_posted())
         amounts = pl.concat([amounts, later.with_columns(-pl.col("amount")).select(amounts.columns)])
     account, amount = pl.col("account"), cents("amount")
     accounts = amounts.filter(account.is_in(POSITIONS)).rename({"asset": "instrument"}).group_by(ACCOUNT)

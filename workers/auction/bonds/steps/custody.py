@@ -4,7 +4,17 @@ from dataclasses import replace
 
 import polars as pl
 
-from contracts.accounts import CUSTODY, FUNDS, OPENING_BALANCE, REGISTER, SECURITIES, THROUGH_REGISTER, TRADE_SETTLED
+from contracts.accounts import (
+    CUSTODY,
+    FUNDS,
+    OPENING_BALANCE,
+    REGISTER,
+    SECURITIES,
+    THROUGH_REGISTER,
+    TRADE_SETTLED,
+    Nature,
+    describing,
+)
 from contracts.amending import Restatable
 from contracts.bonds.amortisation import WHOLE
 from contracts.custody import own_holder
@@ -144,13 +154,13 @@ def _follow_settlements(books: Context) -> None:
     for code in sorted(immovable(books, settled["instrument"]).keys() & set(settled["instrument"])):
         books.veto(f"a trade in {code} settled on {books.today}, when it could not have moved")
     posted = books.ledger.postings(REGISTER, books.today, books.today)
-    posted = posted.filter(pl.col("memo").str.starts_with(TRADE_SETTLED)).select(*HELD_BY, -pl.col("amount"))
+    posted = posted.filter(Nature.REGISTERED_TRADE.is_posted()).select(*HELD_BY, -pl.col("amount"))
     changes = pl.concat([holders_nets(with_holders(books, settled)), posted])
     changes = changes.group_by(HELD_BY).agg(money(cents("amount").sum())).filter(pl.col("amount") != 0).sort(HELD_BY)
     register.bring_in(
         _delivered_from_funding(books, changes.filter(pl.col("amount") < 0)).with_columns(-pl.col("amount"))
     )
-    legs = changes.with_columns(account=pl.lit(CUSTODY), memo=pl.lit(TRADE_SETTLED), at=books.now)
+    legs = changes.with_columns(account=pl.lit(CUSTODY), **describing(TRADE_SETTLED), at=books.now)
     reason = "securities were delivered that the register, as corrected, did not hold"
     as_far_as_allowed(books, REGISTER, legs, reason)
     if books.restating:  # the settlement is final, though its seller's corrected holding did not cover it

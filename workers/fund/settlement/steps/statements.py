@@ -11,7 +11,7 @@ from contracts.money import ZERO, show_amount
 from contracts.reports.fund import FUND_ACCOUNTS, FUND_MOVEMENTS, FUND_QUARTERS, FUND_SIZE, FUND_USES
 from workers.fund.settlement.accounts import in_currency
 from workers.fund.settlement.steps.contributions import is_below_minimum
-from workers.fund.settlement.steps.treasury import REVERSED, Movement, Treasury, has_accounts
+from workers.fund.settlement.steps.treasury import Movement, Treasury, has_accounts
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import summary, view
 
@@ -51,14 +51,12 @@ def accounts(books: Context) -> list[dict[str, Any]]:
 @view(FUND_QUARTERS)
 def quarters(books: Context) -> Iterator[dict[str, Any]]:
     postings = Treasury(books).postings()
-    moved = postings.group_by(
-        "asset", pl.col("at").dt.truncate("1q").dt.date(), pl.col("memo").str.strip_suffix(REVERSED)
-    )
-    totals = {(code, start, memo): amount for code, start, memo, amount in moved.agg(pl.sum("amount")).iter_rows()}
+    moved = postings.group_by("asset", pl.col("at").dt.truncate("1q").dt.date(), "nature")
+    totals = {(code, start, sort): amount for code, start, sort, amount in moved.agg(pl.sum("amount")).iter_rows()}
     for currency in sorted({code for code, _, _ in totals}):
         start, balance = min(start for code, start, _ in totals if code == currency), ZERO
         while start <= books.today:
-            moves = [(each.value, totals.get((currency, start, each.value), ZERO)) for each in Movement]
+            moves = [(each.value, totals.get((currency, start, each.nature), ZERO)) for each in Movement]
             moves = [(movement, amount) for movement, amount in moves if amount]
             opening, balance = balance, balance + sum(amount for _, amount in moves)
             lines = [("opening balance", opening), *moves, ("closing balance", balance)]

@@ -14,16 +14,16 @@ from workers.fund.settlement.dissolution import Sort, own_part
 from workers.fund.settlement.repayment import split_loans
 from workers.fund.settlement.steps.contributions import drop_unpaid_contributions
 from workers.fund.settlement.steps.repayments import DEADLINE
-from workers.fund.settlement.steps.treasury import BOOK, REVERSED, WORLD, Movement, Treasury
+from workers.fund.settlement.steps.treasury import BOOK, WORLD, Movement, Treasury
 from workers.store.ledger import Account
 
 _WHOLE = Decimal(100)
 _SORTS: dict[str, Sort] = {
-    Movement.CAVALI: "own",
-    Movement.DEBT: "own",
-    Movement.INCOME: "return",
-    Movement.FEE: "return",
-    Movement.EXPENSE: "return",
+    Movement.CAVALI.nature: "own",
+    Movement.DEBT.nature: "own",
+    Movement.INCOME.nature: "return",
+    Movement.FEE.nature: "return",
+    Movement.EXPENSE.nature: "return",
 }
 
 
@@ -106,15 +106,17 @@ def dissolve(fund: Treasury, reference: str) -> None:
     if fund.uses:
         raise NotDone("some uses of the fund are unpaid; see fund_debts")
     drop_unpaid_contributions(fund, reference)
-    postings = fund.postings().with_columns(pl.col("memo").str.strip_suffix(REVERSED))
+    postings = fund.postings()
     for currency in sorted({currency for (_, currency), held in fund.balances.items() if held}):
         moves = (
             postings.filter(asset=currency)
             .sort("at", maintain_order=True)
-            .group_by("at", "memo", "reference", maintain_order=True)
+            .group_by("at", "nature", "reference", maintain_order=True)
         )
-        history = moves.agg(pl.col("amount").sum()).filter(~pl.col("memo").is_in([Movement.USE, Movement.REPAYMENT]))
-        contributed, earned = own_part((_SORTS.get(memo, "other"), amount) for _, memo, _, amount in history.rows())
+        history = moves.agg(pl.col("amount").sum()).filter(
+            ~pl.col("nature").is_in([Movement.USE.nature, Movement.REPAYMENT.nature])
+        )
+        contributed, earned = own_part((_SORTS.get(nature, "other"), amount) for _, nature, _, amount in history.rows())
         held = in_currency(fund.balances, currency)
         total = sum(held.values(), ZERO)
         fund.post(Movement.DISSOLUTION, {(member, currency): -part for member, part in held.items()}, reference)

@@ -54,6 +54,10 @@ class Movement(StrEnum):
     SUCCESSION = "withdrawal, merger or split"
     DISSOLUTION = "dissolution"
 
+    @property
+    def nature(self) -> str:
+        return self.name.lower()
+
 
 class FundStatus(BaseModel):
     suspended_by_board: bool = False
@@ -186,7 +190,7 @@ class Treasury:
         for memo, changes in moves:
             for (participant, currency), change in changes.items():
                 account = Account(INDIVIDUAL, participant)
-                self.books.ledger.transfer(BOOK, str(memo), against, account, currency, change, reference)
+                self.books.ledger.transfer(BOOK, memo, against, account, currency, change, reference)
 
     def post_loans(self, use: FundUse, loans: Sequence[Loan], movement: Movement) -> None:
         """Move principal between the lenders' accounts and the defaulter's debt."""
@@ -195,9 +199,7 @@ class Treasury:
             against = debt if loan.currency == use.currency else Account(CONVERSION)
             self.post(movement, {(loan.lender, loan.currency): sign * loan.drawn}, use.use_id, against)
             if against != debt:
-                self.books.ledger.transfer(
-                    BOOK, movement.value, debt, against, use.currency, sign * loan.value, use.use_id
-                )
+                self.books.ledger.transfer(BOOK, movement, debt, against, use.currency, sign * loan.value, use.use_id)
 
     def notify(self, participant: str, subject: str, text: str) -> None:
         self.books.notify(participant, subject, text, SERVICE)

@@ -4,15 +4,14 @@ import polars as pl
 
 from contracts.accounts import (
     CUSTODY,
-    CYCLE_SETTLED,
     FUNDS,
-    GROSS_SETTLED,
     KEPT,
     PROCEEDS,
     REGISTER,
     SECURITIES,
     THROUGH_REGISTER,
     TRADE_SETTLED,
+    Nature,
 )
 from contracts.money import cents, currencies, money
 from contracts.reports.securities import SETTLED_TURNOVER, SETTLEMENTS
@@ -74,7 +73,7 @@ def release_what_was_kept(books: Context) -> None:
 
 def settlements_in(postings: pl.DataFrame) -> pl.DataFrame:
     """The rows of `settlements` that these postings of the securities book come to."""
-    moved = postings.filter(pl.col("memo").is_in([CYCLE_SETTLED, GROSS_SETTLED]))
+    moved = postings.filter(Nature.SETTLED_NET.is_posted() | Nature.SETTLED_GROSS.is_posted())
     nets = moved.group_by(*HOLDING, settlement_date=pl.col("at").dt.date()).agg(net=cents("amount").sum())
     return nets.filter(pl.col("net") != 0).with_columns(money("net"))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from contracts import cover
-from contracts.accounts import CYCLE_SETTLED
+from contracts.accounts import Nature
 from contracts.lifecycles import TRADE
 from contracts.money import currencies, show_amount
 from contracts.reports.securities import CYCLES, FAILED_TRADES, FIRST_SETTLED, SETTLED_TURNOVER, SHORTFALLS, WITHDRAWALS
@@ -37,7 +37,7 @@ def _cash_settled(process: Process) -> pl.DataFrame:
     if not process.is_one_of_two:
         turnover = books.published(SETTLED_TURNOVER, day).group_by("participant", "currency")
         return turnover.agg(net=(pl.col("sales") - pl.col("purchases")).sum())
-    moved = books.ledger.postings(cover.SECURITIES_BOOK, day, day).filter(memo=CYCLE_SETTLED, at=books.now)
+    moved = books.ledger.postings(cover.SECURITIES_BOOK, day, day).filter(Nature.SETTLED_NET.is_posted(), at=books.now)
     return moved.filter(pl.col("asset").is_in(sorted(currencies()))).select(
         "participant", currency="asset", net="amount"
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from contracts.accounts import COVERAGE_CASH, COVERAGE_LINE, KEPT, REGISTER, SECURITIES, TRADE_SETTLED
+from contracts.accounts import COVERAGE_CASH, COVERAGE_LINE, KEPT, REGISTER, SECURITIES, Nature
 from contracts.cover import PROCESSES, CashAmount
 from contracts.kinds.cavali import COVERAGE_MOVEMENTS
 from contracts.kinds.trading import TRADES
@@ -66,7 +66,9 @@ def _with_own_receipts(books: Context, funds: pl.DataFrame) -> pl.DataFrame:
     """Funding of a registered security includes what the register held, but not what today's first process added."""
     if not is_between_processes(books):
         return funds
-    moved = books.ledger.postings(REGISTER, books.today, books.today).filter(pl.col("amount") > 0, memo=TRADE_SETTLED)
+    moved = books.ledger.postings(REGISTER, books.today, books.today).filter(
+        pl.col("amount") > 0, Nature.REGISTERED_TRADE.is_posted()
+    )
     own = moved.join(with_own_holder(books, moved.select(HOLDING).unique()), on=HELD_BY, how="semi")
     both = pl.concat([funds, own.select(*HOLDING, available="amount").join(funds, on=HOLDING, how="semi")])
     return both.group_by(HOLDING).agg(money(cents("available").sum()))
