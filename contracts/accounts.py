@@ -76,7 +76,7 @@ ISSUER_STOCK = _held("issuer_stock", (REGISTER,), "the issuer", "Bonds bought ba
 ISSUER = _unbounded("issuer", (REGISTER, MARGIN), "the issuer", "The other side of what it issues, redeems and pays.")
 POSITIONS = (CUSTODY, PLEDGED, BLOCKED, IN_TRUST)  # together, what a holder owns
 
-TRUST = _held("trust", (MARGIN,), "a participant", "Collateral, by contract or pool; opening pledges have no holder.")
+TRUST = _held("trust", (MARGIN,), "a participant", "Collateral, by contract or pool. A declared pledge has no holder.")
 RETURNING = _held("cash_to_return", (MARGIN,), "a participant", "Cash withdrawn from the trust, until it is paid.")
 CHARGES = _held("charges", (MARGIN,), "the house", "Charges for returns of cash.")
 REALISED = _held("realised", (MARGIN,), "a defaulter", "Collateral on its way to the party that is owed.")

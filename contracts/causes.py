@@ -108,6 +108,13 @@ GUARANTEE_REFUND = Ground("guarantee_refund", ("review", "participant"), _PAID_O
 
 # The guarantee trust
 
+MARGIN_CALL = Ground("margin_call", ("date", "product", "contract"), _BY_SERVICE, "A call, in cash or securities.")
+TRUST_PROCEEDS = Ground(
+    "trust_proceeds", ("date", "event", "instrument"), _PAID_OUT, "What an issuer pays on collateral, for its owner."
+)
+DEFAULT_CLAIM = Ground(
+    "default_claim", ("default_id",), _BY_ORDER, "Collateral that a default gives to one party, and another has."
+)
 COLLATERAL_RETURN = Ground("collateral_return", ("product", "contract"), _PAID_OUT, "Collateral that leaves the trust.")
 CASH_RETURN = Ground("cash_return", ("participant", "request_id"), _PAID_OUT, "Cash withdrawn on request.")
 REALISATION = Ground("realisation", ("default_id",), _PAID_OUT, "A defaulter's collateral, for the party that is owed.")

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 CLASSES = ("alta", "media", "baja", "minima")
 LEAST_LIQUID = CLASSES[-1]
 MARGIN_CALLS_FLOW, REQUESTS_FLOW = "margin_calls", "collateral_requests"
+YIELDS = "trust_yields"  # a state frame for each issuer's event: what it yielded to each position
 
 
 class CollateralInUse(BaseModel):

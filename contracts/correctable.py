@@ -12,6 +12,7 @@ class WayOut(StrEnum):
 
     NEW_ROW = "send a new row"
     ADJUSTMENT = "two operators can put the difference right with a row of manual_adjustments"
+    CONTRACT_EVENT = "send a row of contract_events"
     THE_TRADE = "correct or cancel the trade itself"
 
 

@@ -9,7 +9,8 @@ from workers.runtime.toolkit.context import Context
 
 
 def margin_calls(books: Context, day: date | None, participant: str | None) -> Iterator[Draft]:
-    calls, issuer = books.stored(COLLATERAL_CALLS, day), house(books)
+    calls, issuer = books.published(COLLATERAL_CALLS), house(books)
+    calls = calls.filter(date=day) if day else calls
     for call in (calls.filter(participant=participant) if participant else calls).iter_rows(named=True):
         id = f"{call['date']:%Y%m%d}-{call['product'].upper()}-{call['contract']}"
         deadline = books.moment("margins.closes", call["date"])

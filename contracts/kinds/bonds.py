@@ -96,7 +96,7 @@ HOLDINGS = Kind(
     aliases=("tenencias",),
     sent_by=(),
     needs_approval=True,
-    amending=restating(Restatable.REGISTER),
+    amending=restating(Restatable.REGISTER, Restatable.COLLATERAL),
     correctable=Correctable(
         ("date", "quantity"), way_out=WayOut.ADJUSTMENT, near=(Near(("participant", "instrument", "quantity")),)
     ),

@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-import polars as pl
-
-from contracts.amending import Restatable, restating
+from contracts.amending import Amending, Restatable, restating
 from contracts.columns import Column, Type
-from contracts.correctable import Correctable, Near, WayOut
+from contracts.correctable import Correctable, Final, Near, WayOut
 from contracts.kinds import Kind
 from contracts.kinds.reference import AT, DATE, INSTRUMENT, INSTRUMENTS, PARTICIPANT
 from contracts.kinds.trading import BUYER, SELLER, STATUS
@@ -57,6 +55,18 @@ _AS_A_CONTRACT = restating(
     cancellation="Send it again with `status` cancelled, which restates the same.",
     in_time_until="margins.closes",
 )
+
+
+def _contract_closed(own: tuple[str, ...], owed: tuple[str, ...]) -> tuple[Final, ...]:
+    """`own` are the kind's own columns, and `owed` those that say what is owed and not what is pledged."""
+    levels = ("compliance", "margin", "extra_guarantee")
+    terms = ("instrument", "quantity", "currency", "amount", "status")
+    return (
+        Final("defaulted", "it has been defaulted on", still=(*owed, *levels)),
+        Final("returned", "the pledge that its owner funded has been paid back", still=(*owed, *levels, "status")),
+        Final("moved", "it has been rolled over or ended early", (*own, *terms, *levels), WayOut.CONTRACT_EVENT),
+    )
+
 
 RATINGS = Kind(
     "ratings",
@@ -179,6 +189,7 @@ REPOS = Kind(
             "extra_guarantee",
             "unit",
         ),
+        until=_contract_closed(("borrower", "lender", "rate", "unit"), ("amount", "rate")),
         way_out=WayOut.ADJUSTMENT,
     ),
 )
@@ -219,6 +230,7 @@ FORWARDS = Kind(
             "margin",
             "extra_guarantee",
         ),
+        until=_contract_closed(("buyer", "seller"), ("amount",)),
         way_out=WayOut.ADJUSTMENT,
     ),
 )
@@ -270,6 +282,7 @@ SECURITIES_LOANS = Kind(
             "margin",
             "extra_guarantee",
         ),
+        until=_contract_closed(("borrower", "lender", "buyer", "type"), ("quantity",)),
         way_out=WayOut.ADJUSTMENT,
     ),
 )
@@ -325,8 +338,16 @@ COLLATERAL_REQUESTS = Kind(
     aliases=("solicitudes de garantía",),
     sent_by=("participant",),
     sender="participant",
-    amending=restating(Restatable.COLLATERAL, late="It is served on arrival.", counts_on_arrival=pl.lit(True)),
-    correctable=Correctable(("action", "asset", "amount", "product", "contract", "new_asset", "new_amount")),
+    amending=Amending(
+        "One that was refused, or that waits for its notice, is served anew on arrival.",
+        "Send it again with `row_status` cancelled, before it is granted.",
+        "It is served on arrival.",
+        has_row_status=True,
+    ),
+    correctable=Correctable(
+        ("action", "asset", "amount", "product", "contract", "new_asset", "new_amount"),
+        until=(Final("granted", "it has been granted"),),
+    ),
 )
 
 RLT_DEFAULTS = Kind(
@@ -349,10 +370,61 @@ RLT_DEFAULTS = Kind(
     aliases=("incumplimientos RLT", "defaults"),
     sent_by=(),
     needs_approval=True,
-    amending=restating(Restatable.COLLATERAL),
+    amending=Amending(
+        "What was handed over stays so. What it gave too much is owed back, and the next cut-off takes what it lacks.",
+        "Send it again with `row_status` cancelled, unless it has ended a contract. What it gave is owed back.",
+        "It is carried out on arrival, at the prices of its own day. What has been returned since is owed.",
+        has_row_status=True,
+    ),
     other_names=("defaults",),
     correctable=Correctable(
-        ("at", "participant", "beneficiary", "currency", "amount", "product", "contract"), way_out=WayOut.ADJUSTMENT
+        ("at", "participant", "beneficiary", "currency", "amount", "product", "contract"),
+        until=(
+            Final("realised", "it has been carried out", still=("amount", "row_status")),
+            Final("inherited", "it was carried out before the books were upgraded"),
+        ),
+        way_out=WayOut.ADJUSTMENT,
+    ),
+)
+
+CONTRACT_EVENTS = Kind(
+    "contract_events",
+    "Ends a live contract early, rolls it over on the same terms, or releases a guarantee retained after a default.",
+    (
+        Column("event_id", Type.ID, "Unique among these events.", ("número de evento",)),
+        AT,
+        Column(
+            "event",
+            Type.CHOICE,
+            "What happens to it.",
+            ("evento",),
+            choices={
+                "early_end": ("vencimiento anticipado", "anticipo"),
+                "rollover": ("renovación", "prórroga"),
+                "release": ("liberación",),
+            },
+        ),
+        replace(_PRODUCT, about="What kind of contract it is."),
+        replace(_CONTRACT, about="Its id; for the release of a pool, PARTICIPANT/CURRENCY.", optional=False),
+        replace(_END, about="Its new last day. An early end without one is at the next cut-off.", optional=True),
+        Column("reason", Type.TEXT, "Kept with the decision.", ("motivo",), optional=True),
+    ),
+    identity=("event_id",),
+    dated_by=("at",),
+    activity=True,
+    rank=61,
+    aliases=("eventos de contratos",),
+    sent_by=(),
+    needs_approval=True,
+    amending=Amending(
+        "One that was refused is tried anew on arrival.",
+        "Send it again with `row_status` cancelled, before it is carried out.",
+        "It is carried out on arrival, if the contract is still live.",
+        has_row_status=True,
+    ),
+    correctable=Correctable(
+        ("at", "event", "product", "contract", "end_date", "reason"),
+        until=(Final("done", "it has been carried out", still=("reason",)),),
     ),
 )
 
@@ -386,6 +458,7 @@ CORPORATE_ACTIONS = Kind(
     amending=restating(Restatable.COLLATERAL),
     correctable=Correctable(
         ("cash", "retired", "new_instrument", "ratio"),
+        until=(Final("inherited", "it was applied before the books were upgraded"),),
         way_out=WayOut.ADJUSTMENT,
         near=(Near(("instrument", "event"), days=20),),
     ),

@@ -177,12 +177,12 @@ FUNDING = Kind(
     activity=True,
     aliases=("fondeo", "depósitos"),
     amending=Amending(
-        "It restates the day's funding and margins. A cycle that has run stands, so what was spent and never "
+        "It restates the day's funding. A cycle or a margin cut-off that has run stands, so what was spent and never "
         "came is an adjustment.",
         "Correct it to zero.",
         "It serves the cut-offs of its day that are still to come. Once that day has closed, it is owed back "
         "as an adjustment.",
-        restates=(Restatable.FUNDING, Restatable.COLLATERAL),
+        restates=(Restatable.FUNDING,),
         counts_on_arrival=pl.lit(True),
     ),
     correctable=Correctable(

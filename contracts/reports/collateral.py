@@ -186,7 +186,7 @@ COLLATERAL_CALLS = Report(
 
 COLLATERAL = Report(
     "collateral",
-    "What the trust holds for each position beyond its opening pledge. A negative amount has been retired from that.",
+    "What the trust holds for each position, but a declared pledge. A negative amount has been retired from that.",
     "margins",
     (_PRODUCT, _CONTRACT, PARTICIPANT, ASSET, Column("amount", Type.MONEY)),
     key=("product", "contract", "participant", "asset"),

@@ -9,13 +9,12 @@ import polars as pl
 from contracts.amending import TITLES
 from contracts.reports import Report, report_named
 from contracts.reports.bonds import BOND_PAYMENTS
-from contracts.reports.collateral import COLLATERAL_MOVEMENTS
 from contracts.reports.corrections import OPEN_ADJUSTMENTS, RESTATEMENTS
 from contracts.reports.general import ATTENTION, NOTICES
 from contracts.reports.securities import ADJUSTMENTS
 from workers.runtime.restating.history import History
 from workers.runtime.restating.kept import KEPT
-from workers.runtime.restating.postings import DIFFERENCES, repost, reversals_and_new, unreversed
+from workers.runtime.restating.postings import DIFFERENCES, repost
 from workers.runtime.restating.rerun import Rerun
 from workers.runtime.toolkit.adjustments import raise_adjustments
 from workers.runtime.toolkit.context import Context, RecordsDerived, Restated
@@ -25,7 +24,7 @@ from workers.store.draft import Part
 from workers.store.snapshot import Snapshot, stack
 
 # Records of what was said, paid or moved. A restatement only adds to these.
-_HISTORICAL = (NOTICES, ATTENTION, BOND_PAYMENTS, COLLATERAL_MOVEMENTS, ADJUSTMENTS, OPEN_ADJUSTMENTS, RESTATEMENTS)
+_HISTORICAL = (NOTICES, ATTENTION, BOND_PAYMENTS, ADJUSTMENTS, OPEN_ADJUSTMENTS, RESTATEMENTS)
 _UNSAID = "restated_unsaid"  # a state frame: the notices and lines of attention that a restatement withdrew
 _ADDED_KEY = re.compile(r"\d{9}\.\d{4,}")  # of rows that were added to a report, and not published under a key
 _WITHDRAWN = "withdrawn_notice"
@@ -40,7 +39,6 @@ def amend(books: Context, history: History, rerun: Rerun, kinds: list[str]) -> N
     for book, movements in changes.items():
         books.dues.add(book, movements)
     reposted = repost(books, history, rerun, changes)
-    _add_movements(books, history, rerun)
     withdrawn = _say_again(books, history, rerun, NOTICES)
     _say_again(books, history, rerun, ATTENTION)
     for book in sorted(books.dues.recorded):
@@ -138,13 +136,6 @@ def _then_and_now(books: Context, history: History, rerun: Rerun, report: Report
     """The rows that the part's steps really added to the report, and those that they add in the rerun."""
     really = (part for entry in history.own for part in entry.parts)
     return _rows(books.snapshot, really, report), _rows(rerun.snapshot, rerun.written.values(), report)
-
-
-def _add_movements(books: Context, history: History, rerun: Rerun) -> None:
-    then, now = _then_and_now(books, history, rerun, COLLATERAL_MOVEMENTS)
-    if then.height or now.height:
-        changes = reversals_and_new(unreversed(then, "reason"), now, COLLATERAL_MOVEMENTS.key, "reason")
-        books.publish(COLLATERAL_MOVEMENTS, changes)
 
 
 def _say_again(books: Context, history: History, rerun: Rerun, report: Report) -> int:

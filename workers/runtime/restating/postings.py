@@ -38,21 +38,11 @@ def _summed(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     return totals.with_columns(money("amount")).sort(key)
 
 
-def unreversed(rows: pl.DataFrame, memo: str) -> pl.DataFrame:
-    """With each reversal under the memo of what it undid, so that the two add up to nothing."""
-    return rows.with_columns(pl.col(memo).str.strip_suffix(REVERSED))
-
-
 def _wrong_and_right(then: pl.DataFrame, now: pl.DataFrame, key: Sequence[str], memo: str) -> list[pl.DataFrame]:
     then, now, row = _summed(then, key), _summed(now, key), [*key, "amount"]
     wrong = then.join(now, on=row, how="anti", nulls_equal=True, maintain_order="left")
     right = now.join(then, on=row, how="anti", nulls_equal=True, maintain_order="left")
     return [wrong.reverse().with_columns(-pl.col("amount"), pl.col(memo) + REVERSED), right]
-
-
-def reversals_and_new(then: pl.DataFrame, now: pl.DataFrame, key: Sequence[str], memo: str) -> pl.DataFrame:
-    """Wherever the `amount` under a key differs: the reversal of what it was, newest first, and then what it is."""
-    return pl.concat(_wrong_and_right(then, now, key, memo))
 
 
 def _pages(snapshot: Snapshot, parts: list[Part]) -> list[pl.DataFrame]:

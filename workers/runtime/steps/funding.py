@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import DEPOSIT, FX, OUTSIDE, REGISTER, SECURITIES
+from contracts.accounts import DEPOSIT, FX, MARGIN, OUTSIDE, REGISTER, SECURITIES
 from contracts.amending import Restatable
 from contracts.causes import LATE_FUNDING
 from contracts.dues import Due
@@ -42,7 +42,7 @@ LATE_DEPOSITS = Flow(
 
 @restatable(Restatable.FUNDING, "funding")
 def has_cycles(books: Context) -> bool:
-    return any(books.snapshot.parts("ledger", book) for book in _CYCLE_BOOKS)
+    return any(books.snapshot.parts("ledger", book) for book in (*_CYCLE_BOOKS, MARGIN))
 
 
 @step(DEPOSITS[SECURITIES])

@@ -9,6 +9,7 @@ from workers.runtime.toolkit.context import DERIVE_RECORDS, Context
 from workers.runtime.toolkit.dues import differences, summed
 from workers.runtime.upgrading import natures as natures
 from workers.runtime.upgrading.adjustments import named_debts, unnamed_debts
+from workers.runtime.upgrading.collateral import keep_principal_received
 from workers.runtime.upgrading.old_books import OldBooks
 from workers.runtime.upgrading.payments import dues_of_rules, payments_made
 
@@ -24,6 +25,7 @@ def derive_records(books: Context) -> None:
         movements = of_rules + closing + named_debts(old, book) + unnamed_debts(old, book)
         books.dues.inherit(book, [each for each in movements if each.amount != ZERO or each.change is Change.LISTED])
         books.payments.inherit(book, payments[book])
+    keep_principal_received(books, old)
 
 
 DERIVE_RECORDS.insert(0, derive_records)

@@ -35,15 +35,16 @@ def contract_positions(
     A loan's borrower owes the lent securities at their base price plus the guarantee, against cash.
     Further collateral that is `barred`, each with the reason, covers nothing.
     """
-    loan, held = pl.col("product") == "loan", pl.col("quantity")
+    loan, held, cash = pl.col("product") == "loan", pl.col("quantity"), pl.col("amount")
     retired, added = pledges.filter("opening"), pledges.filter(~pl.col("opening"))
     if retired.height:
         contracts = contracts.join(retired.select(*POSITION, "held"), on=POSITION, how="left", maintain_order="left")
-        held += pl.col("held").fill_null(0)
+        contracts = contracts.with_columns(change=pl.col("held").fill_null(0))
+        held, cash = held + pl.when(loan).then(0).otherwise("change"), cash + pl.col("change")
     guarantee = pl.col("value") - pl.col("cover")
     own = valued(contracts.with_columns(asset="instrument", held=held.clip(0), at_base=loan)).with_columns(
         owed=pl.when(loan).then(pl.col("value") + guarantee).otherwise(contract_value(day, year_days)),
-        cover=pl.when(loan).then("amount").otherwise("cover"),
+        cover=pl.when(loan).then(cash).otherwise("cover"),
         exposed=pl.col("cover") + pl.col("tolerance"),
         problem=pl.when(pl.col("held") > 0).then("problem"),
     )

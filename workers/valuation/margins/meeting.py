@@ -26,11 +26,16 @@ def units_for(amount: int, unit: Fraction, asset: str, denomination: int = 1) ->
     return ceil(amount / unit / step) * step
 
 
+def in_turn(needs: pl.Expr, available: pl.Expr, by: Sequence[str]) -> pl.Expr:
+    """What each row gets when a group's `available` fills its rows' needs in their order."""
+    before = needs.cum_sum().over(by) - needs
+    return pl.min_horizontal(needs, (available - before).clip(0))
+
+
 def cash_payments(calls: pl.DataFrame, funds: pl.DataFrame, day_to_debit: pl.Expr) -> pl.DataFrame:
     """Add `paid` to open calls. A participant's cash goes to its oldest first; assumed cash only to those now due."""
     funded = calls.join(funds.rename({"asset": "currency"}), on=["participant", "currency"], maintain_order="left")
-    before = pl.col("open").cum_sum().over("participant", "currency") - pl.col("open")
-    paid = pl.min_horizontal("open", (pl.col("available") - before).clip(0))
+    paid = in_turn(pl.col("open"), pl.col("available"), ["participant", "currency"])
     assumed = pl.when(day_to_debit).then("open").otherwise(0)
     return funded.with_columns(paid=pl.when("assumed").then(assumed).otherwise(paid)).filter(pl.col("paid") > 0)
 

@@ -19,6 +19,7 @@ class Repayment(NamedTuple):
     event: str
     percent: Fraction  # the cash, in percent of the original face value and before any index
     retired: Decimal | None  # percent of the holding
+    day: date
 
 
 def principal_due(bond: Mapping[str, Any], first: date, last: date) -> Iterator[Repayment]:
@@ -29,10 +30,10 @@ def principal_due(bond: Mapping[str, Any], first: date, last: date) -> Iterator[
     schedule, ends = bond["amortisation"], bond["called_on"] or bond["maturity"]
     for instalment in instalments(schedule):
         if first <= instalment.day <= min(last, ends):
-            yield Repayment("amortisation", Fraction(instalment.percent), None)
+            yield Repayment("amortisation", Fraction(instalment.percent), None, instalment.day)
     if first <= ends <= last:
         event, price = ("option", bond["call_price"]) if bond["called_on"] else ("amortisation", 100)
-        yield Repayment(event, Fraction(price) * share_left(schedule, ends), Decimal(100))
+        yield Repayment(event, Fraction(price) * share_left(schedule, ends), Decimal(100), ends)
 
 
 def proceeds(

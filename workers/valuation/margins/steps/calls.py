@@ -1,10 +1,11 @@
 """The morning's test of every position, its calls, and the notices that follow: Sección 9 and 11."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from typing import Any
 
 import polars as pl
 
+from contracts.accounts import REGISTER
 from contracts.amending import Restatable
 from contracts.calendar import DAY
 from contracts.collateral import MARGIN_CALLS_FLOW
@@ -18,11 +19,20 @@ from workers.runtime.toolkit.staleness import note_stale_exchange, stale_before
 from workers.valuation.contract_spans import any_live
 from workers.valuation.margins.eligibility import EXCLUSIONS
 from workers.valuation.margins.explain import explain_position
-from workers.valuation.margins.margin_call import call, headroom
-from workers.valuation.margins.positions import POSITION, held_in_trust, live_contracts, opening_pledges
-from workers.valuation.margins.steps.assessment import Assessment, assess, barred_from_rlt
-from workers.valuation.margins.steps.backing import counted_pledges
+from workers.valuation.margins.margin_call import headroom
+from workers.valuation.margins.positions import POSITION, held_in_trust
+from workers.valuation.margins.steps.assessment import Assessment
+from workers.valuation.margins.steps.demands import CallEvent, all_calls, debit_deadline, make_calls, met, open_calls
 from workers.valuation.margins.steps.marks import Marks
+from workers.valuation.margins.steps.testing import (
+    against_their_tests,
+    contracts_to_test,
+    morning_calls,
+    note_first_tests,
+    note_substitutions,
+    put_to_the_test,
+    with_calls,
+)
 from workers.valuation.margins.steps.trust import Trust, trust_state, with_amounts
 from workers.valuation.prices.steps.pricing import barred
 
@@ -30,81 +40,83 @@ _FIGURES = ("excess", "call", "cover", "owed", "tolerance", "open_calls")
 _MOST_REASONS = 20
 
 
-def _has_positions(books: Context) -> bool:
+def has_positions(books: Context) -> bool:
     ending_from = books.calendar.first_due_on(books.today)
     return any_live(books, books.today - DAY, ending_from) or trust_state(books).holds_pools
 
 
-MARGIN_CALLS = Flow(
-    MARGIN_CALLS_FLOW,
+def _holds_registered(books: Context) -> bool:
+    return bool(books.snapshot.parts("ledger", REGISTER)) and has_positions(books)
+
+
+_AT_THE_TEST: dict[str, Any] = {"at": "margins.call_time", "after": ("valuation", "bursatility")}
+PLEDGING = Flow(
+    "margin_pledges",
     "margins",
-    "Margin calls",
-    at="margins.call_time",
-    wanted=_has_positions,
-    after=("valuation", "bursatility"),
-    restated=Restatable.COLLATERAL,
+    "Pledges that the register lacked",
+    wanted=_holds_registered,
+    rank=49,
+    bookkeeping=True,
+    **_AT_THE_TEST,
 )
-NOTICES = Flow("margin_notices", "margins", "Notices of margin calls", restated=Restatable.COLLATERAL)
+MARGIN_CALLS = Flow(
+    MARGIN_CALLS_FLOW, "margins", "Margin calls", wanted=has_positions, restated=Restatable.COLLATERAL, **_AT_THE_TEST
+)
+DEMANDS = Flow(
+    "margin_demands",
+    "margins",
+    "Issue of margin calls",
+    wanted=has_positions,
+    rank=51,
+    bookkeeping=True,
+    **_AT_THE_TEST,
+)
+NOTICES = Flow("margin_notices", "margins", "Notices of margin calls")
 
 
-def _to_test(books: Context) -> pl.DataFrame:
-    """From the morning after a contract starts. Only a tri-party repo is spared because it is about to end (Sección 9).
-
-    An RLT is tested until its second leg (Sección 11). A forward or a loan is tested on its last day if it never was.
-    """
-    day, calendar, product, ends = books.today, books.calendar, pl.col("product"), pl.col("end_date")
-    last_spared = calendar.add(day, books.parameter("margins.excluded_days"))
-    is_first_test = pl.col("start_date") >= calendar.add(day, -1)
-    tested = (
-        pl.when(product == "repo").then(ends > last_spared).otherwise((product == "rlt") | (ends > day) | is_first_test)
-    )
-    return live_contracts(books, day - DAY, calendar.first_due_on(day), tested)
+@step(PLEDGING)
+def pledge_bonds_that_have_come(books: Context) -> None:
+    trust, contracts = Trust(books), held_in_trust(books)
+    if contracts["instrument"].is_in(trust.register.whole).any():
+        trust.hold_opening(contracts)
+        trust.save()
 
 
 @step(MARGIN_CALLS)
 def call_margins(books: Context) -> None:
-    day, trust, contracts = books.today, Trust(books), _to_test(books)
+    """The test is a figure, which a restatement works out again. What it asks for is demanded by `issue_calls`."""
+    day, trust, contracts = books.today, Trust(books), contracts_to_test(books)
     if contracts.is_empty() and not trust.state.holds_pools:
         return
-    if contracts["instrument"].is_in(trust.register.whole).any():  # bonds that were lacking may have come since
-        trust.hold_opening(opening_pledges(held_in_trust(books)))
-    marks, pledges = Marks(books), counted_pledges(books, trust)
-    overdue = _require_substitutions(books, pledges, marks.price_day).filter(pl.col("due") <= books.now)
-    counted = pledges.join(overdue.with_columns(product=pl.lit("rlt")), on=[*POSITION, "asset"], how="anti")
-    found = assess(books, marks, contracts, counted)
-    trust.calls = trust.calls.filter(pl.col("date") < day)  # a drill tests a morning a second time
-    tests = _tested(found.positions.filter(pl.col("problem").is_null()), trust.open_calls, marks.price_day)
-    made = tests.filter(pl.col("call") > 0).with_columns(
-        date=day,
-        in_securities=pl.lit(0, pl.Int64),
-        in_cash=pl.lit(0, pl.Int64),
-        open="call",
-        debit_on=books.calendar.add(day, books.parameter("margins.debit_lag")),
-        status=pl.lit("open"),
-    )
-    trust.calls = pl.concat([trust.calls, made.select(trust.calls.columns)])
+    tested = put_to_the_test(books, trust, contracts)
+    tests, (marks, found, substitutions, _) = with_calls(books, trust, tested, _earlier_calls(books)), tested
+
+    books.publish(reports.RLT_SUBSTITUTIONS, substitutions, key=day)
     _publish(books, tests.with_columns(date=day), found)
     _list_unvalued(books, found)
     _note_stale(books, marks, found)
     _note_barred(books, contracts)
     if books.trace.report:
         explain_position(books, marks, found, tests)
-    trust.save()
-    if made.height or books.stored(reports.RLT_SUBSTITUTIONS, day).height:
+
+
+def _earlier_calls(books: Context) -> pl.DataFrame:
+    """A restated test leaves out those that the corrected tests before it would not have made."""
+    calls = open_calls(books).filter(pl.col("date") < books.today)
+    if not books.restating or calls.is_empty():
+        return calls
+    unfounded = pl.when("is_reviewed").then(0).otherwise("unfounded")
+    return against_their_tests(books, calls).with_columns(pl.col("open") - unfounded)
+
+
+@step(DEMANDS)
+def issue_calls(books: Context) -> None:
+    made = morning_calls(books, books.today).rename({"asked": "call"})
+    make_calls(books, made, CallEvent.TESTED)
+    note_first_tests(books, contracts_to_test(books, pl.col("product") != "repo"))
+    requires_substitutions = note_substitutions(books)
+    if made.height or requires_substitutions:
         books.schedule(NOTICES, books.moment("margins.opens"))
-
-
-def _tested(positions: pl.DataFrame, open_calls: pl.DataFrame, price_day: date) -> pl.DataFrame:
-    """A forward, a loan or an RLT must have its whole guarantee at its first test; a repo opens with its pledge."""
-    if open_calls.height:
-        asked = open_calls.group_by(POSITION).agg(open_calls=pl.sum("open"))
-        positions = positions.join(asked, on=POSITION, how="left", maintain_order="left")
-    opening = (pl.col("product") != "repo") & (pl.col("start_date") >= price_day)
-    positions = positions.with_columns(
-        open_calls=pl.col("open_calls").fill_null(0) if open_calls.height else pl.lit(0, pl.Int64),
-        tolerance=pl.when(opening).then(0).otherwise("tolerance"),
-    )
-    return positions.with_columns(call=call(pl.col("excess"), pl.col("tolerance"), pl.col("open_calls")))
 
 
 def _publish(books: Context, tests: pl.DataFrame, found: Assessment) -> None:
@@ -165,34 +177,27 @@ def _note_barred(books: Context, contracts: pl.DataFrame) -> None:
             books.attention("barred_underlying", text)
 
 
-def _require_substitutions(books: Context, pledges: pl.DataFrame, price_day: date) -> pl.DataFrame:
-    """RLT collateral that has stopped being eligible still counts until its notice runs out."""
-    pooled = pledges.filter(product="rlt")
-    reasons = barred_from_rlt(books, pooled["asset"], price_day)
-    if not reasons:
-        return reports.RLT_SUBSTITUTIONS.conform([])
-    told = books.stored(reports.RLT_SUBSTITUTIONS, price_day).select("contract", "asset", "due")
-    runs_out = books.moment("margins.opens") + timedelta(hours=books.parameter("rlt.notice_hours"))
-    due = datetime.combine(books.calendar.following(runs_out.date()), runs_out.time())
-    rows = pooled.filter(pl.col("asset").is_in(list(reasons))).join(told, on=["contract", "asset"], how="left")
-    rows = rows.with_columns(
-        pl.col("due").fill_null(due), date=books.today, amount=money("held"), reason=pl.col("asset").replace(reasons)
-    )
-    books.publish(reports.RLT_SUBSTITUTIONS, rows, key=books.today)
-    return rows
+def tell_of_calls(books: Context, calls: pl.DataFrame) -> None:
+    """Of each position's `call`, which has just been made."""
+    deadline, closes = debit_deadline(books), books.moment("margins.closes")
+    debit, until = deadline.day(books.calendar), f"{closes:%H:%M}"
+    if deadline.after != books.today:
+        until = f"{deadline.after} {until}"
+    totals = calls.group_by("participant", "currency").agg(pl.len(), money(pl.col("call").cast(pl.Int128).sum()))
+    for participant, currency, count, called in sorted(totals.rows()):
+        books.notify(
+            participant,
+            "margin_call",
+            f"You have {plural(count, 'margin call')} for "
+            f"{show_amount(called, currency)}. What is not met by {until} is debited on {debit}.",
+        )
 
 
 @step(NOTICES)
 def tell_participants(books: Context) -> None:
-    day, closes = books.today, books.moment("margins.closes")
-    debit = books.calendar.add(day, books.parameter("margins.debit_lag"))
-    for row in books.stored(reports.MARGIN_TOTALS, day).filter(pl.col("calls") > 0).iter_rows(named=True):
-        books.notify(
-            row["participant"],
-            "margin_call",
-            f"You have {plural(row['calls'], 'margin call')} for "
-            f"{show_amount(row['called'], row['currency'])}. What is not met by {closes:%H:%M} is debited on {debit}.",
-        )
+    day = books.today
+    calls = all_calls(books, day).filter(date=day).with_columns(call=pl.col("open") + met())
+    tell_of_calls(books, calls.filter(pl.col("call") > 0))
     for row in books.stored(reports.RLT_SUBSTITUTIONS, day).iter_rows(named=True):
         text = f"Replace {show_amount(row['amount'], row['asset'])} in your RLT pool by {row['due']:%Y-%m-%d %H:%M}"
         books.notify(row["participant"], "substitution_required", f"{text}: {row['reason']}.")

@@ -1,69 +1,59 @@
 """What an issuer pays or does reaches the securities that the trust holds on that day (Sección 8)."""
 
-from collections.abc import Mapping
-from datetime import date, datetime, time
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
 from fractions import Fraction
-from typing import Any
 
 import polars as pl
 
-from contracts.accounts import ISSUER, REVERSED, TRUST
-from contracts.amending import Restatable
 from contracts.bonds.indexation import payment_factor
 from contracts.kinds.bonds import AMORTISATIONS, BOND_CALLS
 from contracts.kinds.collateral import CORPORATE_ACTIONS
-from contracts.money import cents
 from contracts.reference import versions_on
+from contracts.reports.collateral import COLLATERAL_MOVEMENTS
 from workers.runtime.toolkit.bonds import amortising_bonds, listed_bonds
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import HOLDING
 from workers.runtime.toolkit.registry import step
 from workers.valuation.contract_spans import any_live
-from workers.valuation.margins.margin_call import TOO_LARGE
-from workers.valuation.margins.positions import POSITION, held_in_trust, opening_pledges
-from workers.valuation.margins.proceeds import INCOME, principal_due, proceeds
-from workers.valuation.margins.steps.backing import counted_pledges
-from workers.valuation.margins.steps.trust import BOOK, Trust, trust_state
+from workers.valuation.margins.positions import held_in_trust
+from workers.valuation.margins.proceeds import principal_due
+from workers.valuation.margins.steps.trust import Trust, trust_state
+from workers.valuation.margins.steps.yields import Event, book_event, booked_events
 from workers.valuation.prices.steps.pricing import with_listing
 
-ACTIONS = Flow(
-    "corporate_actions",
-    "margins",
-    "Corporate actions on collateral",
-    on_rows=(CORPORATE_ACTIONS,),
-    restated=Restatable.COLLATERAL,
-)
+# The order of one day's events. Income goes first, since it is paid on the holding before any of it is retired.
+_ROW_TURNS = {"coupon": 0, "dividend": 0, "amortisation": 1, "option": 2}
+_TERMS_TURNS = {"instalment": 3, "redemption": 4}
 
-
-MOVED = Flow("corporate_actions_moved", "margins", "Corporate actions on collateral", restated=Restatable.COLLATERAL)
+ACTIONS = Flow("corporate_actions", "margins", "Corporate actions on collateral", on_rows=(CORPORATE_ACTIONS,))
+MOVED = Flow("corporate_actions_moved", "margins", "Corporate actions on collateral")
 
 
 def _may_be_paid_principal(books: Context) -> bool:
-    first, today = books.calendar.first_due_on(books.today), books.today
-    holds_any = any_live(books, today, first) or trust_state(books).holds_pools
-    if not holds_any:
+    first, today, state = books.calendar.first_due_on(books.today), books.today, trust_state(books)
+    if not (any_live(books, today, first) or state.holds_pools or state.holds_contracts):
         return False
     matures = books.instrument_versions["maturity"].is_between(first, today).any()
     return matures or books.has_rows(BOND_CALLS, first, today) or books.has_rows(AMORTISATIONS)
 
 
 PRINCIPAL = Flow(
-    "trust_principal",
-    "margins",
-    "Principal paid on collateral",
-    at=time.min,
-    wanted=_may_be_paid_principal,
-    restated=Restatable.COLLATERAL,
+    "trust_principal", "margins", "Principal paid on collateral", at=time.min, wanted=_may_be_paid_principal
 )
+
+
+def _turn(books: Context, day: date, turn: int) -> datetime:
+    return datetime.combine(books.calendar.following(day), time.min) + timedelta(microseconds=turn)
 
 
 @step(ACTIONS)
 def apply_corporate_actions(books: Context) -> None:
-    if books.calendar.is_business_day(books.today):
-        _apply_rows(books, books.new_rows(CORPORATE_ACTIONS))
-    else:
-        books.schedule(MOVED, datetime.combine(books.calendar.following(books.today), time.min), str(books.today))
+    rows = books.new_rows(CORPORATE_ACTIONS, cancelled=True)
+    paid = [day for day in rows["date"].unique() if books.calendar.following(day) <= books.today]
+    _apply_rows(books, rows.filter(pl.col("date").is_in(paid)))
+    for day in sorted(set(rows["date"]) - set(paid)):
+        books.schedule(MOVED, _turn(books, day, 0), str(day))
 
 
 @step(MOVED)
@@ -74,89 +64,101 @@ def apply_actions_of_a_closed_day(books: Context) -> None:
 
 
 def _apply_rows(books: Context, rows: pl.DataFrame) -> None:
-    """Income goes first, since it is paid on the holding before any of it is retired."""
-    actions = with_listing(books, rows, books.today)
-    if actions.is_empty():
+    """A row that has been booked before is a correction, which `review_proceeds` has dealt with."""
+    if rows.is_empty():
         return
-    trust, opening = Trust(books), opening_pledges(held_in_trust(books))
-    trust.hold_opening(opening)
-    scheduled = amortising_bonds(books, books.today)
-    for action in actions.sort("date", ~pl.col("event").is_in(INCOME), "instrument", "event").iter_rows(named=True):
-        asset, event = action["instrument"], action["event"]
-        if event == "coupon" and asset in trust.register.whole and action["coupon"] is not None:
-            books.attention("corporate_action", f"The register pays the coupon of {asset}, so the trust does not.")
-        elif event == "amortisation" and asset in scheduled:
-            books.attention("corporate_action", f"{asset} amortises by its schedule, so that row is not applied.")
+    trust, booked = Trust(books), booked_events(books, rows.select(pl.min("date")).item())
+    trust.hold_opening(held_in_trust(books))
+    events = [each for each in _events_of_rows(books, trust, rows, tell=True) if each.cause not in booked]
+    for event in events:
+        if _is_unknown(books, trust, event):
+            text = (
+                f"The {event.name} of {event.instrument} was not applied: the books were upgraded after it, and its "
+                "collateral has moved since. Use manual_adjustments."
+            )
+            books.attention("corporate_action", text)
         else:
-            _apply(books, trust, action, _held(books, trust, opening, asset))
+            book_event(books, trust, event, is_first=True)
+    if late := [each.at for each in events if each.at.date() < books.today]:
+        review_proceeds(books, trust, min(late))  # the events after it were booked on a holding that it has changed
     trust.save()
+
+
+def _is_unknown(books: Context, trust: Trust, event: Event) -> bool:
+    """Whether upgraded books cannot tell who held the security on that day."""
+    upgraded = trust.state.moves_kept_from
+    if upgraded is None or event.at >= upgraded:
+        return False
+    moved = books.stored(COLLATERAL_MOVEMENTS).filter(pl.col("at").is_between(event.at, upgraded))
+    return event.instrument in moved["asset"]
+
+
+def _events_of_rows(books: Context, trust: Trust, rows: pl.DataFrame, tell: bool = False) -> list[Event]:
+    scheduled, events = amortising_bonds(books, books.today), []
+    for row in with_listing(books, rows.filter(~CORPORATE_ACTIONS.is_cancelled()), books.today).iter_rows(named=True):
+        code, name, reason = row["instrument"], row["event"], None
+        if name == "coupon" and code in trust.register.whole and row["coupon"] is not None:
+            reason = f"The register pays the coupon of {code}, so the trust does not."
+        elif name == "amortisation" and code in scheduled:
+            reason = f"{code} amortises by its schedule, so that row is not applied."
+        if reason is None:
+            terms = {column: row[column] for column in ("currency", "cash", "retired", "new_instrument", "ratio")}
+            at = _turn(books, row["date"], _ROW_TURNS[name])
+            events.append(Event(row["date"], name, code, at, row["class"] == "debt", **terms))
+        elif tell:
+            books.attention("corporate_action", reason)
+    return sorted(events, key=lambda each: (each.at, each.cause))
+
+
+def _events_by_terms(books: Context, first: date, last: date) -> Iterator[Event]:
+    """What bonds repay by their own terms in those days. One that lacks its index has no `cash`."""
+    calls = books.rows(BOND_CALLS, last=last, future=True).select("instrument", called_on="date", call_price="price")
+    bonds = versions_on(listed_bonds(books), "instrument", last).filter(pl.col("fault").is_null())
+    for bond in bonds.join(calls, on="instrument", how="left").sort("instrument").iter_rows(named=True):
+        for repayment in principal_due(bond, first, last):
+            by_terms = "redemption" if repayment.retired else "instalment"
+            at = _turn(books, repayment.day, _TERMS_TURNS[by_terms])
+            factor = payment_factor(bond, at.date(), books.rates)
+            yield Event(
+                repayment.day,
+                repayment.event,
+                bond["instrument"],
+                at,
+                is_debt=True,
+                currency=bond["currency"] or books.config.currency,
+                cash=None if factor is None else repayment.percent * Fraction(factor),
+                retired=None if factor is None else repayment.retired,
+                by_terms=by_terms,
+            )
 
 
 @step(PRINCIPAL)
 def keep_principal(books: Context) -> None:
     """What a bond repays by its own terms is cash for the trust, with no row of `corporate_actions`."""
-    first, today = books.calendar.first_due_on(books.today), books.today
-    calls = books.rows(BOND_CALLS, last=today, future=True).select("instrument", called_on="date", call_price="price")
-    bonds = versions_on(listed_bonds(books), "instrument", today).filter(pl.col("fault").is_null())
-    bonds = bonds.join(calls, on="instrument", how="left").sort("instrument")
-    due = [(bond, each) for bond in bonds.iter_rows(named=True) for each in principal_due(bond, first, today)]
-    if not due:
+    events = list(_events_by_terms(books, books.calendar.first_due_on(books.today), books.today))
+    if not events:
         return
-    trust, opening = Trust(books), opening_pledges(held_in_trust(books))
-    trust.hold_opening(opening)
-    for bond, repayment in due:
-        code, factor = bond["instrument"], payment_factor(bond, today, books.rates)
-        held = _held(books, trust, opening, code)
-        if held.is_empty():
-            continue
-        if factor is None:
-            books.attention("index_missing", f"{code} cannot be paid until rates give its index.")
-            continue
-        action = bond | {
-            "event": repayment.event,
-            "cash": repayment.percent * Fraction(factor),
-            "retired": repayment.retired,
-            "currency": bond["currency"] or books.config.currency,
-            "new_instrument": None,
-            "ratio": None,
-        }
-        _apply(books, trust, action, held)
+    trust, contracts = Trust(books), held_in_trust(books)
+    trust.hold_opening(contracts)
+    pledged = {*contracts["instrument"].unique(), *trust.pledges["asset"].unique()}
+    for event in (each for each in events if each.instrument in pledged):
+        if event.cash is None:
+            books.attention("index_missing", f"{event.instrument} cannot be paid until rates give its index.")
+        else:
+            book_event(books, trust, event, is_first=True)
     trust.save()
 
 
-def _held(books: Context, trust: Trust, opening: pl.DataFrame, asset: str) -> pl.DataFrame:
-    """What each position holds of it, in its opening pledge and beyond."""
-    lines = [opening.filter(asset=asset).with_columns(opening=True), counted_pledges(books, trust).filter(asset=asset)]
-    return pl.concat(lines, how="diagonal").group_by(*POSITION, *HOLDING, "opening").sum().filter(pl.col("held") > 0)
-
-
-def _apply(books: Context, trust: Trust, action: Mapping[str, Any], held: pl.DataFrame) -> None:
-    asset, event = action["instrument"], action["event"]
-    paid = proceeds(held, action["class"] == "debt", action["cash"], action["retired"], action["ratio"])
-    if paid.select(pl.max_horizontal("cash", "delivered").ge(TOO_LARGE).any()).item():
-        text = f"The {event} of {asset} is past the limit of an amount, and was not applied."
-        books.attention("corporate_action", text)
-        return
-    cash = paid.with_columns(asset=pl.lit(action["currency"]), held="cash", opening=False)
-    trust.give_out(paid.with_columns(held="retired"), f"{event} of {asset}: retired", ISSUER)
-    trust.move(cash, f"{event} of {asset}: cash received", ISSUER)
-    if event in INCOME and not books.parameter("margins.income_stays"):
-        trust.give_out(cash, f"{event} of {asset}: passed on to its owner")
-    if action["new_instrument"]:
-        new = paid.with_columns(asset=pl.lit(action["new_instrument"]), held="delivered", opening=False)
-        trust.move(new, f"{event} of {asset}: securities received", ISSUER)
-    if event not in INCOME:
-        for participant in sorted(paid["participant"].unique()):
-            text = f"The proceeds of the {event} of {asset} stay in trust. To withdraw them, deposit securities."
-            books.notify(participant, "proceeds_in_trust", text)
-
-
-def proceeds_of_pledge(books: Context, position: Mapping[str, Any]) -> int:
-    """The cash, in hundredths, that came in for what was retired of a contract's opening pledge."""
-    memos = [f"{event} of {position['instrument']}: cash received" for event in ("amortisation", "option")]
-    own = books.ledger.postings(BOOK, first=position["start_date"]).filter(
-        pl.col("memo").str.strip_suffix(REVERSED).is_in(memos),
-        account=TRUST,
-        holder=f"{position['product']} {position['contract']}",
-    )
-    return int(own.select(cents("amount").sum()).item())
+def review_proceeds(books: Context, trust: Trust, since: datetime) -> None:
+    """Work the events since that moment out again, on the rows as they now stand. One that is gone yields nothing."""
+    first_day = max(since.date(), books.run.start or date.min)
+    first, booked = books.calendar.first_due_on(books.calendar.following(first_day)), booked_events(books, first_day)
+    rows = books.rows(CORPORATE_ACTIONS, first=first, last=books.today, future=True)
+    events = {each.cause: each for each in _events_of_rows(books, trust, rows) if each.cause in booked}
+    upgraded = trust.state.moves_kept_from or datetime.min
+    by_terms = _events_by_terms(books, first, books.today)
+    events |= {each.cause: each for each in by_terms if upgraded < each.at < books.now}
+    for cause in booked.keys() - events.keys():
+        events[cause] = Event.yielding_nothing(cause, booked[cause], books.config.currency)
+    for event in sorted(events.values(), key=lambda each: (each.at, each.cause)):
+        book_event(books, trust, event, is_first=False)

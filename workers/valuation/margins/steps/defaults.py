@@ -1,73 +1,67 @@
 """A default on a contract: its collateral is realised for the party that is owed (Sección 4 and 11)."""
 
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
 
-from contracts.accounts import REALISED, THROUGH_REGISTER
-from contracts.amending import CANCELLED, Restatable
-from contracts.causes import REALISATION
-from contracts.dues import Due
+from contracts.amending import CANCELLED
+from contracts.calendar import DAY
 from contracts.kinds.collateral import RLT_DEFAULTS
 from contracts.lifecycles import CONTRACT, NotAllowed
-from contracts.money import from_cents, show_amount, to_cents
+from contracts.money import to_cents
 from contracts.ordering import id_order
-from contracts.reports.collateral import CONTRACT_STATES, RLT_REALISATIONS
-from workers.runtime.toolkit.bonds import denominations
+from contracts.reports.collateral import CONTRACT_STATES
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
-from workers.store.ledger import Account
-from workers.valuation.margins.meeting import realise, spread
 from workers.valuation.margins.positions import (
-    POSITION,
     DefaultedContract,
     all_contracts,
     held_in_trust,
     last_cut_off,
     live_contracts,
-    opening_pledges,
     pool_of,
     position_key,
 )
-from workers.valuation.margins.steps.backing import counted_pledges
-from workers.valuation.margins.steps.marks import Marks
-from workers.valuation.margins.steps.registered import hand_over
-from workers.valuation.margins.steps.trust import BOOK, Trust, pledge_lines
+from workers.valuation.margins.steps.demands import CallEvent, drop_calls, open_calls
+from workers.valuation.margins.steps.lapsing import lapse_pool_calls
+from workers.valuation.margins.steps.realising import Default, OpenDefault, carry_out, state_claims
+from workers.valuation.margins.steps.trust import Trust
 
 Order = Mapping[str, Any]
 _RLT_MEMORY = timedelta(days=366)  # how long after its end an RLT can still be defaulted on
 
-DEFAULTS = Flow(
-    "rlt_defaults",
-    "margins",
-    "Realisation of collateral",
-    on_rows=(RLT_DEFAULTS,),
-    rank=40,
-    restated=Restatable.COLLATERAL,
-)
+DEFAULTS = Flow("rlt_defaults", "margins", "Realisation of collateral", on_rows=(RLT_DEFAULTS,), rank=40)
 
 
 @step(DEFAULTS)
 def realise_collateral(books: Context) -> None:
-    """The beneficiary receives the collateral itself, at its adjusted price, up to what it is owed."""
-    orders = books.new_rows(RLT_DEFAULTS).sort(*id_order("default_id"))
+    """A late order is judged, and valued, as of its own time."""
+    orders = books.new_rows(RLT_DEFAULTS, cancelled=True).sort("at", *id_order("default_id"))
     if orders.is_empty():
         return
-    trust, marks = Trust(books), Marks(books)
-    for order in orders.iter_rows(named=True):
+    trust = Trust(books)
+    for order in orders.with_columns(is_cancelled=RLT_DEFAULTS.is_cancelled()).iter_rows(named=True):
         try:
-            if order["product"] is None:
-                _default_on_rlt(books, trust, marks, order)
+            if known := books.recall(Default, order["default_id"]):
+                _correct(books, trust, known, order)
+            elif order["is_cancelled"]:
+                continue
+            elif order["product"] is None:
+                _default_on_rlt(books, trust, order)
             else:
-                _default_on_contract(books, trust, marks, order)
+                _default_on_contract(books, trust, order)
         except NotAllowed as reason:
             books.decline(RLT_DEFAULTS, order, reason)
             books.attention("default_refused", f"Default {order['default_id']} was not carried out: {reason}.")
     trust.save()
+
+
+def _default(order: Order, product: str, contract: str, owners: list[str]) -> Default:
+    terms = {"debt": to_cents(order["amount"]), "product": product, "contract": contract, "owners": owners}
+    return Default.model_validate({**order, **terms})
 
 
 def _between_the_two(contracts: pl.DataFrame, order: Order) -> pl.DataFrame:
@@ -80,82 +74,66 @@ def _between_the_two(contracts: pl.DataFrame, order: Order) -> pl.DataFrame:
     )
 
 
-def _default_on_rlt(books: Context, trust: Trust, marks: Marks, order: Order) -> None:
+def _default_on_rlt(books: Context, trust: Trust, order: Order) -> None:
     """A pool answers only for its owner's RLTs in its currency."""
-    contracts = live_contracts(books, books.today, books.today - _RLT_MEMORY, pl.col("product") == "rlt")
-    contracts = _between_the_two(contracts, order)
+    day, is_rlt = order["at"].date(), pl.col("product") == "rlt"
+    contracts = _between_the_two(live_contracts(books, day, day - _RLT_MEMORY, is_rlt), order)
     if order["contract"]:
         contracts = contracts.filter(contract=order["contract"])
     if contracts.is_empty():
         raise NotAllowed(f"{order['participant']} has no such RLT in {order['currency']} with {order['beneficiary']}")
-    pool = pool_of(order["participant"], order["currency"])
-    _realise(books, trust, marks, order, trust.pledges.filter(product="rlt", contract=pool))
+
+    default = _default(order, "rlt", pool_of(order["participant"], order["currency"]), [order["participant"]])
+    carry_out(books, trust, default, is_first=True)
     if order["contract"]:
-        books.save(f"rlt {order['contract']}", DefaultedContract(at=books.now))
+        books.save(f"rlt {order['contract']}", DefaultedContract(at=order["at"]))
+        lapse_pool_calls(books, trust, contracts, live_contracts(books, books.today, last_cut_off(books) + DAY, is_rlt))
 
 
-def _default_on_contract(books: Context, trust: Trust, marks: Marks, order: Order) -> None:
-    """The defaulter's collateral for that contract is realised, the rest goes back, and the contract ends."""
-    this = {"product": order["product"], "contract": order["contract"]}
-    for state in books.published(CONTRACT_STATES).filter(**this)["state"]:
-        CONTRACT.after(state, "default")  # raises NotAllowed unless the contract is live
-    live = live_contracts(books, books.today, books.calendar.first_due_on(books.today))
-    contract = _between_the_two(live.filter(**this), order)
-    if contract.is_empty():
+def _default_on_contract(books: Context, trust: Trust, order: Order) -> None:
+    """The contract ends. In a forced loan the buyer's cash answers too, after the failing broker's (Sección 5)."""
+    this, at = {"product": order["product"], "contract": order["contract"]}, order["at"]
+    for state in _states_at(books, at).filter(**this)["state"]:
+        CONTRACT.after(state, "default")  # raises NotAllowed unless the contract was live
+    named = (pl.col("product") == order["product"]) & (pl.col("contract") == order["contract"])
+    found = _between_the_two(live_contracts(books, at.date(), last_cut_off(books, at) + DAY, named), order)
+    if found.is_empty():
         raise NotAllowed(f"there is no such {order['product']} in {order['currency']} between those two")
-    opening = opening_pledges(held_in_trust(books))
-    trust.hold_opening(opening)
-    pledges = counted_pledges(books, trust).filter(**this)
-    lines = pl.concat([opening.filter(**this).with_columns(opening=True), pledges], how="diagonal")
-    lines = lines.group_by(*POSITION, "participant", "asset", "opening").agg(pl.sum("held"))
-    _realise(books, trust, marks, order, lines.filter(pl.col("held") > 0, participant=order["participant"]))
-    books.save(f"{order['product']} {order['contract']}", DefaultedContract(at=books.now))
-    trust.give_out(trust.pledges.filter(opening=False, **this), "left over after the default")
-    trust.forget_retired(contract)
-    trust.hold_opening(opening.join(contract, on=POSITION, how="anti"))
-    trust.move_calls(trust.open_calls.filter(**this), "lapse")
+    contract = found.row(0, named=True)
+    has_ended = contract["end_date"] <= last_cut_off(books)
+    if has_ended and at < (trust.state.moves_kept_from or at):
+        raise NotAllowed("the books were upgraded after it, so use manual_adjustments for what has been returned")
+
+    owners = [
+        each for each in dict.fromkeys((order["participant"], contract["pledger"])) if each != order["beneficiary"]
+    ]
+    if order["participant"] != contract["participant"]:
+        owners = [order["participant"]]
+    retained_from = None if has_ended else contract["start_date"]
+    books.save(f"{order['product']} {order['contract']}", DefaultedContract(at=at, start_date=retained_from))
+    trust.hold_opening(held_in_trust(books))
+    carry_out(books, trust, _default(order, **this, owners=owners), is_first=True)
+    drop_calls(books, open_calls(books).filter(**this), CallEvent.LAPSED)
 
 
-def _realise(books: Context, trust: Trust, marks: Marks, order: Order, lines: pl.DataFrame) -> None:
-    participant, currency, debt = order["participant"], order["currency"], to_cents(order["amount"])
-    held = dict(lines.group_by("asset").agg(pl.sum("held")).rows())
-    units = {asset: marks.mark(asset, currency).unit for asset in held}
-    taken = realise(debt, currency, held, units, denominations(books))
-    memo, rows = f"realised for default {order['default_id']}", []
-    for asset, amount, value in taken:
-        trust.give_out(_first(amount, lines.filter(asset=asset).sort("opening")), memo, REALISED)
-        source, beneficiary, id = Account(REALISED, participant), order["beneficiary"], order["default_id"]
-        if asset in trust.register.instruments:
-            target = Account(THROUGH_REGISTER, beneficiary)
-            books.ledger.transfer(BOOK, memo, source, target, asset, from_cents(amount), id)
-            hand_over(books, participant, beneficiary, asset, from_cents(amount), memo)
-        else:
-            pay(books, BOOK, Due(REALISATION.of(id), None, beneficiary, asset), from_cents(amount), source, memo, id)
-        rows.append({**order, "asset": asset, "amount": from_cents(amount), "value": from_cents(value)})
-    left = debt - sum(value for _, _, value in taken)
-    text = f"Collateral was realised against a debt of {show_amount(order['amount'], currency)}."
-    if left > 0:
-        rows.append({**order, "asset": None, "amount": None, "value": from_cents(left)})
-        text += f" Of that, {show_amount(from_cents(left), currency)} is left uncovered."
-    books.publish(RLT_REALISATIONS, rows)
-    books.attention("rlt_default", f"{participant}: {text}")
-    for party in (participant, order["beneficiary"]):
-        books.notify(party, "rlt_default", text)
-    row = books.trace.focus(RLT_REALISATIONS)
-    if row and row["default_id"] == order["default_id"]:
-        books.trace.say(f"{text} Securities count at their adjusted price of {marks.price_day}.")
-        books.trace.reading("Cash is taken first, then the largest holdings, in whole units.")
-
-
-def _first(amount: int, lines: pl.DataFrame) -> pl.DataFrame:
-    """So much of those lines, in their order."""
-    parts = spread(amount, lines["held"].to_list())
-    return pledge_lines(line | {"held": part} for line, part in zip(lines.to_dicts(), parts, strict=True))
+def _correct(books: Context, trust: Trust, default: Default, order: Order) -> None:
+    """A correction moves nothing. The next cut-off takes what more the trust has for it, or lets the rest go."""
+    if order["is_cancelled"] and order["contract"]:
+        raise NotAllowed("it has ended its contract; correct its amount, or send a new contract")
+    default.debt = 0 if order["is_cancelled"] else to_cents(order["amount"])
+    state_claims(books, trust, default)
+    books.save(default.default_id, default)
+    if default.uncovered > 0:
+        books.save(default.default_id, OpenDefault(**default.position))
 
 
 @view(CONTRACT_STATES)
 def contract_states(books: Context) -> pl.DataFrame:
-    ended_by = last_cut_off(books)
+    return _states_at(books, books.now)
+
+
+def _states_at(books: Context, moment: datetime) -> pl.DataFrame:
+    ended_by = last_cut_off(books, moment)
     state = (
         pl.when(status=CANCELLED)
         .then(pl.lit("cancelled"))
@@ -163,7 +141,7 @@ def contract_states(books: Context) -> pl.DataFrame:
         .then(pl.lit("defaulted"))
         .when(pl.col("end_date") <= ended_by)
         .then(pl.lit("matured"))
-        .when(pl.col("start_date") <= books.today)
+        .when(pl.col("start_date") <= moment.date())
         .then(pl.lit("live"))
         .otherwise(pl.lit(CONTRACT.first))
     )

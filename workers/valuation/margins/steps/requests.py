@@ -8,9 +8,9 @@ import polars as pl
 from pydantic import BaseModel
 
 from contracts.accounts import RETURNING
-from contracts.amending import Restatable
 from contracts.bonds.amortisation import share_left
 from contracts.collateral import REQUESTS_FLOW
+from contracts.deadlines import Deadline
 from contracts.kinds.collateral import COLLATERAL_REQUESTS
 from contracts.money import currencies, from_cents, show_amount, to_cents
 from contracts.ordering import id_order
@@ -22,22 +22,20 @@ from workers.runtime.toolkit.registry import step
 from workers.valuation.margins.eligibility import EXCLUSIONS
 from workers.valuation.margins.margin_call import percent_of
 from workers.valuation.margins.meeting import spread, worth
-from workers.valuation.margins.positions import live_contracts, pool_of
+from workers.valuation.margins.positions import POSITION, live_contracts, pool_of
 from workers.valuation.margins.steps.admission import Admission, Position
 from workers.valuation.margins.steps.assessment import assess, barred_from_rlt
 from workers.valuation.margins.steps.backing import counted_pledges
-from workers.valuation.margins.steps.corporate_actions import proceeds_of_pledge
-from workers.valuation.margins.steps.trust import CashReturn, Trust, pledge_lines
+from workers.valuation.margins.steps.demands import CUT_OFF, CallEvent, meet_calls, open_calls
+from workers.valuation.margins.steps.realising import OpenDefault
+from workers.valuation.margins.steps.trust import CashReturn, Trust, added_up, pledge_lines
+from workers.valuation.margins.steps.yields import proceeds_of_pledge
 from workers.valuation.prices.steps.pricing import barred
 
 Request = dict[str, Any]
 
-REQUESTS = Flow(
-    REQUESTS_FLOW, "margins", "Collateral requests", on_rows=(COLLATERAL_REQUESTS,), restated=Restatable.COLLATERAL
-)
-SUBSTITUTION = Flow(
-    "collateral_substitution", "margins", "Substitution of RLT collateral", restated=Restatable.COLLATERAL
-)
+REQUESTS = Flow(REQUESTS_FLOW, "margins", "Collateral requests", on_rows=(COLLATERAL_REQUESTS,))
+SUBSTITUTION = Flow("collateral_substitution", "margins", "Substitution of RLT collateral")
 
 
 class Refused(Exception):
@@ -48,6 +46,11 @@ class NoticedSubstitutions(BaseModel):
     """Saved under the moment at which they fall due."""
 
     requests: list[tuple[str, str]] = []  # participant and request id
+    versions: list[tuple[str, str, int]] = []  # and the journal entry of the row that gave notice
+
+    def is_as_given(self, request: Request) -> bool:
+        given = [seq for *key, seq in self.versions if key == [request["participant"], request["request_id"]]]
+        return not given or request["seq"] in given
 
 
 class Counter:
@@ -113,7 +116,7 @@ class Counter:
         return pledge_lines({**position, "asset": asset, "held": held} for asset, held in amounts.items())
 
     def _calls(self, position: Position) -> pl.DataFrame:
-        return self._trust.open_calls.filter(product=position["product"], contract=position["contract"]).sort("date")
+        return open_calls(self._books).filter(**{name: position[name] for name in (*POSITION, "participant")})
 
     def _check_deposit(self, position: Position, asset: str, amount: int) -> None:
         if reason := self._admission.refusal(position, asset):
@@ -125,26 +128,33 @@ class Counter:
     def _deposit(self, position: Position, asset: str, amount: int, credited: int | None = None) -> str:
         """Cash meets any open call; securities meet only the day's own."""
         calls, cash = self._calls(position), asset in currencies()
-        calls = calls if cash else calls.filter(date=self._books.today)
+        calls = calls if cash else calls.filter(securities_until=self._books.today)
         cover = worth(amount, self._admission.lendable(position, asset))
         paid = pl.Series(spread(cover if credited is None else credited, calls["open"].to_list()), dtype=pl.Int64)
         self._trust.take_in(self._lines(position, {asset: amount}), "deposited on request")
-        self._trust.credit(calls.with_columns(paid=paid), "in_cash" if cash else "in_securities")
+        meet_calls(self._books, calls.with_columns(paid=paid), CallEvent.IN_CASH if cash else CallEvent.IN_SECURITIES)
         covering, meeting = (show_amount(from_cents(int(each)), position["currency"]) for each in (cover, paid.sum()))
         done = f"{show_amount(from_cents(amount), asset)} deposited, covering {covering}"
         return f"{done}, of which {meeting} meets calls" if paid.sum() else done
 
-    def _check_release(self, position: Position, change: pl.DataFrame) -> None:
-        """Sección 10: only what exceeds the total guarantee, and any extra guarantee of the contract, may leave."""
+    def _check_release(self, position: Position, change: pl.DataFrame, meeting: int = 0) -> None:
+        """Sección 10: only what exceeds the total guarantee, and any extra guarantee of the contract, may leave.
+
+        `meeting` is what the same request brings for the position's calls.
+        """
         books, marks = self._books, self._admission.marks
-        if self._calls(position).height:
+        if self._calls(position)["open"].sum() > meeting:
             raise Refused("a margin call on it is still open")
+        if any(each.contract == position["contract"] for each in books.recall_all(OpenDefault).values()):
+            raise Refused("it answers for a default whose debt is not yet covered")
         why_barred = barred(books, books.today).get(position.get("instrument", ""))
         if why_barred and position["product"] != "loan":
             raise Refused(f"its underlying could not be sold, as {EXCLUSIONS[why_barred]}")
         this = (pl.col("product") == position["product"]) & (pl.col("contract") == position["contract"])
-        counted = counted_pledges(books, self._trust).filter(this)
-        pledges = pl.concat([counted, change]).group_by(pl.exclude("held")).sum()
+        counted = counted_pledges(books, self._trust, self._contracts).filter(this)
+        pledges = added_up(counted, change)
+        if pledges.filter(~pl.col("opening"), pl.col("held") < 0).height:
+            raise Refused("the margin funding that it was taken from has not all come")
         self._check_proceeds(position, pledges)
         contracts = self._contracts.filter(this)
         if position["product"] == "rlt":
@@ -165,12 +175,12 @@ class Counter:
             raise Refused(f"it would leave the guarantee {short} short")
 
     def _check_proceeds(self, position: Position, left: pl.DataFrame) -> None:
-        """Sección 8: cash paid for part of the opening pledge stays until securities have taken that part's place."""
+        """Sección 8: cash paid for part of the opening pledge stays until the same issue has taken its place."""
         retired = self._amortised(position) - int(left.filter("opening")["held"].sum())
         if retired <= 0:
             return
         added, is_cash = left.filter(~pl.col("opening")), pl.col("asset").is_in(sorted(currencies()))
-        is_replaced = added.filter(~is_cash)["held"].sum() >= retired
+        is_replaced = added.filter(asset=position["instrument"])["held"].sum() >= retired
         if not is_replaced and added.filter(is_cash)["held"].sum() < proceeds_of_pledge(self._books, position):
             missing = show_amount(from_cents(retired), position["instrument"])
             raise Refused(f"that cash stands for {missing} of the opening pledge; deposit securities for it first")
@@ -189,9 +199,11 @@ class Counter:
         if asset not in currencies() or position["product"] == "rlt":
             self._trust.give_out(lines, "released on request")
             return f"{shown} released"
-        due = books.calendar.add(books.today, books.parameter("margins.return_lag"))
+        deadline = Deadline(books.today, books.parameter("margins.return_lag"), CUT_OFF)
+        due = deadline.day(books.calendar)
         self._trust.give_out(lines, "set aside to be returned", RETURNING)
-        self._trust.state.returns.append(CashReturn.model_validate(request | {"due": due, "currency": asset}))
+        terms = {"due": due, "deadline": str(deadline), "currency": asset}
+        self._trust.state.returns.append(CashReturn.model_validate(request | terms))
         return f"{shown} will be returned on {due}, less the charge"
 
     def _substitute(self, request: Request, position: Position, noticed: bool) -> tuple[str, str]:
@@ -204,16 +216,17 @@ class Counter:
         if not noticed and not required:
             return "scheduled", f"the substitution takes place on {self._give_notice(request):%Y-%m-%d at %H:%M}"
         self._check_deposit(position, new, coming)
-        before = worth(leaving, admission.lendable(position, old))
-        gain = worth(coming, admission.lendable(position, new)) - before
-        if gain < 0:
-            change = pl.concat([self._lines(position, {old: -leaving}), self._lines(position, {new: coming})])
-            self._check_release(position, change)
+        covering = worth(coming, admission.lendable(position, new))
+        gain = covering - worth(leaving, admission.lendable(position, old))
         # Collateral past its deadline counted for nothing in this morning's call, so all that replaces it meets that.
         overdue = self._books.stored(RLT_SUBSTITUTIONS, self._books.today).filter(
             pl.col("due") <= self._books.moment("margins.call_time"), contract=position["contract"], asset=old
         )
-        deposited = self._deposit(position, new, coming, None if overdue.height else max(gain, 0))
+        meeting = covering if overdue.height else max(gain, 0)
+        if gain < 0:
+            change = pl.concat([self._lines(position, {old: -leaving}), self._lines(position, {new: coming})])
+            self._check_release(position, change, meeting)
+        deposited = self._deposit(position, new, coming, meeting)
         return "done", f"{deposited}; {self._withdraw(request, position, old, leaving)}"
 
     def _give_notice(self, request: Request) -> datetime:
@@ -225,6 +238,7 @@ class Counter:
         due = max(due, books.moment("margins.opens", day))
         noticed = books.recall(NoticedSubstitutions, due.isoformat()) or NoticedSubstitutions()
         noticed.requests.append((request["participant"], request["request_id"]))
+        noticed.versions.append((request["participant"], request["request_id"], request["seq"]))
         books.save(due.isoformat(), noticed)
         books.schedule(SUBSTITUTION, due, due.isoformat())
         return due
@@ -242,5 +256,11 @@ def substitute_after_notice(books: Context) -> None:
     noticed = books.recall(NoticedSubstitutions, books.run.subject)
     if noticed and not books.postponed():
         key = pl.DataFrame(noticed.requests, ["participant", "request_id"], orient="row")
-        Counter(books, books.rows(COLLATERAL_REQUESTS).join(key, on=key.columns, how="semi")).serve(noticed=True)
+        requests = books.rows(COLLATERAL_REQUESTS).join(key, on=key.columns, how="semi")
+        # One that has been corrected since gave notice anew.
+        requests = requests.filter(
+            pl.Series([noticed.is_as_given(row) for row in requests.to_dicts()], dtype=pl.Boolean)
+        )
+        if requests.height:
+            Counter(books, requests).serve(noticed=True)
         books.forget(NoticedSubstitutions, books.run.subject)

@@ -82,7 +82,7 @@ def value(books: Context, day: date) -> pl.DataFrame:
     quoted = base_price.quoted_prices(quotes, prices, platform, books.parameter("valuation.session_tolerance", day))
     traded = _traded_prices(books, since, day, quoted)
     placed = base_price.placement_prices(books.rows(PLACEMENTS, last=day))
-    bases = base_price.base_prices(day, carried, quoted, traded, placed)
+    bases = base_price.base_prices(day, quoted, carried, traded, placed)  # a late vendor's counts by now
     vectors = quotes.filter(pl.col("date") >= opens).drop_nulls("vector").sort("date")
     variations = vectors.group_by("instrument").agg(variation=variation("vector"))
     rows = with_listing(books, bases.join(variations, on="instrument", how="left"), day)
