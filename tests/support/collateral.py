@@ -37,3 +37,36 @@ def market(desk, until, **files):
 
 def balances(desk, account):
     return desk.report("balances", "participant", "holder", "asset", "balance", book="margin", account=account)
+
+
+DEFAULTS = "default_id,at,participant,beneficiary,currency,amount,product,contract"
+FORWARDS = "forward_id,start_date,end_date,buyer,seller,instrument,quantity,currency,amount"
+LOANS = "loan_id,start_date,end_date,borrower,lender,instrument,quantity,currency,amount,type,buyer"
+EVENTS = "event_id,at,event,product,contract,end_date"
+ACTIONS = "date,instrument,event,cash,retired"
+_AUGUST = (12, 13, 14, 18, 19, 20, 21, 22, 25, 26, 27, 28, 29)
+SWINGING = lines(
+    "date,instrument,price,source", *(f"2025-08-{day},TP,{101 - n % 2},V" for n, day in enumerate(_AUGUST))
+)
+REGISTERED = """
+    instrument,class,family,currency,maturity,market_maker,coupon,frequency,issue_date
+    TP,debt,government,CRC,2029-09-03,true,8,2,2020-09-03
+    TP2,debt,government,CRC,2029-01-01,true,,,
+"""
+
+
+def repo(ends="2025-09-30", starts="2025-09-01", borrower="A", quantity=1000000, amount=940000):
+    return lines(REPOS, f"R1,{starts},{ends},{borrower},B,TP,{quantity},CRC,{amount},0")
+
+
+def tp(**prices):
+    """TP's session price on days of September, as in `tp(d1=90, d2=100)`."""
+    return session(*(f"2025-09-{int(day[1:]):02d},TP,{price}" for day, price in prices.items()))
+
+
+def asking(*rows):
+    return lines(REQUESTS, *(f"{row},," for row in rows))
+
+
+def calls(desk):
+    return desk.report("collateral_calls", "date", "participant", "call", "status")

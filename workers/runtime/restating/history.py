@@ -110,7 +110,14 @@ class History:
                 entries[row.seq].records.append((row.type, row.key, row.value))
         for entry in entries.values():
             entry.parts.sort(key=lambda part: part.address)
+            if self._moved_collateral(entry):
+                entry.is_own, entry.parts = False, [part for part in entry.parts if part.shelf != "report"]
         return [entry for _, entry in sorted(entries.items())]
+
+    def _moved_collateral(self, entry: Entry) -> bool:
+        """Format version 2 ran the trust's cut-offs again too. What that moved stands, and only its figures go."""
+        is_inherited = entry.seq <= self._snapshot.database.inherited_through
+        return entry.is_restatement and is_inherited and self.part is Restatable.COLLATERAL
 
     def _rehearsed(self) -> list[Entry]:
         """When a file is shown to its approver: the file and its first steps, which are not in the journal."""

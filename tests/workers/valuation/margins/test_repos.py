@@ -88,7 +88,7 @@ def test_a_deposit_must_be_eligible_funded_ones_own_and_in_hours(desk):
     again = lines(REQUESTS, "3,2025-09-02T10:00,A,deposit,repo,R1,TP2,20000,,")
     desk.run(until="2025-09-02", collateral_requests=again, options={"correct": True})
     assert outcomes(desk)[2][0] == "done"
-    assert "today's margin funding has 10,000 TP2 left" in desk.report("rejections")[0]["reason"]
+    assert "it has been granted" in desk.report("rejections")[0]["reason"]
     assert outcomes(desk)[3][0] == "refused"
 
 

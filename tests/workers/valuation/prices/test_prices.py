@@ -71,7 +71,7 @@ def test_a_vendor_that_misses_the_cut_off_is_left_out_but_a_correction_revalues_
     assert desk.report("valuations", "base_price", "rule", "age") == [
         ("99", "lowest_vendor", "0"),
         ("100", "lowest_vendor", "0"),
-        ("100", "carried", "1"),
+        ("90", "carried", "1"),  # the late price counts from its arrival
     ]
     assert desk.report("attention", "text")[0][0].startswith("V2 had published no prices by 15:50")
     desk.run(until="2025-09-04T16:00", prices=lines(PRICES, "2025-09-04,X,1000,V1"))

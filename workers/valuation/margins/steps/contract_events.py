@@ -16,7 +16,7 @@ from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.registry import prepare, step
 from workers.valuation.contract_spans import MovedEnd
 from workers.valuation.margins.positions import last_cut_off, live_contracts
-from workers.valuation.margins.steps.realising import Default, OpenDefault, release
+from workers.valuation.margins.steps.realising import CollateralDefault, OpenDefault, release
 from workers.valuation.margins.steps.trust import Trust
 
 Row = Mapping[str, Any]
@@ -70,7 +70,9 @@ def _move_end(books: Context, event: Row) -> None:
 
 def _release(books: Context, event: Row) -> None:
     retained = OpenDefault(product=event["product"], contract=event["contract"])
-    defaults = [books.recall(Default, id) for id, each in books.recall_all(OpenDefault).items() if each == retained]
+    defaults = [
+        books.recall(CollateralDefault, id) for id, each in books.recall_all(OpenDefault).items() if each == retained
+    ]
     if not defaults:
         raise NotAllowed(f"the trust retains nothing of {event['contract']} for a default")
     trust = Trust(books)

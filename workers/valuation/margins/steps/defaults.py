@@ -27,7 +27,7 @@ from workers.valuation.margins.positions import (
 )
 from workers.valuation.margins.steps.demands import CallEvent, drop_calls, open_calls
 from workers.valuation.margins.steps.lapsing import lapse_pool_calls
-from workers.valuation.margins.steps.realising import Default, OpenDefault, carry_out, state_claims
+from workers.valuation.margins.steps.realising import CollateralDefault, OpenDefault, carry_out, state_claims
 from workers.valuation.margins.steps.trust import Trust
 
 Order = Mapping[str, Any]
@@ -45,7 +45,7 @@ def realise_collateral(books: Context) -> None:
     trust = Trust(books)
     for order in orders.with_columns(is_cancelled=RLT_DEFAULTS.is_cancelled()).iter_rows(named=True):
         try:
-            if known := books.recall(Default, order["default_id"]):
+            if known := books.recall(CollateralDefault, order["default_id"]):
                 _correct(books, trust, known, order)
             elif order["is_cancelled"]:
                 continue
@@ -59,9 +59,9 @@ def realise_collateral(books: Context) -> None:
     trust.save()
 
 
-def _default(order: Order, product: str, contract: str, owners: list[str]) -> Default:
+def _default(order: Order, product: str, contract: str, owners: list[str]) -> CollateralDefault:
     terms = {"debt": to_cents(order["amount"]), "product": product, "contract": contract, "owners": owners}
-    return Default.model_validate({**order, **terms})
+    return CollateralDefault.model_validate({**order, **terms})
 
 
 def _between_the_two(contracts: pl.DataFrame, order: Order) -> pl.DataFrame:
@@ -116,7 +116,7 @@ def _default_on_contract(books: Context, trust: Trust, order: Order) -> None:
     drop_calls(books, open_calls(books).filter(**this), CallEvent.LAPSED)
 
 
-def _correct(books: Context, trust: Trust, default: Default, order: Order) -> None:
+def _correct(books: Context, trust: Trust, default: CollateralDefault, order: Order) -> None:
     """A correction moves nothing. The next cut-off takes what more the trust has for it, or lets the rest go."""
     if order["is_cancelled"] and order["contract"]:
         raise NotAllowed("it has ended its contract; correct its amount, or send a new contract")

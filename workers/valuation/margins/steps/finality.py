@@ -13,12 +13,13 @@ from contracts.kinds.collateral import (
     SECURITIES_LOANS,
 )
 from contracts.reports.collateral import REQUEST_OUTCOMES, RLT_REALISATIONS
+from workers.runtime.toolkit.context import RecordsDerived
 from workers.runtime.toolkit.intake_context import IntakeContext
 from workers.runtime.toolkit.registry import States, states
 from workers.valuation.contract_spans import MovedEnd
 from workers.valuation.margins.positions import DefaultedContract, keys_of, position_key
 from workers.valuation.margins.steps.contract_events import ContractEventDone
-from workers.valuation.margins.steps.realising import Default
+from workers.valuation.margins.steps.realising import CollateralDefault
 from workers.valuation.margins.steps.trust import Way, moves_since, trust_state
 
 
@@ -51,14 +52,15 @@ def request_states(books: IntakeContext, rows: pl.DataFrame) -> pl.Expr:
 @states(RLT_DEFAULTS)
 def default_states(books: IntakeContext, rows: pl.DataFrame) -> pl.Expr:
     id, realised = pl.col("default_id"), books.stored(RLT_REALISATIONS)["default_id"].implode()
-    carried_out = pl.when(id.is_in(list(books.recall_all(Default)))).then(pl.lit("realised"))
+    carried_out = pl.when(id.is_in(list(books.recall_all(CollateralDefault)))).then(pl.lit("realised"))
     return carried_out.when(id.is_in(realised)).then(pl.lit("inherited"))
 
 
 @states(CORPORATE_ACTIONS)
 def action_states(books: IntakeContext, rows: pl.DataFrame) -> pl.Expr:
-    upgraded = pl.lit(trust_state(books).moves_kept_from, pl.Datetime("us"))
-    return pl.when(pl.col("effective") < upgraded).then(pl.lit("inherited"))
+    upgraded = trust_state(books).moves_kept_from if books.recall(RecordsDerived, "") else books.now
+    is_inherited = pl.col("seq") <= books.snapshot.database.inherited_through
+    return pl.when(is_inherited, pl.col("effective") <= pl.lit(upgraded, pl.Datetime("us"))).then(pl.lit("inherited"))
 
 
 @states(CONTRACT_EVENTS)

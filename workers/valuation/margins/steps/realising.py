@@ -47,7 +47,7 @@ class Taken(BaseModel):
     is_declared: bool = False
 
 
-class Default(BaseModel):
+class CollateralDefault(BaseModel):
     """Saved under its id once it has been carried out."""
 
     default_id: str
@@ -84,12 +84,12 @@ def marks_at(books: Context, at: datetime) -> Marks:
 
 def pursue_defaults(books: Context, trust: Trust) -> None:
     for id in sorted(books.recall_all(OpenDefault)):
-        default = books.recall(Default, id)
+        default = books.recall(CollateralDefault, id)
         assert default is not None, "an open default has been carried out"
         carry_out(books, trust, default)
 
 
-def carry_out(books: Context, trust: Trust, default: Default, is_first: bool = False) -> None:
+def carry_out(books: Context, trust: Trust, default: CollateralDefault, is_first: bool = False) -> None:
     """The beneficiary receives the collateral itself, at its adjusted price, up to what it is owed."""
     marks = marks_at(books, default.at if is_first else books.now)
     parts = _cover(books, marks, default, default.uncovered, _in_trust(books, trust, default))
@@ -108,7 +108,7 @@ def carry_out(books: Context, trust: Trust, default: Default, is_first: bool = F
     books.save(default.default_id, default)
 
 
-def _retain(books: Context, default: Default, left: int, is_first: bool) -> None:
+def _retain(books: Context, default: CollateralDefault, left: int, is_first: bool) -> None:
     books.save(default.default_id, OpenDefault(**default.position))
     if is_first:
         owed = show_amount(from_cents(left), default.currency)
@@ -116,7 +116,7 @@ def _retain(books: Context, default: Default, left: int, is_first: bool) -> None
         books.attention("guarantee_retained", text)
 
 
-def release(books: Context, trust: Trust, default: Default, reason: str) -> None:
+def release(books: Context, trust: Trust, default: CollateralDefault, reason: str) -> None:
     """The trust retains nothing more for it. A pool stays until its owner asks for it."""
     if books.recall(OpenDefault, default.default_id):
         books.forget(OpenDefault, default.default_id)
@@ -128,19 +128,19 @@ def release(books: Context, trust: Trust, default: Default, reason: str) -> None
         trust.hold_opening(held_in_trust(books), releasing=True)
 
 
-def _answering(default: Default, lines: pl.DataFrame) -> pl.DataFrame:
+def _answering(default: CollateralDefault, lines: pl.DataFrame) -> pl.DataFrame:
     """What really came in goes before a declared pledge."""
     own = lines.filter(pl.col("participant").is_in(default.owners), pl.col("held") > 0, **default.position)
     return own.sort(IS_DECLARED, pl.col("participant") != default.owners[0], "opening", "asset")
 
 
-def _in_trust(books: Context, trust: Trust, default: Default, backed: bool = True) -> pl.DataFrame:
+def _in_trust(books: Context, trust: Trust, default: CollateralDefault, backed: bool = True) -> pl.DataFrame:
     contracts = held_in_trust(books).filter(**default.position)
     lines = backed_lines(books, trust, contracts) if backed else trust.pledges
     return _answering(default, holdings(lines, contracts))
 
 
-def _given_back(books: Context, trust: Trust, default: Default) -> pl.DataFrame:
+def _given_back(books: Context, trust: Trust, default: CollateralDefault) -> pl.DataFrame:
     """What the trust has returned to its owners since the default's own time."""
     moves = pl.concat([moves_since(books, default.at), trust.unsaved_moves]).filter(**default.position)
     returned = negated(moves.filter(~IS_DECLARED, way=Way.RETURNED.value))
@@ -153,7 +153,7 @@ def _given_back(books: Context, trust: Trust, default: Default) -> pl.DataFrame:
 
 
 def _cover(
-    books: Context, marks: Marks, default: Default, debt: int, lines: pl.DataFrame
+    books: Context, marks: Marks, default: CollateralDefault, debt: int, lines: pl.DataFrame
 ) -> list[tuple[pl.DataFrame, int]]:
     """The part of each line that goes to that debt, and its value."""
     held = dict(lines.group_by("asset").agg(pl.sum("held")).rows())
@@ -169,7 +169,7 @@ def _cover(
     return parts
 
 
-def _hand_over(books: Context, trust: Trust, default: Default, line: pl.DataFrame, value: int) -> Taken:
+def _hand_over(books: Context, trust: Trust, default: CollateralDefault, line: pl.DataFrame, value: int) -> Taken:
     """The bank never pays cash that the books did not see come in. Its owner owes that, by `state_claims`."""
     owner, asset, held, is_declared = line.select("participant", "asset", "held", IS_DECLARED).row(0)
     id, beneficiary, amount = default.default_id, default.beneficiary, from_cents(held)
@@ -185,7 +185,7 @@ def _hand_over(books: Context, trust: Trust, default: Default, line: pl.DataFram
     return Taken(owner=owner, asset=asset, amount=held, value=value, is_declared=is_declared)
 
 
-def state_claims(books: Context, trust: Trust, default: Default) -> int:
+def state_claims(books: Context, trust: Trust, default: CollateralDefault) -> int:
     """State what the parties owe each other for it. Returns the value that collateral outside the trust covers."""
     marks = marks_at(books, default.at)
     owed: defaultdict[tuple[str, str], Decimal] = defaultdict(lambda: ZERO)  # by owner and asset, to the beneficiary
@@ -211,7 +211,7 @@ def state_claims(books: Context, trust: Trust, default: Default) -> int:
     return sum(value for _, value in claims)
 
 
-def _taken_in_excess(books: Context, default: Default) -> list[tuple[str, str, int]]:
+def _taken_in_excess(books: Context, default: CollateralDefault) -> list[tuple[str, str, int]]:
     """Owner, asset and amount that the debt, corrected downwards, would not have taken at the values of then."""
     if default.debt >= default.taken_for:
         return []
@@ -224,7 +224,7 @@ def _taken_in_excess(books: Context, default: Default) -> list[tuple[str, str, i
     return excess
 
 
-def _report(books: Context, marks: Marks, default: Default, taken: list[Taken], left: int) -> None:
+def _report(books: Context, marks: Marks, default: CollateralDefault, taken: list[Taken], left: int) -> None:
     order = default.model_dump(include={"default_id", "participant", "beneficiary", "currency"}) | {"at": books.now}
     rows = []
     for asset in dict.fromkeys(each.asset for each in taken):
