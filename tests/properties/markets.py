@@ -143,6 +143,10 @@ MORE = {
         default_id,at,participant,beneficiary,currency,amount
         D1,2025-09-04T11:00:00,PB02,PB01,CRC,700000
 
+        contract_events
+        event_id,at,event,product,contract,end_date,reason
+        E1,2025-09-03T11:00:00,rollover,forward,F1,2025-10-15,agreed
+
         guarantee_draws
         draw_id,at,participant,beneficiary,amount
         G1,2025-09-03T10:00:00,PB04,PB01,50000

@@ -37,9 +37,10 @@ def take_funded_pledges(books: Context, trust: Trust, live: pl.DataFrame) -> Non
         trust.take_in(as_lines(taken, opening=True, funded=True), "pledged as the contract opens")
     lacking = partial.select(*HOLDING, "contract", pl.col("held") - pl.col("part"))
     for participant, asset, contract, amount in lacking.iter_rows():
-        text = f"The margin funding of {participant} was {show_amount(from_cents(amount), asset)} short of the pledge"
-        books.notify(participant, "pledge_lacking", f"{text} of {contract}.")
-        books.attention("pledge_lacking", f"{text} of {contract}.")
+        short = show_amount(from_cents(amount), asset)
+        text = f"The margin funding of {participant} was {short} short of the pledge of {contract}."
+        books.notify(participant, "pledge_lacking", text)
+        books.attention("pledge_lacking", text)
 
 
 def _still_to_fund(trust: Trust, pledges: pl.DataFrame) -> pl.DataFrame:

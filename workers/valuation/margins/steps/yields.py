@@ -57,8 +57,9 @@ class Event:
         name, _, by_terms = event.partition(".")
         return cls(date.fromisoformat(day), name, instrument, at, True, currency, by_terms=by_terms or None)
 
-    def memo(self, what: str) -> str:
-        return f"{self.name} of {self.instrument}: {what}"
+    @property
+    def cash_received(self) -> str:
+        return f"{self.name} of {self.instrument}: cash received"
 
 
 def booked_events(books: Context, first: date) -> dict[Cause, datetime]:
@@ -83,9 +84,16 @@ def book_event(books: Context, trust: Trust, event: Event, is_first: bool) -> No
         _pass_on(books, trust, event, change, is_first)
         return
     is_retired, is_cash = pl.col("asset") == event.instrument, pl.col("asset").is_in(sorted(currencies()))
-    trust.move(_as_far_as_held(books, trust, change.filter(is_retired)), event.memo("retired"), ISSUER, at=event.at)
-    _keep(books, trust, event, change.filter(is_cash), "cash received")
-    _keep(books, trust, event, change.filter(~is_retired, ~is_cash), "securities received")
+    retired = _as_far_as_held(books, trust, change.filter(is_retired))
+    trust.move(retired, f"{event.name} of {event.instrument}: retired", ISSUER, at=event.at)
+    _keep(books, trust, event, change.filter(is_cash), event.cash_received)
+    _keep(
+        books,
+        trust,
+        event,
+        change.filter(~is_retired, ~is_cash),
+        f"{event.name} of {event.instrument}: securities received",
+    )
     if event.name not in INCOME:
         for participant in sorted(change.filter(~is_retired, pl.col("held") > 0)["participant"].unique()):
             text = (
@@ -131,29 +139,29 @@ def _as_far_as_held(books: Context, trust: Trust, change: pl.DataFrame) -> pl.Da
     return lines.with_columns(held=pl.max_horizontal("held", -pl.col("there").fill_null(0))).drop("there")
 
 
-def _keep(books: Context, trust: Trust, event: Event, change: pl.DataFrame, what: str) -> None:
+def _keep(books: Context, trust: Trust, event: Event, change: pl.DataFrame, memo: str) -> None:
     """What an owner has taken out, and the issuer never gave, it owes back."""
     moved = _as_far_as_held(books, trust, change)
-    trust.move(moved, event.memo(what), ISSUER, at=event.at)
-    _owe_owners(books, event, added_up(change, negated(moved)), what)
+    trust.move(moved, memo, ISSUER, at=event.at)
+    _owe_owners(books, event, added_up(change, negated(moved)), memo)
 
 
 def _pass_on(books: Context, trust: Trust, event: Event, change: pl.DataFrame, is_first: bool) -> None:
-    what = "passed on to its owner"
-    trust.record(change, event.memo("cash received"))
-    trust.record(negated(change), event.memo(what))
+    memo = f"{event.name} of {event.instrument}: passed on to its owner"
+    trust.record(change, event.cash_received)
+    trust.record(negated(change), memo)
     if not is_first:
-        _owe_owners(books, event, change, what)
+        _owe_owners(books, event, change, memo)
         return
     owed = change.group_by(HOLDING).agg(amount=money(pl.sum("held"))).sort(HOLDING)
     legs = [owed.with_columns(-pl.col("amount"), account=pl.lit(ISSUER)), owed.with_columns(account=pl.lit(OUTSIDE))]
-    pay_owners(books, pl.lit(event.cause), event.memo(what), pl.concat(legs))
+    pay_owners(books, pl.lit(event.cause), memo, pl.concat(legs))
 
 
-def _owe_owners(books: Context, event: Event, lines: pl.DataFrame, what: str) -> None:
+def _owe_owners(books: Context, event: Event, lines: pl.DataFrame, memo: str) -> None:
     for owner, asset, amount in sorted(lines.group_by(HOLDING).agg(pl.sum("held")).rows()):
         owed = {Due(event.cause, None, owner, asset): from_cents(amount)}
-        owe(books, BOOK, owed, event.memo(what), house=Account(ISSUER, owner))
+        owe(books, BOOK, owed, memo, house=Account(ISSUER, owner))
 
 
 def proceeds_of_pledge(books: Context, position: Mapping[str, Any]) -> int:
