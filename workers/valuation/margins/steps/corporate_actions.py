@@ -151,12 +151,12 @@ def keep_principal(books: Context) -> None:
 
 def review_proceeds(books: Context, trust: Trust, since: datetime) -> None:
     """Work the events since that moment out again, on the rows as they now stand. One that is gone yields nothing."""
-    first_day = max(since.date(), books.run.start or date.min)
-    first, booked = books.calendar.first_due_on(books.calendar.following(first_day)), booked_events(books, first_day)
-    rows = books.rows(CORPORATE_ACTIONS, first=first, last=books.today, future=True)
+    booked = booked_events(books, since.date())
+    rows = books.rows(CORPORATE_ACTIONS, last=books.today, future=True)
     events = {each.cause: each for each in _events_of_rows(books, trust, rows) if each.cause in booked}
     upgraded = trust.state.moves_kept_from or datetime.min
-    by_terms = _events_by_terms(books, first, books.today)
+    first = books.calendar.following(max(since.date(), books.run.start or date.min))
+    by_terms = _events_by_terms(books, books.calendar.first_due_on(first), books.today)
     events |= {each.cause: each for each in by_terms if upgraded < each.at < books.now}
     for cause in booked.keys() - events.keys():
         events[cause] = Event.yielding_nothing(cause, booked[cause], books.config.currency)

@@ -145,7 +145,7 @@ class Counter:
         books, marks = self._books, self._admission.marks
         if self._calls(position)["open"].sum() > meeting:
             raise Refused("a margin call on it is still open")
-        if any(each.contract == position["contract"] for each in books.recall_all(OpenDefault).values()):
+        if OpenDefault.model_validate(position) in books.recall_all(OpenDefault).values():
             raise Refused("it answers for a default whose debt is not yet covered")
         why_barred = barred(books, books.today).get(position.get("instrument", ""))
         if why_barred and position["product"] != "loan":
