@@ -113,7 +113,7 @@ def moves_since(books: Context, moment: datetime) -> pl.DataFrame:
 class Trust:
     def __init__(self, books: Context) -> None:
         self._books, self.state = books, trust_state(books)
-        stored = stack(books.recall_frames(_OPENING), PLEDGES).filter("opening")
+        stored = stack([conformed(each, PLEDGES) for each in books.recall_frames(_OPENING)], PLEDGES).filter("opening")
         self._opening = self._opening_before = stored.with_columns(pl.col("funded").fill_null(False))
         self._moves: list[pl.DataFrame] = []
         self._told: set[tuple[Any, ...]] = set()

@@ -21,6 +21,7 @@ from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.funding import HOLDING
 from workers.store.draft import Span
 from workers.store.ledger import Account
+from workers.store.segments import conformed
 from workers.store.snapshot import stack
 from workers.valuation.margins.margin_call import TOO_LARGE
 from workers.valuation.margins.positions import POSITION, held_at, held_in_trust
@@ -166,7 +167,8 @@ def _owe_owners(books: Context, event: Event, lines: pl.DataFrame, memo: str) ->
 
 def proceeds_of_pledge(books: Context, position: Mapping[str, Any]) -> int:
     """The cash that came in for what was repaid of a contract's underlying."""
-    lines = stack(books.recall_frames(YIELDS, first=position["start_date"]), _YIELD).filter(
+    frames = books.recall_frames(YIELDS, first=position["start_date"])
+    lines = stack([conformed(each, _YIELD) for each in frames], _YIELD).filter(
         pl.col("asset").is_in(sorted(currencies())),
         in_place_of=position["instrument"],
         **{name: position[name] for name in POSITION},
