@@ -1,6 +1,7 @@
 """Where each module or name of a released version now lives. Keys are released paths, and are never removed."""
 
 MODULES = {
+    "workers.ingest.banking.payment_ids": "workers.store.payments",
     "api.access": "api.shared.access",
     "api.batch": "api.cli.batch",
     "api.commands": "api.cli.commands",
@@ -186,6 +187,13 @@ MODULES = {
 
 # Names that left their module, or whose module became a package.
 NAMES = {
+    "workers.fund.settlement.steps.repayments.write_off": "workers.fund.settlement.steps.write_offs.write_off",
+    "workers.netting.securities.steps.intake.place_in_a_cycle": "workers.netting.securities.steps.versions.place_in_a_cycle",
+    "workers.runtime.steps.adjustments.ORDERS": "workers.runtime.steps.adjustment_orders.ORDERS",
+    "workers.runtime.steps.adjustments.settle_adjustments": "workers.runtime.steps.adjustment_orders.settle_adjustments",
+    "workers.runtime.toolkit.adjustments.as_far_as_allowed": "workers.runtime.toolkit.shortfalls.as_far_as_allowed",
+    "workers.runtime.toolkit.settling_adjustments.WAIVED": "workers.runtime.toolkit.adjustments.WAIVED",
+    "workers.netting.trade_intake_tasks.place_in_a_cycle": "workers.netting.securities.steps.versions.place_in_a_cycle",
     "workers.auction.payment_tasks.Due": "workers.auction.bonds.steps.payments.Event",
     "workers.auction.bonds.steps.payments.Due": "workers.auction.bonds.steps.payments.Event",
     "workers.valuation.request_tasks.realise_collateral": "workers.valuation.margins.steps.defaults.realise_collateral",

@@ -9,15 +9,15 @@ from pydantic import BaseModel
 
 from contracts.accounts import CONTRIBUTION, GUARANTEE, OUTSIDE, OWED
 from contracts.amending import Restatable
-from contracts.causes import GUARANTEE_DEBT, GUARANTEE_DRAW
+from contracts.causes import GUARANTEE_DEBT, GUARANTEE_DRAW, RECEIPT
 from contracts.dues import Change, Due
-from contracts.kinds.guarantee import GUARANTEE_DRAWS
+from contracts.kinds.guarantee import GUARANTEE_DRAWS, GUARANTEE_PAYMENTS
 from contracts.money import ZERO, show_amount
 from contracts.ordering import id_order
 from contracts.reports.guarantee import GUARANTEE_USES
 from workers.fund.guarantee.waterfall import draw_shares, repayment_shares
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.dues import owe
+from workers.runtime.toolkit.dues import WORLD, apply, owe
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.payments import pay
 from workers.runtime.toolkit.registry import step, view
@@ -81,6 +81,10 @@ def draw_on_guarantee_fund(books: Context) -> None:
         books.attention("guarantee_used", f"FOGABONA covered {paid} of the {asked} that {defaulter} failed to pay.")
 
 
+def receipt_of(books: Context, member: str, payment_id: str) -> Due:
+    return Due(RECEIPT.of(GUARANTEE_PAYMENTS.name, payment_id), None, member, books.config.currency)
+
+
 def repay_draws(books: Context, member: str, amount: Decimal, reference: str) -> Decimal:
     """A defaulter's payment goes to its draws first, oldest first. Returns what is left of it."""
     currency = books.config.currency
@@ -93,8 +97,9 @@ def repay_draws(books: Context, member: str, amount: Decimal, reference: str) ->
             if part:
                 accounts = Account(OWED, member), Account(CONTRIBUTION, lender)
                 books.ledger.transfer(GUARANTEE, "repaid by a defaulter", *accounts, currency, part, reference)
-                accounts = Account(OUTSIDE, member), Account(OUTSIDE)
-                books.ledger.transfer(GUARANTEE, "principal received", *accounts, currency, part, reference)
+                apply(
+                    books, GUARANTEE, receipt_of(books, member, reference), part, "principal received", WORLD, reference
+                )
                 books.dues.record(GUARANTEE, _debt(draw_id, member, currency), Change.APPLIED, part, None, reference)
                 draw.outstanding[lender] -= part
                 amount -= part

@@ -17,10 +17,10 @@ from contracts.dues import Change, Due
 from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
 from contracts.money import MONEY_DTYPE, ZERO, show_amount
 from contracts.reports.guarantee import GUARANTEE_ADJUSTMENTS
-from workers.fund.guarantee.steps.draws import contributions, repay_draws
+from workers.fund.guarantee.steps.draws import contributions, receipt_of, repay_draws
 from workers.fund.periods import some_of
 from workers.runtime.toolkit.context import Context
-from workers.runtime.toolkit.dues import owe
+from workers.runtime.toolkit.dues import apply, owe, receive
 from workers.runtime.toolkit.flows import Flow
 from workers.runtime.toolkit.funding import OUTSIDE
 from workers.runtime.toolkit.payments import pay
@@ -101,11 +101,6 @@ def _reviews(books: Context) -> list[GuaranteeReview]:
     return [each.model_copy(update=_dates(books, each.day)) for each in books.recall_all(GuaranteeReview).values()]
 
 
-def _move(books: Context, memo: str, member: str, amount: Decimal, reference: str) -> None:
-    accounts = Account(OUTSIDE, member), Account(CONTRIBUTION, member)
-    books.ledger.transfer(BOOK, memo, *accounts, books.config.currency, amount, reference)
-
-
 def call_adjustments(books: Context, shares: Mapping[str, Decimal]) -> None:
     """Each member's new share, less what it will hold once the earlier reviews are settled."""
     differences = defaultdict(lambda: ZERO, shares)
@@ -158,9 +153,9 @@ def _meet_calls(books: Context, member: str, amount: Decimal, reference: str) ->
             amount -= part
 
 
-def _receive(books: Context, member: str, amount: Decimal, reference: str) -> None:
-    """Any more than it was asked for stays in the member's account, and the next review counts it."""
-    _move(books, _RECEIVED, member, amount, reference)
+def _assume_paid(books: Context, member: str, amount: Decimal, reference: str) -> None:
+    accounts = Account(OUTSIDE, member), Account(CONTRIBUTION, member)
+    books.ledger.transfer(BOOK, _RECEIVED, *accounts, books.config.currency, amount, reference)
     _meet_calls(books, member, amount, reference)
 
 
@@ -180,10 +175,14 @@ def _count_what_is_held(books: Context, reference: str) -> None:
 
 @step(PAYMENTS)
 def take_payments(books: Context) -> None:
+    """Any more than a member was asked for stays in its account, and the next review counts it."""
     rows = books.new_rows(GUARANTEE_PAYMENTS).sort("at", "payment_id")
     for member, amount, payment_id in rows.select("participant", "amount", "payment_id").iter_rows():
+        receipt = receipt_of(books, member, payment_id)
+        receive(books, BOOK, receipt.cause, member, receipt.asset, amount, _RECEIVED)
         left = repay_draws(books, member, amount, payment_id)
-        _receive(books, member, left, payment_id)
+        apply(books, BOOK, receipt, left, _RECEIVED, Account(CONTRIBUTION, member), payment_id)
+        _meet_calls(books, member, left, payment_id)
         if left < amount:
             _count_what_is_held(books, payment_id)
     make_refunds(books)
@@ -200,7 +199,7 @@ def chase_debtors(books: Context) -> None:
     }
     for member, amount in late.items():
         if books.run.assume_funded:
-            _receive(books, member, amount, f"assumed {review.day}")
+            _assume_paid(books, member, amount, f"assumed {review.day}")
         else:
             owed = show_amount(amount, books.config.currency)
             books.notify(member, "guarantee_overdue", f"Your adjustment of {owed} to FOGABONA is overdue.")

@@ -20,7 +20,7 @@ from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import CONFIGURATION, Flow
 from workers.runtime.toolkit.overdue import overdue
 from workers.runtime.toolkit.registry import step
-from workers.runtime.toolkit.trade_dues import owe_for_trades
+from workers.runtime.toolkit.trade_dues import owe_for_corrected
 
 RESOLUTION = Flow("fx_resolution", BOOK, "Decisions on failed currency trades", on_rows=(RESOLUTIONS,))
 CORRECTION = Flow("fx_correction", BOOK, "Corrections of currency trades", on_arrival=(FX_TRADES,))
@@ -108,9 +108,8 @@ def adjust_corrected(books: Context) -> None:
         legs_of(payments_of(trades.join(settled, on=TRADE_KEY, how="semi"), *TRADE_KEY), *TRADE_KEY)
         for trades in (replaced.filter(pl.col("status") != "cancelled"), new)
     )
-    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
     reason = "a currency trade was corrected after it settled"
-    owe_for_trades(books, BOOK, causes.CURRENCY_TRADE, legs, "settled trade as corrected", reason)
+    owe_for_corrected(books, BOOK, causes.CURRENCY_TRADE, undone, redone, reason)
     call_again(books)
 
 

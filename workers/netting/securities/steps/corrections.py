@@ -21,7 +21,7 @@ from workers.netting.securities.steps.versions import with_outcomes
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.registry import step
 from workers.runtime.toolkit.settlement_day import as_settled
-from workers.runtime.toolkit.trade_dues import owe_for_trades
+from workers.runtime.toolkit.trade_dues import owe_for_corrected
 
 _TERMS = ("instrument", "buyer", "seller", "quantity", "currency", "amount")
 
@@ -90,9 +90,8 @@ def _amend_settled(books: Context, old: pl.DataFrame, new: pl.DataFrame) -> None
         for trades in (old, new)
     )
     undone, redone = (_outside_the_register(books, trades) for trades in (old, new))
-    legs = pl.concat([undone.with_columns(-pl.col("amount")), redone])
     reason = "a trade was corrected after it settled"
-    owe_for_trades(books, SECURITIES, causes.TRADE, legs, "settled trade as corrected", reason)
+    owe_for_corrected(books, SECURITIES, causes.TRADE, undone, redone, reason)
     taken_out = cash_turnover(partial_sums(old)).with_columns(
         -pl.col("purchases", "sales", "purchase_trades", "sale_trades")
     )

@@ -77,7 +77,7 @@ def true_up_amounts(books: Context) -> None:
     changes = legs.agg(pl.sum("amount")).filter(pl.col("amount") != 0)
     is_registered = pl.col("asset").is_in(Register(books).instruments)
     for book, some in ((SECURITIES, changes.filter(~is_registered)), (REGISTER, changes.filter(is_registered))):
-        owe_for_trades(books, book, BOND_AMOUNT, some, "amount of a settled bond trade worked out again", _REASON)
+        owe_for_trades(books, book, BOND_AMOUNT, {"amount of a settled bond trade worked out again": some}, _REASON)
 
 
 @step(TRUE_UP_AWARDS)
