@@ -18,7 +18,7 @@ AIM = 0.1
 _TIMES = "SELECT job LIKE '%/audit_the_day%', milliseconds FROM journal ORDER BY seq"
 
 
-def measure(title: str, plan: Plan, services: list[str] | None) -> None:
+def measure(title: str, plan: Plan, services: list[str]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         inputs, home = Path(scratch, "input"), Path(scratch, "home")
         inputs.mkdir()
@@ -31,7 +31,9 @@ def measure(title: str, plan: Plan, services: list[str] | None) -> None:
     rest, third = sum(milliseconds for _, milliseconds in entries) - sum(audits), max(len(audits) // 3, 1)
     print(f"{title}: {len(audits)} audits take {sum(audits):,} ms and the rest {rest:,} ms")
     print(f"  that is {sum(audits) / rest:.3f} of it (aim {AIM})")
-    print(f"  the median audit takes {median(audits[:third]):.0f} ms at first and {median(audits[-third:]):.0f} ms at last")
+    print(
+        f"  the median audit takes {median(audits[:third]):.0f} ms at first and {median(audits[-third:]):.0f} ms at last"
+    )
 
 
 def main() -> None:
@@ -40,7 +42,7 @@ def main() -> None:
     parser.add_argument("--trades", type=int, default=5_000_000, help="of the large day")
     asked = parser.parse_args()
     if asked.days:
-        measure(f"{asked.days} days of every service", Plan(days=asked.days, trades=400 * asked.days), None)
+        measure(f"{asked.days} days of every service", Plan(days=asked.days, trades=400 * asked.days), [])
     if asked.trades:
         large = Plan(days=1, trades=asked.trades, participants=100, instruments=500, defaulters=3)
         measure(f"A day of {asked.trades:,} trades", large, ["securities"])

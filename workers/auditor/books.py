@@ -80,6 +80,10 @@ class Books:
             self._new[table] = self.snapshot.parts_since(*table, self.since + 1)
         return self._new[table]
 
+    def corrected_parts(self, kind: Kind) -> list[Part]:
+        """The segments in which a row has been replaced."""
+        return [part for part in self.new_parts(kind) if part.seq > part.first_seq]
+
     def first_day(self, *sources: Source) -> date | None:
         """The earliest day that is touched in any of them. A row that came earlier counts on its own day."""
         days = [(part.first_at or datetime.min).date() for source in sources for part in self.new_parts(source)]

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import MARGIN, TRUST
+from contracts.accounts import FUND, MARGIN, TRUST
 from contracts.causes import UNUSED_FUNDING
 from contracts.money import show_amount
+from contracts.reports.collateral import RLT_REALISATIONS
 from workers.auditor.books import IS_STATED, Books, is_cash, ledger
+from workers.auditor.inherited import MEMO
 from workers.auditor.laws import Breach, by_participant, law, negated, sums
 
 
@@ -51,3 +53,30 @@ def pledged_cash_is_not_returned_as_unused(books: Books) -> Iterator[Breach]:
             {"ledger": pledged, "dues": unused},
             {"cause": UNUSED_FUNDING.of(MARGIN, day, owner), "currency": asset},
         )
+
+
+@law(6, RLT_REALISATIONS, waits=False)
+def nothing_goes_back_while_a_default_is_uncovered(books: Books) -> Iterator[Breach]:
+    """A contract's whole guarantee answers for it, so a default that leaves a debt releases none (Cap. 1, Sec. 4)."""
+    for part in books.new_parts(RLT_REALISATIONS):
+        defaults = books.snapshot.load(part, RLT_REALISATIONS.schema)
+        others = defaults.unique("default_id")["at"].to_list()
+        for default in defaults.filter(pl.col("asset").is_null(), pl.col("value") > 0).iter_rows(named=True):
+            at, id, debt = default["at"], default["default_id"], show_amount(default["value"], default["currency"])
+            if others.count(at) > 1 or at.time() == books.config.setting("margins.closes", at.date()).value:
+                continue  # other contracts end at that moment
+            posted = books.new_postings.filter(MEMO == accounts.RELEASED_AT_END, account=TRUST, at=at, seq=part.seq)
+            for row in sums(["participant", "asset"], pl.col("released") <= 0, released=negated(posted)):
+                owner, amount = row["participant"], show_amount(row["released"], row["asset"])
+                text = f"{amount} went back to {owner} while {debt} of default {id} was uncovered."
+                evidence = {RLT_REALISATIONS.name: defaults, "ledger": posted}
+                yield Breach({"default_id": id, "asset": row["asset"]}, text, row["released"], evidence)
+
+
+@law(6, ledger(FUND), waits=False)
+def a_dissolution_is_final(books: Books) -> Iterator[Breach]:
+    """What a dissolved fund has handed over has left, and never counts as its own again (Cap. IX, art. 16)."""
+    handed = books.new_postings.filter(pl.col("account").is_in([accounts.CAVALI, accounts.SUCCESSOR_FUND]))
+    for row in sums(["seq", "asset"], pl.col("handed") >= 0, handed=handed):
+        text = f"The fund took back {show_amount(-row['handed'], row['asset'])} that it had handed over."
+        yield Breach({"asset": row["asset"]}, text, row["handed"], {"ledger": handed})

@@ -6,11 +6,16 @@ import polars as pl
 
 from contracts import accounts
 from contracts.accounts import MARGIN, REVERSED
-from contracts.causes import REALISATION
+from contracts.causes import GROUNDS, REALISATION, Settled
+from contracts.dues import Change
+from contracts.kinds.adjustments import ADJUSTMENT_ORDERS
 from contracts.money import show_amount
 from workers.auditor.books import BOOKS, DUES, IS_STATED, Books, dues, ledger
 from workers.auditor.laws import Breach, by_participant, differences, law, negated, sums
+from workers.store.snapshot import stack
 
+_ACTIONS = {Change.COLLECTED.value: "pay", Change.WAIVED.value: "waive"}
+_IS_BY_ORDER = pl.any_horizontal(each.is_of() for each in GROUNDS.values() if each.settled is Settled.BY_ORDER)
 _IS_ADJUSTMENT = pl.col("account").is_in([accounts.ADJUSTMENTS, accounts.PRICE_DIFFERENCE])
 
 
@@ -49,3 +54,24 @@ def realised_collateral_comes_from_the_defaulter(books: Books) -> Iterator[Breac
             {"dues": realised, "ledger": posted},
             {"cause": cause, "currency": row["asset"]},
         )
+
+
+@law(3, *DUES, waits=False)
+def only_an_order_ends_a_debt(books: Books) -> Iterator[Breach]:
+    """A debt is collected or waived by an operator's row that says so, for no more than it says."""
+    ended = books.new_movements.filter(pl.col("change").is_in(list(_ACTIONS)), pl.col("reference").is_not_null())
+    ended = ended.filter(pl.col("seq") > books.snapshot.database.inherited_through, _IS_BY_ORDER)
+    if ended.is_empty():
+        return
+    parts = books.parts(ADJUSTMENT_ORDERS)  # every version: one that was corrected may have been carried out
+    orders = stack(books.snapshot.frames(parts, ADJUSTMENT_ORDERS.schema), ADJUSTMENT_ORDERS.schema)
+    orders = orders.with_columns(reference="order_id")
+    for row in ended.iter_rows(named=True):
+        amounts = orders.filter(reference=row["reference"], action=_ACTIONS[row["change"]])["amount"]
+        if not any(amount is None or abs(row["amount"]) <= amount for amount in amounts):
+            cause, amount = row["cause"], show_amount(abs(row["amount"]), row["asset"])
+            text = f"{amount} of {cause} was taken as paid or waived, and no operator's order says so."
+            subject = {"cause": cause, "reference": row["reference"]}
+            yield Breach(
+                subject, text, row["amount"], {"dues": ended, "adjustment_orders": orders}, {"seq": row["seq"]}
+            )

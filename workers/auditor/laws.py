@@ -10,7 +10,7 @@ import polars as pl
 from workers.auditor.books import Books, Source
 
 Row = dict[str, Any]
-_EXACT = pl.Decimal(38, 2)
+EXACT = pl.Decimal(38, 2)
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class Breach:
     subject: Row  # what it is about, by the names of columns
     text: str
     size: Decimal  # by how much the law is missed
-    evidence: Mapping[str, pl.DataFrame] = field(repr=False, compare=False)  # the tables that were compared
+    # The tables that were compared. A large one is given as what finds its rows for a subject.
+    evidence: Mapping[str, pl.DataFrame | Callable[[Row], pl.DataFrame]] = field(repr=False, compare=False)
     payments: Row | None = None  # what the payments that it puts in doubt have in common
     law: str = ""
 
@@ -30,7 +31,10 @@ class Breach:
     @property
     def rows(self) -> dict[str, pl.DataFrame]:
         """The rows behind it, by the name of their table."""
-        found = {name: matching(rows, self.subject) for name, rows in self.evidence.items()}
+        found = {
+            name: rows(self.subject) if callable(rows) else matching(rows, self.subject)
+            for name, rows in self.evidence.items()
+        }
         return {name: rows for name, rows in found.items() if rows.height}
 
 
@@ -61,13 +65,15 @@ def law(number: int, *sources: Source, waits: bool = True) -> Callable[[Callable
 
 def matching(rows: pl.DataFrame, cells: Row) -> pl.DataFrame:
     """The rows that agree with those cells, in the columns that they have."""
-    return rows.filter(True, *(pl.col(name).eq_missing(cell) for name, cell in cells.items() if name in rows.columns))
+    return rows.filter(
+        pl.lit(True), *(pl.col(name).eq_missing(cell) for name, cell in cells.items() if name in rows.columns)
+    )
 
 
 def sums(key: Sequence[str], unless: pl.Expr, **sides: pl.DataFrame | list[pl.DataFrame]) -> list[Row]:
     """Each side's `amount`, added up by the key, wherever the sums fail the test. `subject` has the key's cells."""
     amounts = [
-        rows.lazy().select(*key, pl.col("amount").cast(_EXACT), side=pl.lit(name))
+        rows.lazy().select(*key, pl.col("amount").cast(EXACT), side=pl.lit(name))
         for name, side in sides.items()
         for rows in (side if isinstance(side, list) else [side])
         if rows.height
@@ -98,3 +104,9 @@ def by_participant(dues: pl.DataFrame) -> pl.DataFrame:
 
 def total(rows: pl.DataFrame) -> Decimal:
     return Decimal(rows["amount"].sum())
+
+
+def with_trade(dues: pl.DataFrame) -> pl.DataFrame:
+    """Dues whose source is a trade, with its `trade_date` and `trade_id`."""
+    key = pl.col("cause").str.splitn("/", 3).struct
+    return dues.with_columns(trade_date=key[1].str.to_date("%F"), trade_id=key[2])

@@ -21,6 +21,7 @@ RECEIPTS = (FUNDING, FUND_EVENTS, GUARANTEE_PAYMENTS)
 _DAY_LEDGERS = tuple(map(ledger, DAY_BOOKS))
 _POSTED_WITHIN = timedelta(hours=1)
 _PASSING = (accounts.FUNDS, accounts.CREDIT_LINE, accounts.PROCEEDS, accounts.KEPT, accounts.REALISED)
+_OWN = (accounts.OUTSIDE, accounts.FUNDS, accounts.PROCEEDS, accounts.TRUST, accounts.RETURNING)
 _PAID_TO_THE_FUND = ("payment", "direct_contribution", "fine", "penalty", "repayment", "sale")
 
 
@@ -105,3 +106,21 @@ def _booked_once(books: Books, kind: Kind, id: str, book: str, is_paid_in: pl.Ex
 def _currency(books: Books, kind: Kind) -> pl.Expr:
     home = pl.lit(books.config.currency)
     return pl.coalesce("currency", home) if "currency" in kind.schema else home
+
+
+@law(1, *_DAY_LEDGERS, waits=False)
+def own_money_stays_its_owners(books: Books) -> Iterator[Breach]:
+    """What is deposited, pledged, returned or paid out does not pass to another participant on the way."""
+    entry = ["book", "seq", "entry"]
+    is_own = pl.col("account").is_in(_OWN) & pl.col("participant").is_not_null()
+    is_in_or_out = pl.col("account").is_in([accounts.OUTSIDE, accounts.TRUST])
+    posted = books.new_postings.filter((is_own.all() & is_in_or_out.any()).over(entry))
+    for row in sums([*entry, "participant", "asset"], pl.col("gained") <= 0, gained=posted):
+        party, amount = row["participant"], show_amount(row["gained"], row["asset"])
+        yield Breach(
+            {name: row[name] for name in (*entry, "asset")},
+            f"{party} was credited with {amount} that was another participant's.",
+            row["gained"],
+            {"ledger": posted},
+            {"seq": row["seq"], "participant": party, "currency": row["asset"]},
+        )
