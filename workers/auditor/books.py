@@ -1,7 +1,7 @@
 """The books as the auditor reads them: plain tables, and what is new in them since a journal entry."""
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -87,7 +87,7 @@ class Books:
     def first_day(self, *sources: Source) -> date | None:
         """The earliest day that is touched in any of them. A row that came earlier counts on its own day."""
         days = [(part.first_at or datetime.min).date() for source in sources for part in self.new_parts(source)]
-        last_day = self._day_of_since
+        last_day = self.day_of_since
         for kind in sources if self.since else ():
             if isinstance(kind, Kind) and kind.dated_by and not kind.bulk and self.parts(kind, last_day):
                 days.append(last_day)
@@ -99,8 +99,11 @@ class Books:
         return Books(Snapshot(self.snapshot.database, min(self.since, self.snapshot.seq)), self.since, self.progress)
 
     @cached_property
-    def _day_of_since(self) -> date:
-        return Progress.of_journal(self.earlier.snapshot).today if self.since else date.min
+    def day_of_since(self) -> date:
+        """The first day that had not closed then."""
+        if not self.since:
+            return date.min
+        return (Progress.of_journal(self.earlier.snapshot).before + timedelta(microseconds=1)).date()
 
     @cached_property
     def new_postings(self) -> pl.DataFrame:

@@ -1,11 +1,11 @@
-"""Law 6. What a test counts as cover came into the trust and has not left. So with each fund's accounts."""
+"""Law 6. What a test counts as cover came into the trust and has not left."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import FUND, MARGIN, TRUST
+from contracts.accounts import MARGIN, TRUST
 from contracts.causes import UNUSED_FUNDING
 from contracts.money import show_amount
 from contracts.reports.collateral import RLT_REALISATIONS
@@ -71,12 +71,3 @@ def nothing_goes_back_while_a_default_is_uncovered(books: Books) -> Iterator[Bre
                 text = f"{amount} went back to {owner} while {debt} of default {id} was uncovered."
                 evidence = {RLT_REALISATIONS.name: defaults, "ledger": posted}
                 yield Breach({"default_id": id, "asset": row["asset"]}, text, row["released"], evidence)
-
-
-@law(6, ledger(FUND), waits=False)
-def a_dissolution_is_final(books: Books) -> Iterator[Breach]:
-    """What a dissolved fund has handed over has left, and never counts as its own again (Cap. IX, art. 16)."""
-    handed = books.new_postings.filter(pl.col("account").is_in([accounts.CAVALI, accounts.SUCCESSOR_FUND]))
-    for row in sums(["seq", "asset"], pl.col("handed") >= 0, handed=handed):
-        text = f"The fund took back {show_amount(-row['handed'], row['asset'])} that it had handed over."
-        yield Breach({"asset": row["asset"]}, text, row["handed"], {"ledger": handed})

@@ -1,13 +1,13 @@
 """Law 1. Every receipt is applied, held or returned, once."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import DAY_BOOKS, FUND, GUARANTEE, REVERSED
-from contracts.causes import LATE_FUNDING, RECEIPT
+from contracts.accounts import DAY_BOOKS, FUND, GUARANTEE
+from contracts.causes import LATE_FUNDING, RECEIPT, UNUSED_FUNDING, Ground
 from contracts.kinds import Kind
 from contracts.kinds.fund import FUND_EVENTS
 from contracts.kinds.guarantee import GUARANTEE_PAYMENTS
@@ -15,35 +15,32 @@ from contracts.kinds.trading import FUNDING
 from contracts.money import show_amount
 from workers.auditor import inherited
 from workers.auditor.books import COUNTS_FROM, DAY, IS_STATED, Books, dues, is_cash, ledger
+from workers.auditor.inherited import MEMO
 from workers.auditor.laws import Breach, by_participant, differences, law, negated, sums
 
 RECEIPTS = (FUNDING, FUND_EVENTS, GUARANTEE_PAYMENTS)
 _DAY_LEDGERS = tuple(map(ledger, DAY_BOOKS))
+_DEPOSITOR = ["book", "day", "participant", "asset"]
+_IS_A_LINE = pl.col("source").eq_missing("credit_line")
 _POSTED_WITHIN = timedelta(hours=1)
 _PASSING = (accounts.FUNDS, accounts.CREDIT_LINE, accounts.PROCEEDS, accounts.KEPT, accounts.REALISED)
 _OWN = (accounts.OUTSIDE, accounts.FUNDS, accounts.PROCEEDS, accounts.TRUST, accounts.RETURNING)
-_PAID_TO_THE_FUND = ("payment", "direct_contribution", "fine", "penalty", "repayment", "sale")
+_PAID_TO_THE_FUND = ("opening", "payment", "direct_contribution", "fine", "penalty", "repayment", "sale")
 
 
 @law(1, FUNDING, *_DAY_LEDGERS)
 def deposits_are_booked_once(books: Books) -> Iterator[Breach]:
     """A day's cash deposits are credited to their payer, or owed back to it if they came after the close."""
-    first = books.first_day(FUNDING, *_DAY_LEDGERS)
-    rows = books.rows(FUNDING, first).filter(is_cash(), first <= DAY)
-    rows = rows.with_columns(book=pl.col("service").fill_null(accounts.SECURITIES), day=DAY)
-    overdue = rows.filter(
-        pl.col("source").ne_missing("credit_line"), books.progress.before > COUNTS_FROM + _POSTED_WITHIN
-    )
-    is_old = pl.col("seq") <= books.snapshot.database.inherited_through  # format version 1 posted them at the close
-    overdue = overdue.filter(~is_old | (pl.col("day") < books.progress.today))
-    is_deposit = pl.col("memo").is_in([accounts.DEPOSIT, accounts.DEPOSIT + REVERSED])
-    postings = books.postings(first, *DAY_BOOKS)
-    credited = postings.filter(is_deposit, is_cash(), account=accounts.FUNDS)
-    owed_back = by_participant(books.movements(first, *DAY_BOOKS).filter(LATE_FUNDING.is_of(), IS_STATED, is_cash()))
-    owed_back = owed_back.with_columns(day=pl.col("cause").str.split("/").list.get(2).str.to_date("%F"))
-    owed_back = owed_back.filter(pl.col("day") >= first)
+    first, progress = books.first_day(FUNDING, *_DAY_LEDGERS), books.progress
+    rows = _cash_funding(books, first)
+    is_new = pl.col("seq") > books.snapshot.database.inherited_through  # format version 1 posted them at the close
+    has_had_its_hour = is_new & (progress.before > COUNTS_FROM + _POSTED_WITHIN)
+    has_closed = (pl.col("day") < progress.today) & (progress.before > COUNTS_FROM)
+    overdue = rows.filter(~_IS_A_LINE, has_had_its_hour | has_closed)
+    credited = _funds(books, first).filter(MEMO == accounts.DEPOSIT)
+    owed_back = _of_funding(books, LATE_FUNDING, first)
     for row in sums(
-        ["book", "day", "participant", "asset"],
+        _DEPOSITOR,
         pl.col("booked").is_between("overdue", "sent"),
         sent=rows,
         overdue=overdue,
@@ -58,6 +55,44 @@ def deposits_are_booked_once(books: Books) -> Iterator[Breach]:
             {"funding": rows, "ledger": credited, "dues": owed_back},
             {"book": row["book"], "day": day, "participant": payer, "currency": asset},
         )
+
+
+@law(1, *_DAY_LEDGERS)
+def unused_funding_is_what_was_left(books: Books) -> Iterator[Breach]:
+    """What is due back at the close is what was deposited and not spent. An undrawn credit line is no cash."""
+    first, has_closed = books.first_day(*_DAY_LEDGERS), pl.col("day") < books.progress.today
+    unused = _of_funding(books, UNUSED_FUNDING, first).filter(has_closed)
+    left = _funds(books, first).filter(has_closed, MEMO != accounts.RETURNED)
+    lines = _cash_funding(books, first).filter(has_closed, _IS_A_LINE)  # format versions 1 and 2 kept them as funds
+    holds = (pl.col("left") - pl.col("due")).is_between(0, "lines")
+    for row in sums(_DEPOSITOR, holds, left=left, due=unused, lines=lines):
+        book, day, payer, asset = row["subject"].values()
+        rest, due = show_amount(row["left"], asset), show_amount(row["due"], asset)
+        yield Breach(
+            row["subject"],
+            f"{payer} had {rest} left on {day}, and is due {due} back.",
+            row["left"] - row["due"],
+            {"funding": lines, "ledger": left, "dues": unused},
+            {"cause": UNUSED_FUNDING.of(book, day, payer), "currency": asset},
+        )
+
+
+def _cash_funding(books: Books, first: date | None) -> pl.DataFrame:
+    rows = books.rows(FUNDING, first).with_columns(book=pl.col("service").fill_null(accounts.SECURITIES), day=DAY)
+    return rows.filter(is_cash(), pl.col("day") >= first)
+
+
+def _funds(books: Books, first: date | None) -> pl.DataFrame:
+    return books.postings(first, *DAY_BOOKS).filter(is_cash(), account=accounts.FUNDS)
+
+
+def _of_funding(books: Books, ground: Ground, first: date | None) -> pl.DataFrame:
+    """What is due to each depositor on that ground, under the `day` of the deposit."""
+    stated = books.movements(first, *DAY_BOOKS).filter(ground.is_of(), IS_STATED, is_cash())
+    if stated.is_empty():
+        return stated
+    day = pl.col("cause").str.splitn("/", 4).struct[2].str.to_date("%F")
+    return by_participant(stated.with_columns(day=day).filter(pl.col("day") >= first))
 
 
 @law(1, *_DAY_LEDGERS)
