@@ -31,9 +31,8 @@ def measure(title: str, plan: Plan, services: list[str]) -> None:
     rest, third = sum(milliseconds for _, milliseconds in entries) - sum(audits), max(len(audits) // 3, 1)
     print(f"{title}: {len(audits)} audits take {sum(audits):,} ms and the rest {rest:,} ms")
     print(f"  that is {sum(audits) / rest:.3f} of it (aim {AIM})")
-    print(
-        f"  the median audit takes {median(audits[:third]):.0f} ms at first and {median(audits[-third:]):.0f} ms at last"
-    )
+    early, late = median(audits[:third]), median(audits[-third:])
+    print(f"  the median audit takes {early:.0f} ms at first and {late:.0f} ms at last")
 
 
 def main() -> None:

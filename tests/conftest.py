@@ -8,6 +8,7 @@ from sqlalchemy import make_url
 
 from tests.support.audit import RUN_HOMES, new_breaches
 from tests.support.command import SHARED, URLS, Command
+from tests.support.damage import cavali_books, faulty_step, sound_books  # noqa: F401 - fixtures
 from tests.support.desk import Desk
 from tests.support.live import broker, market_site, site  # noqa: F401 - fixtures
 
