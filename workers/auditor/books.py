@@ -13,6 +13,7 @@ from contracts.dues import MAKE_DUE, MOVEMENT, OPEN_DUE, OPEN_DUES_OF, PAYMENT, 
 from contracts.kinds import Kind
 from contracts.money import currencies
 from contracts.reports import Report
+from workers.auditor import inherited
 from workers.auditor.progress import Progress
 from workers.store.balances import PAGE, carried_balances
 from workers.store.draft import Part, Shelf
@@ -171,5 +172,7 @@ class Books:
         key = tuple(part.address for part in parts)
         if key not in self._read:
             rows = stack(self.snapshot.frames(parts, schema), schema).rechunk()
+            if schema is PAGE and self.snapshot.database.inherited_through:
+                rows = inherited.with_natures(rows)
             self._read[key] = rows.with_columns(book=pl.lit(book), day=DAY)
         return self._read[key]

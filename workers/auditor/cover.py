@@ -42,8 +42,11 @@ def pledged_cash_is_not_returned_as_unused(books: Books) -> Iterator[Breach]:
     if pledged.is_empty():
         return
     unused = by_participant(books.movements(first, MARGIN).filter(UNUSED_FUNDING.is_of(), IS_STATED))
+    cut_offs = pledged.group_by("day").agg(cut_off=pl.max("at"))
+    deposits = books.postings(first, MARGIN).filter(accounts.Nature.DEPOSIT.is_posted(), account=accounts.FUNDS)
+    too_late = negated(deposits.join(cut_offs, on="day").filter(pl.col("at") > pl.col("cut_off")))
     holds = (pl.col("pledged") <= 0) | (pl.col("unused") < pl.col("pledged"))
-    for row in sums(["day", "participant", "asset"], holds, pledged=pledged, unused=unused):
+    for row in sums(["day", "participant", "asset"], holds, pledged=pledged, unused=[unused, too_late]):
         day, owner, asset = row["subject"].values()
         amount = show_amount(row["pledged"], asset)
         yield Breach(

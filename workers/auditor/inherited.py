@@ -3,18 +3,27 @@
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import REVERSED
-from workers.auditor.laws import negated
+from contracts.accounts import REVERSED, Nature
 
 MEMO = pl.col("memo").str.strip_suffix(REVERSED)
 _TRADE_CORRECTED = ("reversal of a settled trade", "settled trade as corrected")
 _TRUST_WAS_PAID = r"^(amortisation|redemption|call)\sof\s(.+):\scash\sreceived$"
+_NATURES = {
+    "deposit": Nature.DEPOSIT.value,
+    "delivery against payment": Nature.SETTLED_NET.value,
+    "gross delivery against payment": Nature.SETTLED_GROSS.value,
+    "bond trade settled": Nature.REGISTERED_TRADE.value,
+}
+
+
+def with_natures(postings: pl.DataFrame) -> pl.DataFrame:
+    return postings.with_columns(nature=pl.coalesce("nature", MEMO.replace_strict(_NATURES, default=None)))
 
 
 def receipts(postings: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """What came into a fund from outside, under the `reference` of its row."""
     came_in = postings.filter(account=accounts.OUTSIDE).filter((pl.col("amount") < 0) != (pl.col("memo") != MEMO))
-    return negated(came_in)
+    return came_in.with_columns(-pl.col("amount"))
 
 
 def trade_corrections(postings: pl.DataFrame) -> pl.DataFrame:
@@ -28,4 +37,4 @@ def principal_paid_to_the_trust(postings: pl.DataFrame) -> pl.DataFrame:
     """With its `event` and `instrument`."""
     event, instrument = (MEMO.str.extract(_TRUST_WAS_PAID, group) for group in (1, 2))
     paid = postings.filter(account=accounts.ISSUER).with_columns(event=event, instrument=instrument)
-    return negated(paid.drop_nulls("event"))
+    return paid.drop_nulls("event").with_columns(-pl.col("amount"))

@@ -7,10 +7,12 @@ from typing import Any
 
 import polars as pl
 
+from contracts.accounts import Nature
 from workers.auditor.books import Books, Source
 
 Row = dict[str, Any]
 EXACT = pl.Decimal(38, 2)
+IS_DELIVERY = Nature.SETTLED_NET.is_posted() | Nature.SETTLED_GROSS.is_posted()
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import CYCLE_SETTLED, REGISTER, SECURITIES
+from contracts.accounts import REGISTER, SECURITIES
 from contracts.causes import COUPON_CLAIM, EXECUTION_EXCESS, LATE_INTEREST, PRICE_DIFFERENCE
 from contracts.dues import Change
 from contracts.kinds.trading import SETTLERS, TRADE_KEY, TRADES
@@ -14,8 +14,7 @@ from contracts.reports.auctions import AWARD_SETTLEMENTS
 from contracts.reports.fx import FX_FAILED_TRADES
 from contracts.reports.securities import FAILED_TRADES, HAS_FAILED, WITHDRAWALS
 from workers.auditor.books import Books, dues, is_cash, ledger
-from workers.auditor.inherited import MEMO
-from workers.auditor.laws import Breach, by_participant, differences, law, sums, with_trade
+from workers.auditor.laws import IS_DELIVERY, Breach, by_participant, differences, law, sums, with_trade
 from workers.store.snapshot import stack
 
 _IS_CLAIM = pl.any_horizontal(
@@ -27,7 +26,7 @@ _IS_CLAIM = pl.any_horizontal(
 def awards_move_both_sides(books: Books) -> Iterator[Breach]:
     """A settled award moved its amount against its bonds, and any other moved nothing (Bonos Soberanos, 3.3)."""
     first = books.first_day(AWARD_SETTLEMENTS, ledger(REGISTER))
-    posted = books.postings(first, REGISTER).filter(MEMO == CYCLE_SETTLED, pl.col("participant").is_not_null())
+    posted = books.postings(first, REGISTER).filter(IS_DELIVERY, pl.col("participant").is_not_null())
     if posted.is_empty() and not books.new_parts(AWARD_SETTLEMENTS):
         return
     awards = books.report(AWARD_SETTLEMENTS).filter(pl.col("settlement_date") >= first, status="settled")

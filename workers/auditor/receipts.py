@@ -37,7 +37,7 @@ def deposits_are_booked_once(books: Books) -> Iterator[Breach]:
     has_had_its_hour = is_new & (progress.before > COUNTS_FROM + _POSTED_WITHIN)
     has_closed = (pl.col("day") < progress.today) & (progress.before > COUNTS_FROM)
     overdue = rows.filter(~_IS_A_LINE, has_had_its_hour | has_closed)
-    credited = _funds(books, first).filter(MEMO == accounts.DEPOSIT)
+    credited = _funds(books, first).filter(accounts.Nature.DEPOSIT.is_posted())
     owed_back = _of_funding(books, LATE_FUNDING, first)
     for row in sums(
         _DEPOSITOR,

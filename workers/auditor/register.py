@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import CYCLE_SETTLED, GROSS_SETTLED, MARGIN, POSITIONS, REGISTER, SECURITIES
+from contracts.accounts import MARGIN, POSITIONS, REGISTER, SECURITIES
 from contracts.custody import STRIP_CODE
 from contracts.kinds.bonds import BOND_CALLS, HOLDINGS
 from contracts.kinds.reference import INSTRUMENTS
@@ -17,7 +17,7 @@ from contracts.reports.bonds import BOND_EXCHANGES
 from workers.auditor.bonds import listed_bonds
 from workers.auditor.books import COUNTS_FROM, Books, dues, is_cash, ledger
 from workers.auditor.inherited import MEMO
-from workers.auditor.laws import Breach, by_participant, law, negated, sums
+from workers.auditor.laws import IS_DELIVERY, Breach, by_participant, law, negated, sums
 
 SOURCES = (HOLDINGS, AWARD_SETTLEMENTS, BOND_EXCHANGES)
 _IS_HELD = pl.col("account").is_in(POSITIONS)
@@ -126,7 +126,7 @@ def nothing_is_delivered_once_redeemed(books: Books) -> Iterator[Breach]:
     """No trade settles in a bond or a strip that the books have already redeemed (1.15, 1.16)."""
     if not books.parts(ledger(REGISTER)):
         return
-    is_delivery = MEMO.is_in([CYCLE_SETTLED, GROSS_SETTLED]) & ~is_cash() & (pl.col("amount") > 0)
+    is_delivery = IS_DELIVERY & ~is_cash() & (pl.col("amount") > 0)
     delivered = books.new_postings.filter(is_delivery, book=SECURITIES)
     redeemed = books.postings(books.first_day(ledger(SECURITIES)), REGISTER)
     redeemed = redeemed.filter(MEMO == accounts.REDEEMED, account=accounts.ISSUER)

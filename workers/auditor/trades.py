@@ -8,7 +8,7 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import CYCLE_SETTLED, FX, GROSS_SETTLED, POSITIONS, REGISTER, SECURITIES, TRADE_SETTLED
+from contracts.accounts import FX, POSITIONS, REGISTER, SECURITIES, Nature
 from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import show_amount
@@ -16,10 +16,9 @@ from contracts.reports.fx import FX_CYCLES, FX_WITHDRAWALS
 from contracts.reports.securities import CYCLES, FIRST_SETTLED, WITHDRAWALS
 from workers.auditor.books import Books, ledger
 from workers.auditor.inherited import MEMO
-from workers.auditor.laws import Breach, differences, law
+from workers.auditor.laws import IS_DELIVERY, Breach, differences, law
 from workers.auditor.terms import CURRENCIES, NET, SECURITIES_MARKET, Market, Terms
 
-_IS_DELIVERY = MEMO.is_in([CYCLE_SETTLED, GROSS_SETTLED])
 _IS_EXCHANGE = MEMO.str.contains("payment against payment")
 
 
@@ -34,8 +33,10 @@ def securities_trades_move_their_terms(books: Books) -> Iterator[Breach]:
     if half_done:
         is_put_off = _is_among(books.report(WITHDRAWALS, min(half_done)))
         waits = pl.col("day").is_in(half_done) & (pl.col("process").eq_missing(2) | is_put_off)
-    moved = books.postings(first, SECURITIES).filter(_IS_DELIVERY)
-    registered = books.postings(first, REGISTER).filter(MEMO == TRADE_SETTLED, pl.col("account").is_in(POSITIONS))
+    moved = books.postings(first, SECURITIES).filter(IS_DELIVERY)
+    registered = books.postings(first, REGISTER).filter(
+        Nature.REGISTERED_TRADE.is_posted(), pl.col("account").is_in(POSITIONS)
+    )
     if registered.height:  # where the register has a security, it alone says what moved
         moved = pl.concat([moved.join(registered, on=["day", "asset"], how="anti"), registered])
     has_run = {day for day, status in cycles if status != "pending"}
