@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, create_engine, select
 from sqlmodel import SQLModel
 
+from contracts.reports.general import NOTICES
 from workers.audit.replay import Difference
 from workers.store.catalogue import PART_COLUMNS, SEGMENT
 from workers.store.database import Database
@@ -15,11 +16,13 @@ from workers.store.draft import Part
 from workers.store.projections import PROJECTED, project
 from workers.store.snapshot import HEAD, Snapshot
 
-_RECORDS = select(*PART_COLUMNS).where(SEGMENT.c.shelf.in_(["dues", "facts"])).order_by(SEGMENT.c.seq)
+_IS_NOTICE = (SEGMENT.c.shelf == "report") & (SEGMENT.c.name == NOTICES.name)
 
 
 def _build(source: Connection, snapshot: Snapshot, target: Connection) -> None:
-    parts = [Part(*row) for row in source.execute(_RECORDS)]
+    is_new_notice = _IS_NOTICE & (SEGMENT.c.seq > snapshot.database.inherited_through)  # the upgrade repeats the others
+    records = select(*PART_COLUMNS).where(SEGMENT.c.shelf.in_(["dues", "facts"]) | is_new_notice)
+    parts = [Part(*row) for row in source.execute(records.order_by(SEGMENT.c.seq))]
     for _, of_one_entry in groupby(parts, attrgetter("seq")):
         project(target, of_one_entry, snapshot.load)
 

@@ -12,11 +12,13 @@ from contracts.dues import BANK_ANSWERS, DUE, PAYMENTS_OF, PaymentStatus, totals
 from contracts.money import cents
 from workers.store import tables
 from workers.store.draft import Part
+from workers.store.message_rows import family_of, message_rows
 
-DUES, MOVEMENTS, PAYMENTS = (
-    SQLModel.metadata.tables[str(table.__tablename__)] for table in (tables.Due, tables.DueMovement, tables.Payment)
+DUES, MOVEMENTS, PAYMENTS, MESSAGES = (
+    SQLModel.metadata.tables[str(table.__tablename__)]
+    for table in (tables.Due, tables.DueMovement, tables.Payment, tables.Message)
 )
-PROJECTED: list[Table] = [DUES, MOVEMENTS, PAYMENTS]
+PROJECTED: list[Table] = [DUES, MOVEMENTS, PAYMENTS, MESSAGES]
 _TOTALS = ("due", "paid", "waived", "open")
 _ANSWER = update(PAYMENTS).where(PAYMENTS.c.payment_id == bindparam("id")).values(status=bindparam("answer"))
 
@@ -30,6 +32,8 @@ def project(connection: Connection, parts: Iterable[Part], load: Callable[[Part]
             _add_payments(connection, part.name.removeprefix(PAYMENTS_OF.format("")), load(part))
         elif part.is_of("facts", BANK_ANSWERS):
             connection.execute(_ANSWER, load(part).select(id="payment_id", answer="status").to_dicts())
+        elif part.rows and (family := family_of(part)):
+            connection.execute(insert(MESSAGES), message_rows(part, family, load(part)))
 
 
 def _in_cents(rows: pl.DataFrame, book: str, *amounts: str) -> list[dict[str, Any]]:

@@ -1,6 +1,6 @@
 """The tables. Journal, Segment, Blob and Record are the books and only ever grow.
 
-Dues and payments repeat the books for SQL (`projections`). The others say what to do next.
+Dues, payments and messages repeat the books for SQL (`projections`). The others say what to do next.
 """
 
 from datetime import date, datetime
@@ -110,6 +110,23 @@ class Payment(SQLModel, table=True):
     purpose: str
     cause: str
     status: str
+
+
+class Message(SQLModel, table=True):
+    """A message as it was issued, or all the sese.024 or sese.025 that one step issued to one member."""
+
+    id: int | None = Field(default=None, primary_key=True)
+    seq: int
+    at: datetime = Field(sa_type=NaiveTime)
+    type: str
+    wording: int | None
+    day: date
+    participant: str | None  # empty for the bank
+    message_id: str | None
+    replaces: str | None
+    lines: int
+    content: str | None  # its lines as JSON, unless they are a cycle's nets
+    digest: str  # of the frame that holds it, in Blob
 
 
 class File(SQLModel, table=True):

@@ -10,6 +10,7 @@ down_revision = "0002"
 def upgrade() -> None:
     _add_dues()
     _add_payments()
+    _add_messages()
     _mark_what_is_inherited()
 
 
@@ -58,15 +59,32 @@ def _add_payments() -> None:
     )
 
 
+def _add_messages() -> None:
+    op.create_table(
+        "message",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("seq", sa.Integer(), nullable=False),
+        sa.Column("at", sa.DateTime(), nullable=False),
+        *_texts("type"),
+        sa.Column("wording", sa.Integer(), nullable=True),
+        sa.Column("day", sa.Date(), nullable=False),
+        *_texts("participant", "message_id", "replaces", nullable=True),
+        sa.Column("lines", sa.Integer(), nullable=False),
+        *_texts("content", nullable=True),
+        *_texts("digest"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+
+
 def _mark_what_is_inherited() -> None:
-    """The entries so far recorded none of this. Books with postings get one run that derives it."""
+    """The entries so far recorded none of this. Books with postings, cycles or notices get one run that derives it."""
     op.add_column("clock", sa.Column("inherited_through", sa.Integer(), nullable=True))
     op.execute(sa.text("UPDATE clock SET inherited_through = (SELECT max(seq) FROM journal)"))
     op.execute(
         sa.text(
             "INSERT INTO run (flow, subject, trigger, since, status, missed) "
             "SELECT 'upgrade', 'dues', 'arrival', 0, 'scheduled', false "
-            "WHERE EXISTS (SELECT 1 FROM segment WHERE shelf = 'ledger') "
+            "WHERE EXISTS (SELECT 1 FROM segment WHERE shelf = 'ledger' OR name IN ('cycles', 'notices')) "
             "AND NOT EXISTS (SELECT 1 FROM run WHERE flow = 'upgrade' AND status <> 'done')"
         )
     )
