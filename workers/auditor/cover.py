@@ -69,6 +69,7 @@ def nothing_goes_back_while_a_default_is_uncovered(books: Books) -> Iterator[Bre
             if others.count(at) > 1 or at.time() == books.config.setting("margins.closes", at.date()).value:
                 continue  # other contracts end at that moment
             posted = books.new_postings.filter(MEMO == accounts.RELEASED_AT_END, account=TRUST, at=at, seq=part.seq)
+            posted = posted.filter(pl.col("participant") != default["beneficiary"])  # it may take its own pledge back
             for row in sums(["participant", "asset"], pl.col("released") <= 0, released=negated(posted)):
                 owner, amount = row["participant"], show_amount(row["released"], row["asset"])
                 text = f"{amount} went back to {owner} while {debt} of default {id} was uncovered."
