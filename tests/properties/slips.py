@@ -85,6 +85,12 @@ NOTHING_TO_CORRECT = {
     "default_choices": "every column is its identity, and an abandonment is final (Cap. VII, art. 9)",
 }
 
+# These are facts from their own time, so a correction is tested before the clock starts.
+CORRECTED_AT_ONCE = {"collateral_requests": "a request that was granted stands (BNV, Cap. 1, Sec. 9 and 10)"}
+# A call that was met stands, and what met it leaves the trust only on request (BNV, Cap. 1, Sec. 9 and 10). So these
+# accounts of the margin book are compared as one: what a participant has is the same, in the trust or out of it.
+IN_THE_TRUST_OR_NOT = ["trust", "outside"]
+
 # A correction of these is tested before the deadline that the rule sets.
 CORRECTED_UNTIL = {
     "allocations": "the allocation deadline (DV 12)",

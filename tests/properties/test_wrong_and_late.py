@@ -14,7 +14,15 @@ import pytest
 from contracts.kinds import all_kinds
 from contracts.reports import all_reports
 from tests.properties.markets import END, START, as_files, day_of, generate
-from tests.properties.slips import CORRECTED_UNTIL, FINAL_IF_LATE, LATE_AMONG, NOTHING_TO_CORRECT, SLIPS
+from tests.properties.slips import (
+    CORRECTED_AT_ONCE,
+    CORRECTED_UNTIL,
+    FINAL_IF_LATE,
+    IN_THE_TRUST_OR_NOT,
+    LATE_AMONG,
+    NOTHING_TO_CORRECT,
+    SLIPS,
+)
 from tests.support.command import LONG
 from tests.support.desk import Desk
 from tests.support.stories import CORRECT
@@ -54,6 +62,8 @@ def balances_once_adjustments_are_paid(desk):
     assert desk.report("open_adjustments") == [] and desk.report("rejections") == []
     # An adjustment is settled with the participant, and not with the holder through whom the payment went.
     balances = desk.frame("balances").with_columns(holder=pl.when(pl.col("account") != "outside").then("holder"))
+    is_its_own = (pl.col("book") == "margin") & pl.col("account").is_in(IN_THE_TRUST_OR_NOT)
+    balances = balances.with_columns(pl.when(~is_its_own).then(pl.col("account", "holder")).name.keep())
     totals = balances.group_by(pl.exclude("balance")).agg(pl.sum("balance"))
     return {tuple(account): balance for *account, balance in totals.rows() if balance}
 
@@ -90,11 +100,13 @@ def test_wrong_and_then_corrected_ends_as_right_from_the_start(desk, country, se
             mistyped = rows[slip.column].clone().scatter(position, slip.wrong(rows[slip.column][position]))
             wrong[kind], corrections[kind] = rows.with_columns(mistyped), rows[position]
     early = {kind: corrections.pop(kind) for kind in CORRECTED_UNTIL if kind in corrections}
+    at_once = {kind: corrections.pop(kind) for kind in CORRECTED_AT_ONCE if kind in corrections}
 
     run(desk, DAWN, **market.having(**wrong).files())
+    run(desk, DAWN, options=CORRECT, **as_files(at_once))
     run(desk, some_moment(chance), options=CORRECT, **as_files(early))
     run(desk, DUSK, options=CORRECT, **as_files(corrections))
-    assert desk.frame("files")["replaced"].sum() >= len(wrong)
+    assert desk.frame("files")["replaced"].sum() >= len(wrong), desk.report("rejections", "reason")
     assert balances_once_adjustments_are_paid(desk) == right_from_the_start(country, seed)
 
 

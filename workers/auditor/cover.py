@@ -18,11 +18,14 @@ from workers.auditor.laws import Breach, by_participant, law, negated, sums
 def cover_is_not_merely_owed(books: Books) -> Iterator[Breach]:
     """No entry puts into the trust what its owner has been paid and only owes back (Cap. 1, Sec. 9)."""
     posted = books.new_postings.filter(book=MARGIN)
+    of_issuers = posted.filter(account=accounts.ISSUER)  # one of its payments may grow as another shrinks
+    posted = posted.join(of_issuers, on=["seq", "entry"], how="anti")
     debts = negated(posted.filter(account=accounts.ADJUSTMENTS))
     if debts.is_empty():
         return
     holds = (pl.col("added") <= 0) | (pl.col("owed") <= 0)
-    for row in sums(["seq", "participant", "asset"], holds, added=posted.filter(account=TRUST), owed=debts):
+    added = posted.filter(account=TRUST).drop_nulls("holder")
+    for row in sums(["seq", "participant", "asset"], holds, added=added, owed=debts):
         owner, asset, amount = row["participant"], row["asset"], min(row["added"], row["owed"])
         yield Breach(
             {"participant": owner, "asset": asset},
@@ -37,7 +40,9 @@ def cover_is_not_merely_owed(books: Books) -> Iterator[Breach]:
 def pledged_cash_is_not_returned_as_unused(books: Books) -> Iterator[Breach]:
     """The cash that opens a loan stays in the trust. It is not also sent back that night (Cap. 1, Sec. 5)."""
     first = books.first_day(ledger(MARGIN))
-    is_opening = pl.col("memo").str.starts_with(accounts.PLEDGED_AT_OPENING)
+    is_opening = pl.col("memo").str.starts_with(accounts.PLEDGED_AT_OPENING) | (
+        pl.col("memo") == accounts.RELEASED_AT_END
+    )
     pledged = negated(books.postings(first, MARGIN).filter(is_opening, is_cash(), account=accounts.OUTSIDE))
     if pledged.is_empty():
         return

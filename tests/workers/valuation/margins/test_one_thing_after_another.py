@@ -19,7 +19,7 @@ from tests.support.collateral import (
     repo,
     tp,
 )
-from tests.support.stories import CORRECT, debts, paid_to
+from tests.support.stories import CORRECT, custody, debts, paid_to
 
 MET = margin_funding("2025-09-02T11:00,A,CRC,94000")
 HOLDING = "date,participant,instrument,quantity\n2025-09-01,A,TP,1000000"
@@ -48,7 +48,7 @@ def test_registered_bonds_that_a_late_default_claims_are_delivered_in_the_regist
     desk.run(until="2025-09-05T11:00", defaults=lines(DEFAULTS, "D1,2025-09-04T14:00,A,B,CRC,940000,repo,R1"))
     ((owed,),) = desk.report("open_adjustments", "adjustment_id", debtor="A", creditor="B")
     desk.run(until="2025-09-05", adjustment_orders=f"order_id,at,adjustment_id,action\n1,2025-09-05T12:00,{owed},pay")
-    assert desk.report("custody", "participant", "quantity") == [("A", "60000"), ("B", "940000")]
+    assert custody(desk) == {("A", "TP"): 60000, ("B", "TP"): 940000}
 
 
 def test_a_substitution_that_is_corrected_gives_notice_anew(desk):

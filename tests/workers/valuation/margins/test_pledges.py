@@ -31,6 +31,12 @@ def test_a_loans_cash_stays_in_trust_until_the_loan_ends(desk):
     assert paid_to(desk, "A") == [("2025-09-01", "40000.00"), ("2025-09-04", "1060000.00")]
 
 
+def test_a_loans_cash_that_misses_the_cut_off_is_not_sent_back_that_night(desk):
+    funding = margin_funding("2025-09-01T16:00,A,CRC,1060000")
+    market(desk, "2025-09-02", prices=tp(d1=100), securities_loans=LOAN, funding=funding)
+    assert balances(desk, "trust") == [("A", "loan L1", "CRC", "1060000.00")] and paid_to(desk, "A") == []
+
+
 def test_a_pledge_that_is_funded_in_part_counts_for_that_part(desk):
     loan_with(desk, "2025-09-02T10:00", 1000000)
     assert calls(desk) == [("2025-09-02", "A", "60000.00", "open")]

@@ -21,7 +21,7 @@ from workers.runtime.toolkit.registry import step, view
 from workers.store.ledger import Account
 from workers.valuation.contract_spans import any_live
 from workers.valuation.margins.meeting import cash_payments, smallest_part, units_for, worth
-from workers.valuation.margins.positions import POSITION, live_contracts, with_retained
+from workers.valuation.margins.positions import POSITION, held_in_trust, live_contracts, with_retained
 from workers.valuation.margins.steps.admission import Admission
 from workers.valuation.margins.steps.backing import of_their_parties
 from workers.valuation.margins.steps.demands import CALL_KEY, CUT_OFF, CallEvent, has_open_calls, meet_calls, open_calls
@@ -50,13 +50,28 @@ def _has_business(books: Context) -> bool:
 
 
 AFTERNOON = Flow("margin_cut_off", "margins", "Margin cut-off", at=CUT_OFF, wanted=_has_business)
+
+
+def _is_funded_today(books: Context) -> bool:
+    return books.recall(MarginFunded, books.today.isoformat()) is not None
+
+
+LATE_PLEDGES = Flow(
+    "margin_late_pledges",
+    "margins",
+    "Pledges funded after the cut-off",
+    at=DAY_END,
+    wanted=lambda books: _is_funded_today(books) and any_live(books, books.today, books.today),
+    rank=49,
+    bookkeeping=True,
+)
 CLOSE = Flow(
     "margin_close",
     "margins",
     "Return of unused margin funding",
     at=DAY_END,
     days="all",
-    wanted=lambda books: books.recall(MarginFunded, books.today.isoformat()) is not None,
+    wanted=_is_funded_today,
     restated=Restatable.FUNDING,
 )
 DEPOSITS = Flow(
@@ -176,6 +191,17 @@ def _return_cash(books: Context, trust: Trust) -> None:
 def post_margin_deposits(books: Context) -> None:
     if books.today >= (books.run.start or date.min):
         book_deposits(books, BOOK)
+
+
+@step(LATE_PLEDGES)
+def take_late_pledges(books: Context) -> None:
+    """Funding that covers a whole pledge is not sent back as unused, though it missed the cut-off."""
+    trust = Trust(books)
+    take_funded_pledges(books, trust, live_contracts(books, books.today, books.today + DAY), in_part=False)
+    if (taken := trust.unsaved_moves).height:
+        is_taken = pl.struct(HOLDING).is_in(taken.select(pl.struct(HOLDING)).to_series().implode())
+        trust.hold_opening(held_in_trust(books), releasing=True, only=is_taken)
+        trust.save()
 
 
 @step(CLOSE)

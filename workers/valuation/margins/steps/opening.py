@@ -10,7 +10,7 @@ from workers.valuation.margins.positions import POSITION, opening_pledges
 from workers.valuation.margins.steps.trust import BOOK, IS_DECLARED, OWNED, Trust, Way, as_lines, moves_since
 
 
-def take_funded_pledges(books: Context, trust: Trust, live: pl.DataFrame) -> None:
+def take_funded_pledges(books: Context, trust: Trust, live: pl.DataFrame, in_part: bool = True) -> None:
     """At a contract's first cut-off, or the first after its row changed. A pledge that gets nothing is declared.
 
     What is left over of funding that has met a call or a deposit may be only change, so it serves only a whole pledge.
@@ -29,7 +29,7 @@ def take_funded_pledges(books: Context, trust: Trust, live: pl.DataFrame) -> Non
 
     in_order = wanted.with_columns(part=in_turn(pl.col("held"), pl.col("available"), HOLDING))
     is_whole = pl.col("part") == pl.col("held")
-    partial = in_order.filter(~is_whole, pl.col("part") > 0, "is_new")
+    partial = in_order.filter(~is_whole, pl.col("part") > 0, "is_new", in_part)
     partial = partial.join(_used_today(books, trust), on=HOLDING, how="anti", maintain_order="left")
     taken = pl.concat([in_order.filter(is_whole), partial]).with_columns(held="part")
 
