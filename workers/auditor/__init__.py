@@ -1,6 +1,6 @@
 """A second account of the books. It reads input rows, facts and dues, and shares no code with any rule or step."""
 
-from workers.auditor import cover, debts, funds, issuers, outcomes, payments, receipts, register, trades
+from workers.auditor import cover, debts, funds, issuers, messages, outcomes, payments, receipts, register, trades
 from workers.auditor.books import Books
 from workers.auditor.laws import Breach, Law
 from workers.auditor.progress import Progress
@@ -10,7 +10,7 @@ __all__ = ["LAWS", "Breach", "Law", "Progress", "breaches"]
 
 LAWS = [
     each
-    for module in (receipts, payments, debts, register, issuers, trades, outcomes, cover, funds)
+    for module in (receipts, payments, debts, register, issuers, trades, outcomes, cover, funds, messages)
     for each in vars(module).values()
     if isinstance(each, Law)
 ]

@@ -7,7 +7,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from contracts import accounts, causes
+from contracts import accounts, causes, outbox
 from contracts.dues import Change, Due
 from contracts.reports import report_named
 from tests.support.command import ROOT
@@ -58,7 +58,32 @@ def dropping_the_open_dues(books):
     books.dues.standing("securities")[TO_A].open = Decimal(0)
 
 
+def sending(family, *lines):
+    def send(books):
+        rows = [dict.fromkeys(family.schema) | {"at": books.now, "day": books.today} | line for line in lines]
+        books.snapshot.draft.append("facts", family.segment, pl.DataFrame(rows, family.schema))
+
+    return send
+
+
+def doubling_a_payment(books):
+    part, *_ = books.snapshot.parts("facts", "payments/securities").values()
+    doubled = books.snapshot.load(part).with_columns(pl.col("amount") * 2)
+    books.snapshot.draft.put("facts", part.name, part.key, doubled, part.span)
+
+
 DAMAGES = [
+    ("nothing_sent_is_rewritten", "Journal entry .* rewrote what .* in payments/securities.", doubling_a_payment),
+    (
+        "orders_say_what_was_paid",
+        "The messages for payment P order PEN 7.00 for A, and its record says PEN 0.00.",
+        sending(outbox.ORDERS, {"payment_id": "P", "participant": "A", "currency": "PEN", "amount_cents": 700}),
+    ),
+    (
+        "a_call_has_an_id_of_its_own",
+        "2 calls were sent as M.",
+        sending(outbox.CALLS, {"message_id": "M", "amount_cents": 1}, {"message_id": "M", "amount_cents": 2}),
+    ),
     (
         "deposits_are_booked_once",
         "A deposited PEN 0.00 on 2025-03-15, and the books credit it with PEN 7.00.",

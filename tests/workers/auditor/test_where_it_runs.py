@@ -80,6 +80,9 @@ def test_the_payments_that_a_breach_is_about_are_withheld_and_the_others_go(tmp_
     assert {payee for payee, id in ids.items() if id in sent} == {"B", "C"}
     [(id, cause)] = withheld_payments(desk.books, None, None).items()
     assert id == ids["A"] and cause.endswith("come to PEN -1,000.00, and what moved or is owed to PEN -1,007.00.")
+    with desk.database.write() as session:  # work that is waiting does not let it go
+        session.add(Run(flow="securities_cycle", trigger="late", due=desk.books.now))
+    assert withheld_payments(desk.books, None, None) == {id: cause}
 
 
 def test_the_close_does_not_read_a_large_day_again(desk, monkeypatch):
@@ -155,3 +158,12 @@ def test_a_backup_migrates_neither_the_books_nor_their_copy(tmp_path):
         copied = back_up(database, tmp_path / "copy")
     assert restore(tmp_path / "copy", tmp_path / "restored").head == copied.head
     assert revision(tmp_path / "home/books.sqlite") == revision(tmp_path / "copy") == "0002"
+
+
+@pytest.mark.damages_books
+def test_the_command_names_what_it_withholds(tmp_path, plant, cuadre):
+    plant(charge_the_buyer_again, "securities_cycle")
+    desk = Desk(tmp_path).run(**files(trades=TRADE, funding=FUNDED))
+    [(id,)] = desk.report("payments", "payment_id", participant="A")
+    printed = " ".join(cuadre("iso20022", "pacs.009", "--home", cuadre.home, status=1).split())
+    assert f"Withheld {id}: The trades of A" in printed and len(list(tmp_path.glob("iso20022/*.xml"))) == 1

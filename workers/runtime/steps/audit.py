@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
+from functools import lru_cache
 from itertools import compress
 
 import polars as pl
@@ -17,6 +18,7 @@ from workers.auditor.receipts import RECEIPTS
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.flows import DAY_END, Flow
 from workers.runtime.toolkit.registry import AUDITS, step
+from workers.store.database import Database
 from workers.store.snapshot import Snapshot
 
 _LAST, _LAST_CLEAN = "last", "last_clean"
@@ -28,6 +30,7 @@ class Audited(BaseModel):
     """Saved by each close's audit, and again by one that finds nothing. The next looks at all since that one."""
 
     breaches: list[tuple[str, str]] = []  # law and key
+    withheld: dict[str, str] = {}  # the payments that they are about, each with the cause
 
 
 def _with_dues(snapshot: Snapshot) -> Snapshot:
@@ -48,13 +51,14 @@ def all_breaches(
     last_old = snapshot.database.inherited_through
     if not found or snapshot.seq <= last_old:
         return [], found
-    old = _inherited(snapshot) if last_old else {}
+    old = _inherited(snapshot.database) if last_old else {}
     is_old = [abs(each.size) <= old.get((each.law, each.key), -1) for each in found]
     return [each for each, was in zip(found, is_old, strict=True) if not was], list(compress(found, is_old))
 
 
-def _inherited(snapshot: Snapshot) -> dict[tuple[str, str], Decimal]:
-    database, last_old = snapshot.database, snapshot.database.inherited_through
+@lru_cache(maxsize=1)
+def _inherited(database: Database) -> dict[tuple[str, str], Decimal]:
+    last_old = database.inherited_through
     progress = Progress.of_journal(Snapshot(database, last_old + 1))
     progress = replace(progress, before=progress.before + timedelta(microseconds=1))
     found = auditor.breaches(_with_dues(Snapshot(database, last_old)), progress=progress)
@@ -67,7 +71,7 @@ def _last_clean(snapshot: Snapshot) -> int:
         return seq
     last_old = snapshot.database.inherited_through
     upgraded = [part.seq for book in snapshot.names("dues") for part in snapshot.parts("dues", book).values()]
-    return min(upgraded, default=last_old) if last_old else 0
+    return min(upgraded, default=last_old) if last_old else 1  # the first entry holds the settings
 
 
 def _has_news(books: Context) -> bool:
@@ -105,7 +109,7 @@ def audit_the_day(books: Context) -> None:
         books.attention("breach", breach.text)
     if len(untold) > _MOST_TOLD:
         books.attention("breach", f"The audit found {len(untold):,} breaches in all; `cuadre verify` lists them.")
-    books.save(_LAST, Audited(breaches=[(each.law, each.key) for each in found]))
+    books.save(_LAST, Audited(breaches=[(each.law, each.key) for each in found], withheld=_in_doubt(books, found)))
     if not found:
         books.save(_LAST_CLEAN, Audited())
 
@@ -115,12 +119,18 @@ def withheld(books: Context) -> dict[str, str]:
     snapshot = books.snapshot
     if snapshot.seq <= snapshot.database.inherited_through:
         return {}
-    found, _ = all_breaches(snapshot, _last_clean(snapshot))
+    progress = Progress.of(snapshot)
+    found, _ = all_breaches(snapshot, _last_clean(snapshot), progress)
+    at_the_close = books.recall(Audited, _LAST) if progress.is_mid_work else None  # some laws cannot be asked now
+    return (at_the_close or Audited()).withheld | _in_doubt(books, found)
+
+
+def _in_doubt(books: Context, found: list[Breach]) -> dict[str, str]:
     doubts = [(each.payments, each.text) for each in found if each.payments]
     if not doubts:
         return {}
     payments = books.payments.ordered().with_columns(day=pl.col("at").dt.date())
-    payments = payments.filter(pl.col("seq") > _last_clean(snapshot))  # earlier ones have been released
+    payments = payments.filter(pl.col("seq") > _last_clean(books.snapshot))  # earlier ones have been released
     return {id: text for cells, text in doubts for id in matching(payments, cells)["payment_id"]}
 
 
