@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import zipfile
+from contextlib import closing
 from datetime import date, datetime
 from hashlib import sha256
 from pathlib import Path
@@ -21,8 +22,9 @@ from tests.faults.second_thoughts import times_of
 from tests.support.command import ROOT
 from tests.support.desk import Desk
 from tests.support.stories import CORRECT
+from workers.audit.backup import back_up, restore
 from workers.audit.verify import verify
-from workers.runtime.engine.home import BOOKS_FILE, database_url
+from workers.runtime.engine.home import BOOKS_FILE, database_url, open_books
 from workers.samples import Plan, write_market
 from workers.store.database import MIGRATIONS, Database
 from workers.store.tables import Payment
@@ -122,6 +124,23 @@ def test_stored_books_give_every_report_that_they_gave_and_finish_their_day(tmp_
     desk.run(until="2025-09-09")
     assert desk.report("cycles", status="pending") == []
     assert verify(desk.database).inherited == []
+
+
+@pytest.mark.parametrize("server", ["sqlite", "postgresql"])
+def test_a_backup_migrates_neither_the_books_nor_their_copy(tmp_path, unpack, monkeypatch, request, server):
+    unpack(HERE / "format-2-CR.zip", server)
+    with closing(open_books(tmp_path / "home", as_they_are=True)) as database:
+        copied = back_up(database, tmp_path / "copy")
+        assert database.revision() == "0002"
+    if server == "postgresql":
+        monkeypatch.setenv("CUADRE_DATABASE_URL", request.getfixturevalue("postgres").new_database())
+    assert restore(tmp_path / "copy", tmp_path / "again/home").head == copied.head
+    again = Desk(tmp_path / "again").run(until="2025-09-09")
+    assert again.report("cycles", status="pending") == []
+    with closing(open_books(tmp_path / "again/home", as_they_are=True)) as database:
+        assert back_up(database, tmp_path / "newer").entries > copied.entries
+    with closing(Database(f"sqlite:///{tmp_path / 'copy'}")) as copy:
+        assert copy.revision() == "0002"
 
 
 # How many payments the release d7e1d64 gives for each, and the start of the SHA-256 of their lines.

@@ -66,14 +66,14 @@ def sending(family, *lines):
     return send
 
 
-def doubling_a_payment(books):
-    part, *_ = books.snapshot.parts("facts", "payments/securities").values()
+def doubling_a_due(books):
+    part, *_ = books.snapshot.parts("dues", "securities").values()
     doubled = books.snapshot.load(part).with_columns(pl.col("amount") * 2)
-    books.snapshot.draft.put("facts", part.name, part.key, doubled, part.span)
+    books.snapshot.draft.put("dues", part.name, part.key, doubled, part.span)
 
 
 DAMAGES = [
-    ("nothing_sent_is_rewritten", "Journal entry .* rewrote what .* in payments/securities.", doubling_a_payment),
+    ("nothing_sent_is_rewritten", "Journal entry .* rewrote what .* in securities.", doubling_a_due),
     (
         "orders_say_what_was_paid",
         "The messages for payment P order PEN 7.00 for A, and its record says PEN 0.00.",

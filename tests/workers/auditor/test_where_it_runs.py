@@ -1,9 +1,5 @@
 """The auditor at a day's close, before payments are released, on a correction, in `verify` and in a backup."""
 
-import sqlite3
-import zipfile
-from contextlib import closing
-
 import pytest
 from sqlmodel import select
 
@@ -11,15 +7,13 @@ from api.iso20022 import documents
 from api.iso20022.payments import withheld_payments
 from contracts import accounts
 from contracts.kinds.trading import TRADES
-from tests.support.command import ROOT
 from tests.support.damage import HELD, ISSUER, posting
 from tests.support.desk import Desk
 from tests.support.stories import CORRECT, files
 from workers import auditor
-from workers.audit.backup import back_up, restore
+from workers.audit.backup import restore
 from workers.audit.verify import verify
 from workers.auditor import terms
-from workers.runtime.engine.home import open_books
 from workers.runtime.engine.scheduler import retry
 from workers.runtime.toolkit import registry
 from workers.runtime.toolkit.flows import FLOWS, Flow
@@ -145,19 +139,6 @@ def test_verify_shows_a_breach_with_its_rows_and_a_backup_copies_it(faulty_step,
     printed = " ".join(cuadre("backup", "kept", "--home", home).split())
     assert TOO_MANY in printed and "with the breaches above" in printed
     assert [each.text for each in restore(cuadre.folder / "kept", cuadre.home).breaches] == [TOO_MANY]
-
-
-def test_a_backup_migrates_neither_the_books_nor_their_copy(tmp_path):
-    def revision(file):
-        with closing(sqlite3.connect(file)) as connection:
-            return connection.execute("SELECT version_num FROM alembic_version").fetchone()[0]
-
-    with zipfile.ZipFile(ROOT / "tests/homes/format-2-CR.zip") as archive:
-        archive.extractall(tmp_path)
-    with closing(open_books(tmp_path / "home", as_they_are=True)) as database:
-        copied = back_up(database, tmp_path / "copy")
-    assert restore(tmp_path / "copy", tmp_path / "restored").head == copied.head
-    assert revision(tmp_path / "home/books.sqlite") == revision(tmp_path / "copy") == "0002"
 
 
 @pytest.mark.damages_books
