@@ -1,7 +1,6 @@
 """The morning's test of every position, its calls, and the notices that follow: Sección 9 and 11."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import polars as pl
 
@@ -49,7 +48,7 @@ def _holds_registered(books: Context) -> bool:
     return bool(books.snapshot.parts("ledger", REGISTER)) and has_positions(books)
 
 
-_AT_THE_TEST: dict[str, Any] = {"at": "margins.call_time", "after": ("valuation", "bursatility")}
+_CALL_TIME, _SOURCES = "margins.call_time", ("valuation", "bursatility")
 PLEDGING = Flow(
     "margin_pledges",
     "margins",
@@ -57,10 +56,17 @@ PLEDGING = Flow(
     wanted=_holds_registered,
     rank=49,
     bookkeeping=True,
-    **_AT_THE_TEST,
+    at=_CALL_TIME,
+    after=_SOURCES,
 )
 MARGIN_CALLS = Flow(
-    MARGIN_CALLS_FLOW, "margins", "Margin calls", wanted=has_positions, restated=Restatable.COLLATERAL, **_AT_THE_TEST
+    MARGIN_CALLS_FLOW,
+    "margins",
+    "Margin calls",
+    wanted=has_positions,
+    restated=Restatable.COLLATERAL,
+    at=_CALL_TIME,
+    after=_SOURCES,
 )
 DEMANDS = Flow(
     "margin_demands",
@@ -69,7 +75,8 @@ DEMANDS = Flow(
     wanted=has_positions,
     rank=51,
     bookkeeping=True,
-    **_AT_THE_TEST,
+    at=_CALL_TIME,
+    after=_SOURCES,
 )
 NOTICES = Flow("margin_notices", "margins", "Notices of margin calls")
 
