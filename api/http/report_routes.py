@@ -10,8 +10,8 @@ import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from api.http.guards import Books, Member, Reader
-from api.iso20022 import documents
-from api.iso20022.payments import withheld_payments
+from api.iso20022 import Unwritten, documents
+from api.iso20022.stored import withheld_payments
 from api.language import say
 from api.shared.access import explanation_for, rows_for
 from api.shared.disclosure import Disclosure
@@ -114,13 +114,18 @@ def messages(
     database: Books,
     day: Annotated[date, Query(alias="date")],
     participant: str | None = None,
+    header: Annotated[bool, Query(description="Wrap each with its business application header.")] = False,
+    superseded: Annotated[bool, Query(description="Also those that later ones have replaced.")] = False,
 ) -> Response:
     """A day's ISO 20022 messages of one type, as a zip: secl.004, sese.024, sese.025, colr.003 or pacs.009."""
     packed, books = io.BytesIO(), books_now(database)
     addressee = Disclosure(books, caller).addressee(participant)
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for document in documents(books, message, day, addressee):
-            archive.writestr(document.name, document.content)
+        try:
+            for document in documents(books, message, day, addressee, header=header, superseded=superseded):
+                archive.writestr(document.name, document.content)
+        except Unwritten as some:
+            archive.writestr("unwritten.txt", "\n".join(some.faults) + "\n")
         if message == "pacs.009" and (withheld := withheld_payments(books, day, addressee)):
             # A cause may name other members, so one member's copy has only the ids.
             lines = (id if addressee else f"{id}: {say(cause)}" for id, cause in withheld.items())

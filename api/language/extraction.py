@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[2]
 _GAP = "\0"
 _NOT_FOR_USERS = re.compile(
     r"api/(language|iso20022|http/metrics|cli/(reference|help))|contracts/(kinds|reports|old_paths|feeds|amending|correctable)"
-    r"|workers/(samples|store/migrations|ingest/cells/(currency_names|headings))"
+    r"|workers/(samples|outbox/(wording|calls|nets|trade_sides|specimen)|store/migrations|ingest/cells/(currency_names|headings))"
 )
 # Calls and arguments whose text is for programmers, for the help or for another program.
 _SILENT_CALLS = re.compile(

@@ -1,6 +1,6 @@
 """Sends each participant's notices to the addresses that an operator has registered, signed as Standard Webhooks.
 
-A notice is committed with the step that wrote it, so the journal is the outbox. Each address has a place in it, which
+A notice is stored with the step that wrote it, and never replaced. Each address has a place in the journal, which
 moves on only after a 2xx answer: notices arrive in order and at least once.
 """
 
@@ -10,7 +10,8 @@ import http.client
 import ipaddress
 import json
 import secrets
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -19,6 +20,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
+import polars as pl
 from sqlmodel import col, select
 from standardwebhooks import Webhook as Signer
 
@@ -27,13 +29,15 @@ from api.shared.disclosure import Disclosure
 from api.shared.output import json_rows
 from contracts.access import Caller
 from contracts.errors import UsageError
+from contracts.outbox import notice_id
 from contracts.reports.general import NOTICES
 from workers.runtime.engine.clock import books_now, read_clock
 from workers.runtime.toolkit.context import Context
 from workers.store.actions import note_action
 from workers.store.database import Database
+from workers.store.draft import Part
 from workers.store.journal import utc_now
-from workers.store.snapshot import head, stack
+from workers.store.snapshot import Snapshot, head, stack
 from workers.store.tables import Webhook
 
 _TIMEOUT_SECONDS, _SIDE_BY_SIDE, _MOST_A_TURN = 10, 8, 200
@@ -44,7 +48,8 @@ _FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=2), timedelta(minutes=10)
 class _Notice(NamedTuple):
     seq: int  # the journal entry that wrote it
     number: int  # from 1, among that entry's notices to this participant
-    row: dict[str, Any]
+    id: str  # the same at every attempt, so that the receiver can drop a repeat
+    body: str
 
 
 def _is_loopback(host: str) -> bool:
@@ -127,12 +132,12 @@ def _take_turn(database: Database, webhook_id: int, now: datetime) -> int:
         if webhook.next_try and webhook.next_try > now:
             return 0
         webhook.next_try = utc_now() + _LEASE
-    books, books_id, delivered = books_now(database), read_clock(database).books_id, 0
+    books, delivered = books_now(database), 0
     for notice in _undelivered(books, webhook):
         if delivered == _MOST_A_TURN:
             _keep(database, webhook_id, next_try=None)
             return delivered
-        if error := _post(webhook, _message_id(books_id, webhook, notice), _body(books, notice)):
+        if error := _post(webhook, notice.id, notice.body):
             wait = min(_FIRST_WAIT * 2 ** min(webhook.failures, 20), _LONGEST_WAIT)
             _keep(database, webhook_id, failures=webhook.failures + 1, error=error, next_try=utc_now() + wait)
             return delivered
@@ -151,25 +156,51 @@ def _keep(database: Database, webhook_id: int, **changes: Any) -> Webhook:
 
 
 def _undelivered(books: Context, webhook: Webhook) -> Iterator[_Notice]:
-    disclosure = Disclosure(books, Caller("webhook", "participant", webhook.participant))
+    """Each with the language, time zone and members of its own journal entry, so that it always reads the same."""
+    database, caller = books.snapshot.database, Caller("webhook", "participant", webhook.participant)
     newer = [part for part in books.snapshot.parts("report", NOTICES.name).values() if part.seq > webhook.through]
     for seq, parts in groupby(sorted(newer, key=lambda part: part.seq), lambda part: part.seq):
-        own = disclosure.rows(NOTICES, stack(books.snapshot.frames(parts, NOTICES.schema), NOTICES.schema))
-        with language.speaking(books.config.language):
-            rows = json_rows(NOTICES, own.sort(NOTICES.key))
+        stored = _own(books, parts, webhook).sort(NOTICES.key)
+        if stored.is_empty():
+            continue
+        then = Context(Snapshot(database, seq), books.now)
+        shown = Disclosure(then, caller).rows(NOTICES, stored).with_columns(id=_ids(then, webhook, stored))
+        shown = shown.sort(NOTICES.key, maintain_order=True)
+        with language.speaking(then.config.language):
+            rows = json_rows(NOTICES, shown.drop("id"))
         already = webhook.delivered if seq == webhook.through + 1 else 0
-        yield from (_Notice(seq, number, row) for number, row in enumerate(rows, 1) if number > already)
+        for number, (id, row) in enumerate(zip(shown["id"], rows, strict=True), 1):
+            if number > already:
+                id = id if seq > database.inherited_through else _inherited_id(then, webhook, number, row)
+                yield _Notice(seq, number, id, _body(then, row))
 
 
-def _message_id(books_id: str, webhook: Webhook, notice: _Notice) -> str:
-    """The same at every attempt, so that the receiver can drop a repeat."""
-    identity = json.dumps([books_id, webhook.participant, notice.seq, notice.number, notice.row["at"]])
+def _own(books: Context, parts: Iterable[Part], webhook: Webhook) -> pl.DataFrame:
+    return stack(books.snapshot.frames(parts, NOTICES.schema), NOTICES.schema).filter(participant=webhook.participant)
+
+
+def _ids(then: Context, webhook: Webhook, notices: pl.DataFrame) -> pl.Series:
+    """From their content, which a restore keeps. A notice that repeats another to the letter is counted on from it."""
+    days = notices["at"].dt.date().sort()
+    parts = then.snapshot.parts("report", NOTICES.name).values()
+    earlier = (part for part in parts if part.seq < then.snapshot.seq and part.due_within(days[0], days[-1]))
+    seen, ids = Counter(_own(then, earlier, webhook).rows()), []
+    for notice in notices.rows():
+        seen[notice] += 1
+        ids.append(notice_id(*notice) + (f"_{seen[notice]}" if seen[notice] > 1 else ""))
+    return pl.Series(ids)
+
+
+def _inherited_id(then: Context, webhook: Webhook, number: int, row: dict[str, Any]) -> str:
+    """As format version 2 may already have sent it."""
+    books_id = read_clock(then.snapshot.database).books_id
+    identity = json.dumps([books_id, webhook.participant, then.snapshot.seq, number, row["at"]])
     return f"msg_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
 
 
-def _body(books: Context, notice: _Notice) -> str:
-    at = datetime.fromisoformat(notice.row["at"]).replace(tzinfo=ZoneInfo(books.config.timezone))
-    return json.dumps({"type": f"notice.{notice.row['subject']}", "timestamp": at.isoformat(), "data": notice.row})
+def _body(then: Context, row: dict[str, Any]) -> str:
+    at = datetime.fromisoformat(row["at"]).replace(tzinfo=ZoneInfo(then.config.timezone))
+    return json.dumps({"type": f"notice.{row['subject']}", "timestamp": at.isoformat(), "data": row})
 
 
 def _post(webhook: Webhook, message_id: str, body: str) -> str | None:

@@ -1,6 +1,9 @@
 """Where each module or name of a released version now lives. Keys are released paths, and are never removed."""
 
 MODULES = {
+    "api.iso20022.margins": "api.iso20022.stored",
+    "api.iso20022.payments": "api.iso20022.stored",
+    "api.iso20022.securities": "api.iso20022.stored",
     "workers.ingest.banking.payment_ids": "workers.store.payments",
     "api.access": "api.shared.access",
     "api.batch": "api.cli.batch",
@@ -187,6 +190,7 @@ MODULES = {
 
 # Names that left their module, or whose module became a package.
 NAMES = {
+    "api.iso20022.securities.Trade": "workers.outbox.wording.documents.Line",
     "workers.fund.settlement.steps.repayments.write_off": "workers.fund.settlement.steps.write_offs.write_off",
     "workers.netting.securities.steps.intake.place_in_a_cycle": "workers.netting.securities.steps.versions.place_in_a_cycle",
     "workers.runtime.steps.adjustments.ORDERS": "workers.runtime.steps.adjustment_orders.ORDERS",

@@ -22,6 +22,7 @@ from workers.audit.replay import check_replay, is_of_todays_rule, named
 from workers.audit.rerun import facts_of
 from workers.audit.tables import check_tables
 from workers.auditor import Breach, Progress
+from workers.outbox.law import message_breaches
 from workers.runtime.engine.clock import books_now
 from workers.runtime.steps.audit import all_breaches
 from workers.store.balances import describe
@@ -36,6 +37,7 @@ from workers.store.tables import File, Journal
 
 _CONTENT = core_select(BLOB.c.data).where(BLOB.c.digest == bindparam("digest"))
 _ROWS_SHOWN, _NOT_SHOWN = 20, ("entry", "day", "effective", "counts_from", "occurrence", "deadline", "is_queued")
+_LAW_7 = "messages_read_as_they_were_stored"
 Totals = defaultdict[tuple[str | None, ...], int]  # hundredths, by book and account
 
 
@@ -114,6 +116,7 @@ def examine(
     new, old = all_breaches(snapshot, progress=work)
     found.breaches += [*(_finding(each, False) for each in new), *(_finding(each, True) for each in old)]
     found.breaches += _check_reports(snapshot, last_inherited)
+    found.breaches += [Finding(text, False, _LAW_7) for text in message_breaches(books_now(database, snapshot.fork()))]
     found.inherited = [each.text for each in found.breaches if each.is_inherited]
     found.is_mid_work = work.is_mid_work and work.start is not None
     return found

@@ -21,25 +21,42 @@ def iso20022(
     day: Annotated[str | None, typer.Option("--date", metavar="DATE", help="Only this day's.")] = None,
     participant: Annotated[str | None, typer.Option(help="Only this participant's.")] = None,
     out: Annotated[Path, typer.Option("--out", "-o", help="The folder for the files.")] = Path("iso20022"),
+    header: Annotated[bool, typer.Option("--header", help="Wrap each with its business application header.")] = False,
+    superseded: Annotated[
+        bool, typer.Option("--superseded", help="Also the positions and statuses that later ones have replaced.")
+    ] = False,
+    as_of: Annotated[str | None, typer.Option("--as-of", metavar="MOMENT", help="As the outbox stood then.")] = None,
 ) -> None:
     """Write net positions, settlement statuses and confirmations, margin calls and payments as ISO 20022 files."""
     from api.cli.terminal import show_lines
-    from api.iso20022 import MESSAGES, documents
-    from api.iso20022.payments import withheld_payments
+    from api.iso20022 import MESSAGES, Unwritten, documents
+    from api.iso20022.stored import withheld_payments
     from api.language import say
     from api.shared.output import write_whole
-    from workers.runtime.engine.clock import books_now
+    from contracts.errors import UsageError
     from workers.runtime.engine.home import make_folder
 
-    books, only = books_now(options.open_home(home)), parse_day(day, "--date") if day else None
-    chosen = {message: documents(books, message, only, participant) for message in messages or MESSAGES}
+    books = options.books_at(home, as_of)
+    only = parse_day(day, "--date") if day else None
+    chosen = {
+        message: documents(books, message, only, participant, header=header, superseded=superseded)
+        for message in messages or MESSAGES
+    }
     make_folder(out)
+    unwritten = []
     for message, found in chosen.items():
         count = 0
-        for document in found:
-            write_whole(out / document.name, document.content)
-            count += 1
+        try:
+            for document in found:
+                write_whole(out / document.name, document.content)
+                count += 1
+        except Unwritten as some:
+            unwritten.append(str(some))
         show_lines([(message, f"{count:,} in {out}" if count else "none")])
-    if "pacs.009" in chosen and (withheld := withheld_payments(books, only, participant)):
+    withheld = withheld_payments(books, only, participant) if "pacs.009" in chosen else {}
+    if withheld:
         show_lines(("Withheld", f"{id}: {say(cause)}") for id, cause in withheld.items())
+    if unwritten:
+        raise UsageError("\n".join(unwritten))
+    if withheld:
         raise typer.Exit(1)

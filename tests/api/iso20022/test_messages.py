@@ -74,7 +74,8 @@ def test_a_status_says_which_side_was_short_and_names_no_counterparty(day):
         (text(root, "SfkpgAcct/Id"), text(root, "TradId"), text(root, "Rsn/Cd/Cd"))
         for root in parsed(day, "sese.024", DUE)
     ]
-    assert found == [("C", "3", "CANS"), ("D", "3", "CANS"), ("C", "4", "MONY"), ("D", "4", "CMON")]
+    assert found[:2] == [("C", None, "CANS"), ("D", None, "CANS")]  # their nets, of which nothing settled
+    assert found[2:] == [("C", "3", "CANS"), ("D", "3", "CANS"), ("C", "4", "MONY"), ("D", "4", "CMON")]
     assert [text(root, "Pdg/Rsn/Cd/Cd") for root in parsed(day, "sese.024", None, LONG)] == ["FUTU"]
     of_d = [each.content for message in MESSAGES for each in documents(day.books, message, None, "D")]
     assert len(of_d) >= 2 and all(b">D<" in content and b">C<" not in content for content in of_d)
@@ -89,9 +90,14 @@ def test_under_cavali_a_trade_is_pending_for_the_second_process_and_its_settler_
     )
     desk.run(**rows, until="2025-03-14T14:00")
     statuses = [(text(root, "TradId"), text(root, "Pdg/Rsn/Cd/Cd")) for root in parsed(desk, "sese.024", None, "K")]
-    assert statuses == [(None, "FUTU"), ("1", "MONY")]
+    assert statuses == [(None, None), (None, "FUTU"), ("1", "MONY")]  # the first is its cancelled first net
     desk.run()
-    assert parsed(desk, "sese.024") == [] and parsed(desk, "sese.025", None, "A") == []
+    answers = [
+        (text(root, "AcctSvcrTxId"), text(root, "Rsn/Cd/Cd") or text(root, "PrtrySts/Id"))
+        for root in parsed(desk, "sese.024", None, "K")
+    ]
+    assert answers == [("NET-20250314-K-X-PEN", "CANS"), ("20250312-1-B", "NETD")]
+    assert parsed(desk, "sese.025", None, "A") == []
     confirmed = [text(root, "AcctSvcrTxId") for root in parsed(desk, "sese.025", None, "B")]
     assert confirmed == ["NET-20250314-B-Y-PEN", "NET2-20250314-B-X-PEN"]
 
@@ -114,7 +120,7 @@ def test_an_unknown_message_is_refused_by_name(day):
 def test_the_command_writes_a_file_for_each_message(day, cuadre):
     printed = cuadre("iso20022", "--home", day.folder / "home", "--out", cuadre.out)
     counts = Counter(path.name[:8] for path in cuadre.out.iterdir())
-    assert counts == {"secl.004": 6, "sese.024": 6, "sese.025": 4, "colr.003": 1, "pacs.009": 2}
+    assert counts == {"secl.004": 6, "sese.024": 8, "sese.025": 4, "colr.003": 1, "pacs.009": 2}
     assert "pacs.009" in printed
 
 

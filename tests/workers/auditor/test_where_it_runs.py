@@ -4,7 +4,7 @@ import pytest
 from sqlmodel import select
 
 from api.iso20022 import documents
-from api.iso20022.payments import withheld_payments
+from api.iso20022.stored import withheld_payments
 from contracts import accounts
 from contracts.kinds.trading import TRADES
 from tests.support.damage import HELD, ISSUER, posting

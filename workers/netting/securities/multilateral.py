@@ -11,14 +11,16 @@ from contracts.money import cents, money
 
 NETTED = ["settlement_date", "instrument", "buyer", "seller", "quantity", "currency", "amount", "debt"]
 HOLDING = ["participant", "asset"]
-_KEY = ["settlement_date", "participant", "asset", "debt"]
-_SUMS = ["received", "delivered", "receipts", "deliveries"]
+_KEY = ["settlement_date", "participant", "asset", "debt", "priced_in"]
+_SUMS = ["received", "delivered", "receipts", "deliveries", "against"]
 PARTIAL: dict[str, pl.DataType] = {
     "settlement_date": pl.Date(),
     "participant": pl.String(),
     "asset": pl.String(),
     "debt": pl.Boolean(),  # for cash, whether it pays for debt; empty for securities
-    **dict.fromkeys(_SUMS, pl.Int64()),  # hundredths, then counts of trades
+    "priced_in": pl.String(),  # for securities, the trades' currency
+    # Hundredths, then counts of trades. `against` is the net cash that a security brings in, in hundredths.
+    **dict.fromkeys(_SUMS, pl.Int64()),
 }
 
 
@@ -34,9 +36,16 @@ def partial_sums(trades: pl.DataFrame) -> pl.DataFrame:
     cash = trades.select(cents("amount").cast(pl.Int64)).to_series().to_numpy()
 
     def sums(
-        receiver: Integers, deliverer: Integers, assets: pl.DataFrame, asset: Integers, amounts: Integers
+        receiver: Integers,
+        deliverer: Integers,
+        assets: pl.DataFrame,
+        asset: Integers,
+        amounts: Integers,
+        paid: Integers | None = None,
     ) -> pl.DataFrame:
-        keys, totals = _sum_both_sides(receiver * assets.height + asset, deliverer * assets.height + asset, amounts)
+        keys, totals = _sum_both_sides(
+            receiver * assets.height + asset, deliverer * assets.height + asset, amounts, paid
+        )
         holder, held = np.divmod(keys, assets.height)
         named = {
             "settlement_date": days.gather(holder // len(people)),
@@ -47,17 +56,22 @@ def partial_sums(trades: pl.DataFrame) -> pl.DataFrame:
     cash_assets = currencies.to_frame("asset").join(
         pl.DataFrame({"debt": [False, True]}), how="cross", maintain_order="left_right"
     )
+    cash_assets = cash_assets.with_columns(priced_in=pl.lit(None, pl.String))
     security_assets = securities.to_frame("asset").with_columns(debt=pl.lit(None, pl.Boolean))
+    security_assets = security_assets.join(currencies.to_frame("priced_in"), how="cross", maintain_order="left_right")
+    priced = security * len(currencies) + currency if len(currencies) > 1 else security
     return pl.concat(
         [
             sums(seller, buyer, cash_assets, currency * 2 + trades["debt"].to_numpy(), cash),
-            sums(buyer, seller, security_assets, security, trades["quantity"].to_numpy() * 100),
+            sums(buyer, seller, security_assets, priced, trades["quantity"].to_numpy() * 100, cash),
         ]
     )
 
 
-def _sum_both_sides(receiver: Integers, deliverer: Integers, amounts: Integers) -> tuple[Integers, list[Integers]]:
-    """The keys that occur, with the four sums of each. Where keys are dense, nothing is hashed or sorted."""
+def _sum_both_sides(
+    receiver: Integers, deliverer: Integers, amounts: Integers, paid: Integers | None
+) -> tuple[Integers, list[Integers]]:
+    """The keys that occur, with the sums of each. Where keys are dense, nothing is hashed or sorted."""
     size = int(max(receiver.max(), deliverer.max())) + 1
     keys = np.arange(size) if size <= 8 * len(amounts) else np.unique(np.concatenate([receiver, deliverer]))
     sides = [side if len(keys) == size else np.searchsorted(keys, side) for side in (receiver, deliverer)]
@@ -67,23 +81,33 @@ def _sum_both_sides(receiver: Integers, deliverer: Integers, amounts: Integers) 
             raise OverflowError("one participant's trades in one asset add up to more than the books can hold")
         np.add.at(total, side, amounts)
     receipts, deliveries = (np.bincount(side, minlength=len(keys)) for side in sides)
+    against = np.zeros(len(keys), np.int64)
+    if paid is not None:
+        np.subtract.at(against, sides[0], paid)
+        np.add.at(against, sides[1], paid)
     used = np.flatnonzero(receipts + deliveries)
-    return keys[used], [total[used] for total in (*totals, receipts, deliveries)]
+    return keys[used], [total[used] for total in (*totals, receipts, deliveries, against)]
 
 
 def merged(partials: list[pl.DataFrame], less: pl.DataFrame | None = None) -> pl.DataFrame:
     """Partials added up, and perhaps one taken away. None of them may repeat a key."""
-    frames = [frame.select(list(PARTIAL)) for frame in partials if frame.height]
-    frames += [] if less is None or less.is_empty() else [less.with_columns(-pl.col(_SUMS))]
+    frames = [_with_every_column(frame) for frame in partials if frame.height]
+    frames += [] if less is None or less.is_empty() else [_with_every_column(less).with_columns(-pl.col(_SUMS))]
     if len(frames) < 2:
         return frames[0] if frames else pl.DataFrame(schema=PARTIAL)
     return summed(pl.concat(frames))
 
 
+def _with_every_column(partial: pl.DataFrame) -> pl.DataFrame:
+    """Format versions 1 and 2 stored neither `priced_in` nor `against`."""
+    lacking = (pl.lit(None, dtype).alias(name) for name, dtype in PARTIAL.items() if name not in partial.columns)
+    return partial.with_columns(lacking).select(list(PARTIAL))
+
+
 def summed(partials: pl.DataFrame) -> pl.DataFrame:
     """One row for each key, from rows that may repeat it. Keys with no trade left are dropped."""
     amounts = pl.col("received", "delivered").cast(pl.Int128).sum().cast(pl.Int64)
-    sums = partials.group_by(_KEY).agg(amounts, pl.col("receipts", "deliveries").sum())
+    sums = partials.group_by(_KEY).agg(amounts, pl.col("receipts", "deliveries", "against").sum())
     return sums.filter(pl.col("receipts") + pl.col("deliveries") != 0)
 
 

@@ -15,7 +15,7 @@ _WORKERS = Path(__file__).parents[2]
 def load_domains() -> None:
     all_kinds()
     all_reports()
-    for worker in ("runtime", *(queue for queue in QUEUES if queue != "clock")):
+    for worker in ("runtime", "outbox", *(queue for queue in QUEUES if queue != "clock")):
         for steps in sorted((_WORKERS / worker).rglob("steps/__init__.py")):
             import_modules(".".join(steps.parent.relative_to(_WORKERS.parent).parts))
         import_modules(f"workers.{worker}", suffix="tasks")  # where an extension of the first release put its steps

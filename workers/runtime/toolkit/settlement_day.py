@@ -18,6 +18,7 @@ from workers.runtime.toolkit.context import Context
 from workers.store.draft import Part
 
 CUT_OFFS = {1: "securities.cut_off", 2: "cavali.second_cut_off"}
+FIRST_SETTLED_SUMS = "securities_first_settled"  # state, per day: of what the first of two processes has settled
 STRAIGHT_TO_SECOND = pl.col("process").eq_missing(2)
 BROKER_OF = {"buyer": "buying_broker", "seller": "selling_broker"}  # the columns that `as_settled` adds
 

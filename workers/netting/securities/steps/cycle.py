@@ -33,6 +33,7 @@ from workers.netting.securities.steps.delivery import (
     publish_settlements,
     release_what_was_kept,
 )
+from workers.netting.securities.steps.messages import confirm_nets
 from workers.netting.securities.steps.obligations import has_sums_due
 from workers.netting.securities.steps.penalties import bill_penalties
 from workers.netting.securities.steps.positions import positions_at_cut_off, without_immovable
@@ -126,6 +127,7 @@ def settle(books: Context) -> None:
         books.publish(reports.CYCLES, totals, key=process.day)
         bill_penalties(books, withdrawn, process.day)
     publish_settlements(books, cash_turnover(settled))
+    confirm_nets(process, settled, has_withdrawn=withdrawn.height > 0)
     if row := books.trace.focus(reports.SETTLEMENTS):
         explain_position(books, row, withdrawn, only_first=not process.is_last)
 

@@ -35,6 +35,7 @@ from workers.netting.securities.multilateral import (
     summed,
 )
 from workers.netting.securities.steps.intake import TRADE_KEY, join_cycle, restated
+from workers.netting.securities.steps.messages import announce_nets
 from workers.netting.securities.steps.process import DAY_SUMS, SECOND_SUMS, sums_between_processes
 from workers.netting.securities.steps.process import sums_due as sums_due
 from workers.runtime.toolkit.context import Context
@@ -218,6 +219,7 @@ def publish_obligations(books: Context) -> None:
     days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
     for day in sorted(day for day in days if day >= open_from):
         sums = _day_sums(books, day, fresh)
+        announce_nets(books, day, sums_due(books, day), sums)
         books.save_frame(DAY_SUMS, day, sums)
         books.publish(OBLIGATIONS, net_positions(sums), key=day)
         status = FIRST_SETTLED if day == books.today and is_between_processes(books) else "pending"

@@ -11,11 +11,11 @@ from contracts.kinds.trading import TRADES
 from contracts.reports import Report, Rows
 from workers.netting.securities.multilateral import NETTED, PARTIAL, merged, partial_sums, summed
 from workers.runtime.toolkit.context import Context
+from workers.runtime.toolkit.settlement_day import FIRST_SETTLED_SUMS as FIRST_SETTLED_SUMS
 from workers.runtime.toolkit.settlement_day import pieces_in_process, processes_on
 
 DAY_SUMS = "securities_day_sums"
 SECOND_SUMS = "securities_second_sums"  # per segment: of its trades that go straight to the second process
-FIRST_SETTLED_SUMS = "securities_first_settled"  # per day: of what the first of two processes has settled
 
 
 def sums_due(books: Context, day: date) -> pl.DataFrame:
@@ -29,6 +29,13 @@ def sums_between_processes(books: Context) -> pl.DataFrame:
     for piece in pieces_in_process(books, books.today, 2, NETTED):
         sums = merged([sums, partial_sums(piece)])
     return sums
+
+
+def straight_to_second(books: Context, day: date) -> pl.DataFrame:
+    """The sums of the day's trades that the first process does not take."""
+    parts = [part for part in books.snapshot.parts("state", SECOND_SUMS).values() if part.due_within(day, day)]
+    later = [frame.filter(settlement_date=day) for frame in books.snapshot.frames(parts, PARTIAL)]
+    return summed(pl.concat(later)) if later else merged([])
 
 
 class Process:
@@ -49,9 +56,7 @@ class Process:
         books, day = self.books, self.day
         if self.number == 2:
             return merged([self.announced], less=merged(books.recall_frames(FIRST_SETTLED_SUMS, day)))
-        parts = [part for part in books.snapshot.parts("state", SECOND_SUMS).values() if part.due_within(day, day)]
-        later = [frame.filter(settlement_date=day) for frame in books.snapshot.frames(parts, PARTIAL)]
-        return merged([self.announced], less=summed(pl.concat(later)) if later else None)
+        return merged([self.announced], less=straight_to_second(books, day))
 
     def pieces(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         """Its trades, a segment at a time. The newest segments come first, since withdrawal wants those."""

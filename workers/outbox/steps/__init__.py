@@ -1,0 +1,1 @@
+"""What the outbox does as each step ends."""
