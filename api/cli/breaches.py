@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from api import language
 from api.cli.terminal import show_lines, show_table
+from api.shared.cells import table_title
 from workers.audit.verify import Finding
 
 
@@ -13,5 +13,5 @@ def show_breaches(breaches: Iterable[Finding]) -> None:
     for breach in breaches:
         show_lines([("Inherited breach" if breach.is_inherited else "Does not hold", breach.text)])
         for table, rows in breach.rows.items():
-            print(f"  {language.value(table)}")
+            print(f"  {table_title(table)}")
             show_table(pl.DataFrame(rows), numeric=["amount"], indent=2)

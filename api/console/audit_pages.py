@@ -7,6 +7,7 @@ from api.console.session import Posted, Staff
 from api.http.drill_routes import DrillRequest, findings_of
 from api.http.guards import Books
 from api.http.operation_routes import verdict
+from api.shared.cells import table_title
 from api.shared.moments import parse_day
 
 router = APIRouter(prefix="/console", include_in_schema=False)
@@ -22,7 +23,7 @@ def verify_form(request: Request, caller: Staff) -> Response:
 def verify(request: Request, caller: Staff, database: Books, form: Posted) -> Response:
     found = verdict(database, "replay" in form)
     breaches = [
-        (breach, [(table, plain_grid(rows)) for table, rows in breach["rows"].items()])
+        (breach, [(table_title(table), plain_grid(rows)) for table, rows in breach["rows"].items()])
         for breach in found.get("breaches", [])
     ]
     return render(request, "verify.html", caller, verdict=found, breaches=breaches)

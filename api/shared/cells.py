@@ -62,3 +62,9 @@ def shower_by_name(name: str, is_figure: bool) -> Show:
 def _choice_columns() -> frozenset[str]:
     declared = [*(kind.columns for kind in all_kinds().values()), *(each.columns for each in all_reports().values())]
     return frozenset(column.name for columns in declared for column in columns if column.type is Type.CHOICE)
+
+
+def table_title(name: str) -> str:
+    """Of a report or a kind, as people read it."""
+    report = all_reports().get(name)
+    return language.as_label(report.spanish) if report and language.current() == "es" else language.value(name)

@@ -36,7 +36,8 @@ from workers.store.snapshot import BLOB, RECORD, Snapshot
 from workers.store.tables import File, Journal
 
 _CONTENT = core_select(BLOB.c.data).where(BLOB.c.digest == bindparam("digest"))
-_ROWS_SHOWN, _NOT_SHOWN = 20, ("entry", "day", "effective", "counts_from", "occurrence", "deadline", "is_queued")
+_ROWS_SHOWN = 20
+_NOT_SHOWN = ("entry", "day", "nature", "effective", "counts_from", "occurrence", "deadline", "is_queued")
 _LAW_7 = "messages_read_as_they_were_stored"
 Totals = defaultdict[tuple[str | None, ...], int]  # hundredths, by book and account
 

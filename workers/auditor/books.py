@@ -135,7 +135,11 @@ class Books:
 
     def rows(self, kind: Kind, first: date | None = None) -> pl.DataFrame:
         """The input rows as they now stand, in the segments that reach that day."""
-        return stack(self.pieces(kind, self.parts(kind, first)), kind.schema)
+        parts = self.parts(kind, first)
+        key = (kind.name, *(part.key for part in parts))
+        if key not in self._read:
+            self._read[key] = stack(self.pieces(kind, parts), kind.schema)
+        return self._read[key]
 
     def pieces(self, kind: Kind, parts: Iterable[Part], columns: Collection[str] = ()) -> Iterator[pl.DataFrame]:
         """The same, a few segments at a time."""

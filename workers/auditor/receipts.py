@@ -78,8 +78,8 @@ def unused_funding_is_what_was_left(books: Books) -> Iterator[Breach]:
 
 
 def _cash_funding(books: Books, first: date | None) -> pl.DataFrame:
-    rows = books.rows(FUNDING, first).with_columns(book=pl.col("service").fill_null(accounts.SECURITIES), day=DAY)
-    return rows.filter(is_cash(), pl.col("day") >= first)
+    rows = books.rows(FUNDING, first).filter(pl.col("at") >= first).filter(is_cash())
+    return rows.with_columns(book=pl.col("service").fill_null(accounts.SECURITIES), day=DAY)
 
 
 def _funds(books: Books, first: date | None) -> pl.DataFrame:

@@ -1,5 +1,9 @@
 """The auditor at a day's close, before payments are released, on a correction, in `verify` and in a backup."""
 
+import io
+import re
+import zipfile
+
 import pytest
 from sqlmodel import select
 
@@ -7,8 +11,10 @@ from api.iso20022 import documents
 from api.iso20022.stored import withheld_payments
 from contracts import accounts
 from contracts.kinds.trading import TRADES
+from tests.api.console.test_console import signed_in
 from tests.support.damage import HELD, ISSUER, posting
 from tests.support.desk import Desk
+from tests.support.live import Site
 from tests.support.stories import CORRECT, files
 from workers import auditor
 from workers.audit.backup import restore
@@ -148,3 +154,18 @@ def test_the_command_names_what_it_withholds(tmp_path, plant, cuadre):
     [(id,)] = desk.report("payments", "payment_id", participant="A")
     printed = " ".join(cuadre("iso20022", "pacs.009", "--home", cuadre.home, status=1).split())
     assert f"Withheld {id}: The trades of A" in printed and len(list(tmp_path.glob("iso20022/*.xml"))) == 1
+
+
+@pytest.mark.damages_books
+def test_the_routes_and_the_console_show_a_breach_and_what_it_withholds(tmp_path, plant, broker):
+    plant(charge_the_buyer_again, "securities_cycle")
+    site = Site(Desk(tmp_path).run(**files(trades=TRADE, funding=FUNDED)), broker)
+    verdict = site("operator").post("/verify").json()
+    assert not verdict["holds"] and verdict["difference"].startswith("The trades of A")
+    assert verdict["breaches"][0]["rows"]["trades"][0]["amount"] == "1000.00"
+    packed = zipfile.ZipFile(io.BytesIO(site("operator").get("/messages/pacs.009?date=2025-03-12").content))
+    assert len(packed.namelist()) == 2 and b"The trades of A" in packed.read("withheld.txt")
+    browser = signed_in(site, "operator")
+    token = re.search(r'name="token" value="(\w+)"', browser.get("/console/verify").text)[1]
+    page = browser.post("/console/verify", data={"token": token}, headers={"Accept-Language": "es"}).text
+    assert "Las operaciones de A" in page and "<h3>Libro mayor</h3>" in page

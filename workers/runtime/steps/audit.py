@@ -77,7 +77,8 @@ def _last_clean(snapshot: Snapshot) -> int:
 def _has_news(books: Context) -> bool:
     last = max(books.snapshot.record_seq(Audited.__name__, _LAST), books.snapshot.database.inherited_through)
     was_posted = any(books.snapshot.parts_since("ledger", book, last + 1) for book in BOOKS)
-    return was_posted or any(books.has_rows(kind, books.today, books.today) for kind in RECEIPTS)
+    may_have_come_in = any(books.has_rows(kind, books.today, books.today) for kind in RECEIPTS)
+    return was_posted or (may_have_come_in and books.calendar.is_business_day(books.today))
 
 
 CLOSE = Flow(
