@@ -72,6 +72,7 @@ def _first_day(books: Books, market: Market, touched: date | None) -> date | Non
 
 
 def _compared(terms: Terms, moved: pl.DataFrame) -> Iterator[Breach]:
+    moved = moved.drop_nulls("participant")
     if (reported := terms.of_a_large_day()) and not differences(NET, terms=reported, found=moved):
         return
     owed = terms.owed_after_corrections()
