@@ -168,4 +168,4 @@ def test_the_routes_and_the_console_show_a_breach_and_what_it_withholds(tmp_path
     browser = signed_in(site, "operator")
     token = re.search(r'name="token" value="(\w+)"', browser.get("/console/verify").text)[1]
     page = browser.post("/console/verify", data={"token": token}, headers={"Accept-Language": "es"}).text
-    assert "Las operaciones de A" in page and "<h3>Libro mayor</h3>" in page
+    assert "Las operaciones de A" in page and "<h3>Libro diario</h3>" in page
