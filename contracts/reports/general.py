@@ -104,7 +104,6 @@ BALANCES = Report(
     key=("book", "account", "participant", "holder", "asset"),
     spanish="saldos",
     owners=("participant",),
-    exported=False,
 )
 
 

@@ -122,6 +122,10 @@ MORE = {
         at,trade_id,action,price
         2025-09-03T15:00:00,FAILS,execute,2.50
 
+        manual_adjustments
+        adjustment_id,at,debtor,creditor,asset,amount,reason
+        1,2025-09-03T15:00:00,PB01,PB02,CRC,250,agreed
+
         adjustment_orders
         order_id,at,adjustment_id,action,amount
         1,2025-09-03T16:00:00,20250901/FAILS,pay,3

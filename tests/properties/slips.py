@@ -22,6 +22,7 @@ class Slip(NamedTuple):
 
 SLIPS = {
     "adjustment_orders": Slip("amount"),
+    "manual_adjustments": Slip("amount"),
     "allocations": Slip("amount", "100"),
     "amortisations": Slip("percent", "25"),
     "auction_decisions": Slip("amount", "1000000"),

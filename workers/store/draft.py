@@ -163,7 +163,7 @@ class Draft:
             self.decoded.setdefault(digest, frame.clone())
         return digest
 
-    def _hold(self, digest: str, data: bytes) -> None:
+    def _hold(self, digest: str, data: bytes | memoryview) -> None:
         with self._lock:
             if digest not in self._places:
                 self._places[digest] = (self._spool.seek(0, io.SEEK_END), len(data))

@@ -148,6 +148,21 @@ def test_an_order_for_too_much_is_corrected_and_its_creditor_is_not_paid_again(d
     assert paid_to(desk, "B") == [("2025-03-12", "1000.00"), ("2025-03-13", "100.00")]
 
 
+def test_an_order_finds_closed_what_the_order_before_it_has_offset(desk):
+    settled(desk, 1000).run(
+        until="2025-03-13T10:00", options=CORRECT, **files(trades="1,2025-03-10,10:00,X,A,B,100,11")
+    )
+    order(desk, "1,2025-03-13T11:00,{},pay", "2025-03-13T12:00")
+    order(desk, "1,2025-03-13T11:00,{},pay,40", "2025-03-13T13:00", CORRECT)
+    ids = [id for _, id in sorted(desk.report("open_adjustments", "debtor", "adjustment_id"))]
+    desk.run(
+        until="2025-03-14",
+        **files(adjustment_orders=[f"{2 + n},2025-03-14T09:00,{id},pay" for n, id in enumerate(ids)]),
+    )
+    assert debts(desk) == []
+    assert paid_to(desk, "B") == [("2025-03-12", "1000.00"), ("2025-03-13", "100.00")]
+
+
 def test_funding_for_a_day_that_becomes_a_holiday_goes_back_on_the_next_business_day(desk):
     desk.run(until="2025-03-11T18:00", **files(trades=TRADE, funding=["2025-03-12T09:00,A,PEN,1000", SHARES]))
     desk.run(until="2025-03-12", toml="extra_holidays = [2025-03-12]")

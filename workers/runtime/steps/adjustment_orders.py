@@ -97,6 +97,9 @@ class _Clerk:
 
     def _settle(self, order: Order) -> None:
         books, debt = self._books, self._debts.get(order["adjustment_id"])
+        if debt:  # an earlier order may have closed it, by what it would have paid this debtor
+            standing = books.dues.standing(debt.book)
+            debt.dues = {due: standing[due].open for due in debt.dues if standing[due].adjustment_id == debt.id}
         if debt is None or not debt.amount:
             is_known = debt is not None or order["adjustment_id"] in self._ever_listed
             raise NotAllowed("nothing of it is open" if is_known else "there is no such adjustment")
