@@ -20,19 +20,24 @@ from workers.valuation.margins.positions import held_in_trust
 from workers.valuation.margins.steps.calls import NOTICES, has_positions, tell_of_calls
 from workers.valuation.margins.steps.corporate_actions import review_proceeds
 from workers.valuation.margins.steps.demands import (
+    CALL_KEY,
     CUT_OFF,
     CallEvent,
+    all_calls,
     drop_calls,
     has_open_calls,
     make_calls,
+    met,
     open_calls,
 )
 from workers.valuation.margins.steps.testing import (
+    ANSWERED,
     Tested,
     against_their_tests,
     beyond_the_deficit,
     contracts_to_test,
     forget_wrong_first_tests,
+    morning_calls,
     note_first_tests,
     put_to_the_test,
     with_calls,
@@ -74,7 +79,7 @@ def review_calls(books: Context) -> None:
     tested = put_to_the_test(books, trust, contracts)
     _withdraw_unfounded(books, tested)
     if _has_been_tested_today(books):
-        _demand_the_rest(books, with_calls(books, trust, tested, open_calls(books)))
+        _demand_the_rest(books, with_calls(books, trust, _without_spent_tolerance(books, tested), open_calls(books)))
         note_first_tests(books, contracts)
 
 
@@ -101,6 +106,16 @@ def _withdraw_unfounded(books: Context, tested: Tested) -> None:
     for participant, day, currency, amount in sorted(totals.rows()):
         text = f"A correction withdraws {show_amount(from_cents(amount), currency)} of your margin calls of {day}."
         books.notify(participant, "withdrawn_notice", text)
+
+
+def _without_spent_tolerance(books: Context, tested: Tested) -> Tested:
+    """Where today's test, as corrected, asks for more than was called, the whole deficit is still to be made good."""
+    called = all_calls(books, books.today).select(*CALL_KEY, called=pl.col("open") + met())
+    asked = morning_calls(books, books.today).join(called, on=CALL_KEY, how="left")
+    short = asked.filter(pl.col("asked") > pl.col("called").fill_null(0)).select(*ANSWERED, is_short=True)
+    positions = tested.positions.join(short, on=ANSWERED, how="left", maintain_order="left")
+    tolerance = pl.when("is_short").then(0).otherwise("tolerance")
+    return tested._replace(positions=positions.with_columns(tolerance=tolerance).drop("is_short"))
 
 
 def _demand_the_rest(books: Context, tests: pl.DataFrame) -> None:
