@@ -1,6 +1,6 @@
 """Law 7: every message reads as it did when it was stored.
 
-The journal's hashes vouch for the stored lines. This checks their wording, and that they say what the books did.
+The journal's hashes and the auditor vouch for the stored lines. This checks their wording, and the cycles' messages.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from datetime import date
 import polars as pl
 
 from contracts.money import cents
-from contracts.outbox import NET_REPORTS, NETS, ORDERS, TRADE_SIDES, Status, Wording
+from contracts.outbox import NET_REPORTS, NETS, TRADE_SIDES, Status, Wording
 from contracts.reports.securities import CYCLES, OBLIGATIONS
 from workers.outbox import inherited as inherited
 from workers.outbox.nets import NET_KEY
@@ -17,27 +17,17 @@ from workers.outbox.record import issued
 from workers.outbox.specimen import DIGESTS, digest_today
 from workers.runtime.toolkit.context import Context
 
-_PAYMENT = ["payment_id", "participant", "currency", "amount_cents", "day"]
-
 
 def message_breaches(books: Context) -> Iterator[str]:
     for wording in Wording:
         if digest_today(wording) != DIGESTS[wording]:
             yield f"messages of wording {wording.value} no longer read as they did when they were stored"
-    for payment_id in _wrongly_ordered(books):
-        yield f"payment {payment_id} is not in exactly one pacs.009 as it was recorded"
     for key in books.snapshot.parts("report", CYCLES.name):
         day = date.fromisoformat(key)
         if _differs_from_obligations(books, day):
             yield f"the secl.004 for {day} do not add up to the obligations"
         if "closed" in books.stored(CYCLES, day)["status"] and _has_pending(books, day):
             yield f"an instruction that was pending for {day} has not been answered"
-
-
-def _wrongly_ordered(books: Context) -> list[str]:
-    recorded = books.payments.ordered().with_columns(amount_cents=cents("amount").cast(pl.Int64), day="value_date")
-    both = pl.concat([recorded.select(*_PAYMENT, count=1), issued(books, ORDERS).select(*_PAYMENT, count=-1)])
-    return sorted(set(both.group_by(_PAYMENT).sum().filter(pl.col("count") != 0)["payment_id"]))
 
 
 def _differs_from_obligations(books: Context, day: date) -> bool:

@@ -10,9 +10,12 @@ from fastapi.testclient import TestClient
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from api.server import make_app
+from api.shared import webhooks
 from api.shared.webhooks import send_due
+from tests.support.desk import Desk
 from tests.support.rows import DUE, funding, trade, trades
 from tests.support.servers import eventually
+from workers.audit.backup import back_up, restore
 from workers.audit.checkpoints import of_each_day
 from workers.store.journal import utc_now
 
@@ -85,3 +88,22 @@ def test_the_server_sends_notices_and_writes_checkpoints_by_itself(site, receive
         eventually(lambda: len(receiver.got) == 2 and of_each_day(site.desk.database))
     assert "short of PEN 1,000.00" in json.loads(receiver.got[0][2])["data"]["text"]
     assert site("supervisor").get("/checkpoints").json()[0]["day"] == DUE
+
+
+def test_restored_books_that_take_the_same_rows_again_send_the_same_notices_under_the_same_ids(
+    desk, receiver, tmp_path
+):
+    desk.run(trades=A_DEFAULTS["trades"], until=None)
+    webhooks.register(desk.database, "operator", "A", receiver.url)
+    back_up(desk.database, tmp_path / "backup")
+    assert send_due(desk.run(funding=A_DEFAULTS["funding"]).database) == 2
+    restore(tmp_path / "backup", tmp_path / "restored/home")
+    assert send_due(Desk(tmp_path / "restored").run(**A_DEFAULTS).database) == 2
+    sent = [(headers["webhook-id"], body) for _, headers, body in receiver.got]
+    assert sent[:2] == sent[2:] and sent[0][0] != sent[1][0]
+
+
+def test_a_notice_is_sent_in_the_language_that_the_books_had_when_it_was_stored(desk, receiver):
+    webhooks.register(desk.database, "operator", "A", receiver.url)
+    send_due(desk.run(**A_DEFAULTS).run(toml='language = "es"', until=None).database)
+    assert "short of PEN 1,000.00" in json.loads(receiver.got[0][2])["data"]["text"]

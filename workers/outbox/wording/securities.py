@@ -32,6 +32,10 @@ def _movement(line: Line) -> str:
     return "DELI" if line["quantity"] < 0 else "RECE"
 
 
+def _is_something(line: Line) -> bool:
+    return bool(line["quantity"] or line["cash_cents"])
+
+
 def _on(day: date | None) -> Tree | None:
     return {"Dt": {"Dt": day}} if day else None
 
@@ -47,7 +51,8 @@ def net_reports(lines: pl.DataFrame, superseded: bool) -> Iterator[Message]:
             nets |= {(line["instrument"], line["currency"]): line for line in changed}
             head = head_of(changed[0], NET_POSITION, changed[0]["message_id"], member)
             if superseded or number == len(reports):
-                body = _net_report(changed[0], head, number, [nets[key] for key in sorted(nets)])
+                standing = [net for net in nets.values() if _is_something(net)]
+                body = _net_report(changed[0], head, number, standing or changed)  # the schema asks for a line
                 yield Message(Draft(changed[0]["message_id"], member, body), head, follows)
             follows = head
 
@@ -63,8 +68,7 @@ def _net_report(report: Line, head: Head, number: int, nets: list[Line]) -> Tree
             "Dpstry": {"NmAndAdr": {"Nm": head.house}},
             "SttlmDt": {"Dt": net["day"]},
         }
-        for net in nets
-        if net["quantity"] or net["cash_cents"]
+        for net in sorted(nets, key=itemgetter("instrument", "currency"))
     ]
     parameters = {
         "NetPosId": head.id,
@@ -72,7 +76,7 @@ def _net_report(report: Line, head: Head, number: int, nets: list[Line]) -> Tree
         "UpdTp": "COMP",
         "Frqcy": "DAIL",
         "RptNb": f"{number:05d}" if 1 < number <= _MOST_REPORTS else None,
-        "ActvtyInd": "true" if positions else "false",
+        "ActvtyInd": "true" if any(map(_is_something, nets)) else "false",
     }
     member, page = party(report["participant"], head.house), {"PgNb": 1, "LastPgInd": "true"}
     return {"NetPos": {"RptParams": parameters, "Pgntn": page, "ClrMmb": member, "NetPosRpt": positions}}
@@ -146,8 +150,7 @@ def _advice(line: Line, head: Head, follows: Head | None) -> Tree:
         "Pmt": "APMT",
         "SttlmParams": _parameters(line),
     }
-    is_nothing = not (line["quantity"] or line["cash_cents"])
-    body = {"TxId": _ids(line), **_status(line, head, follows), "TxDtls": None if is_nothing else details}
+    body = {"TxId": _ids(line), **_status(line, head, follows), "TxDtls": details if _is_something(line) else None}
     return {"SctiesSttlmTxStsAdvc": body}
 
 
