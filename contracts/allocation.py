@@ -13,13 +13,16 @@ PART = "part"  # from 0, among the rows of a trade that is shared by several hol
 def standing_allocations(sides: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:
     """Each holder's `quantity`, and `since` when, of sides with a `quantity` and a moment `until` which rows count.
 
-    A holder's latest row stands. If a correction of the trade has left them too large, a sole holder has all of it,
-    and several lapse.
+    A holder's latest row stands. Where a correction of the trade has left them too large together, they all lapse,
+    unless the side `has_moved` for a sole holder: that one has all of it.
     """
+    has_moved = pl.col("has_moved") if "has_moved" in sides.columns else pl.lit(False)
     rows = allocations.select(*SIDE, "holder", "quantity", "at", since=COUNTS_FROM)
-    rows = rows.join(sides.select(*SIDE, "until", whole="quantity"), on=SIDE).filter(pl.col("since") <= pl.col("until"))
+    rows = rows.join(sides.select(*SIDE, "until", whole="quantity", has_moved=has_moved), on=SIDE).filter(
+        pl.col("since") <= pl.col("until")
+    )
     latest = rows.sort("since", "at").unique([*SIDE, "holder"], keep="last").filter(pl.col("quantity") > 0)
-    is_sole = pl.len().over(SIDE) == 1
+    is_sole = pl.col("has_moved") & (pl.len().over(SIDE) == 1)
     latest = latest.with_columns(
         quantity=pl.when(is_sole).then(pl.min_horizontal("quantity", "whole")).otherwise("quantity")
     )

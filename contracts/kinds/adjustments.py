@@ -65,4 +65,5 @@ MANUAL_ADJUSTMENTS = Kind(
         "It takes effect on arrival.",
         has_row_status=True,
     ),
+    correctable=Correctable(("debtor", "creditor", "asset", "amount", "reason")),
 )

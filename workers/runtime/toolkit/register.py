@@ -126,12 +126,31 @@ def _as_allocated(books: Context, trades: pl.DataFrame, first: date) -> pl.DataF
     allocations, numbered = books.rows(SHARE_ALLOCATIONS, first=first, future=True), trades.with_row_index()
     until = pl.col("settled_at") if "settled_at" in trades.columns else pl.lit(books.now)
     named = numbered.join(allocations, on=TRADE_KEY, how="semi").with_columns(until=until)
+    named = named.with_columns(
+        has_moved=_was_corrected_since(books, named) if "settled_at" in trades.columns else False
+    )
     sides = pl.concat(
-        named.select("index", *TRADE_KEY, "quantity", "until", participant=broker_of(named, party), side=pl.lit(side))
+        named.select(
+            "index",
+            *TRADE_KEY,
+            "quantity",
+            "until",
+            "has_moved",
+            participant=broker_of(named, party),
+            side=pl.lit(side),
+        )
         for side, party in SIDES.items()
     )
     allocated = standing_allocations(sides, allocations).join(sides.select(*SIDE, "index"), on=SIDE)
     return in_parts(numbered, allocated).drop("index") if allocated.height else trades
+
+
+def _was_corrected_since(books: Context, settled: pl.DataFrame) -> pl.Series:
+    """For each trade, whether its standing version came after its `settled_at`. A restatement's own rows hide that."""
+    first, last = settled.select(first=pl.min("trade_date"), last=pl.max("trade_date")).row(0)
+    came = (books.present or books).rows(TRADES, [*TRADE_KEY, "effective"], first=first, last=last, future=True)
+    both = settled.select(*TRADE_KEY, "settled_at").join(came, on=TRADE_KEY, how="left", maintain_order="left")
+    return both["effective"] > both["settled_at"]
 
 
 def holders_nets(trades: pl.DataFrame) -> pl.DataFrame:
