@@ -9,7 +9,7 @@ from tests.support import collateral
 from tests.support.desk import Desk
 from tests.support.messages import entry, notification, statement, transaction
 from tests.support.outbox import files, said
-from tests.support.rows import DUE, funding, trade, trades
+from tests.support.rows import DUE, TRADE_HEADER, funding, trade, trades
 from tests.support.stories import CORRECT
 from workers.outbox.record import issued
 
@@ -149,3 +149,11 @@ def test_books_with_other_journal_numbers_issue_the_same_messages(tmp_path):
         desk.run(trades=trades(trade(1), trade(2, "C")), until=EVE)
         desk.run(trades=trades(trade(3, quantity=5)), funding=funding("A,PEN,1050", "B,X,205"), until=DUE)
     assert files(first, superseded=True, header=True) == files(second, superseded=True, header=True)
+
+
+def test_a_new_trade_that_undoes_a_net_cancels_it_and_one_in_another_currency_is_a_net_of_its_own(desk):
+    desk.run(trades=trades(trade(1)), until=EVE)
+    rows = trades(f"{trade(2, 'B', 'A')},PEN", f"{trade(3, price='3.00')},USD", header=f"{TRADE_HEADER},currency")
+    desk.run(trades=rows, until="2025-03-13T11:00")
+    statuses = said(desk, "sese.024", "AcctSvcrTxId", "Rsn/Cd/Cd", "Amt", participant="A")
+    assert statuses == [(OF_A, "CANS", None), ("NET-20250314-A-X-USD", "FUTU", "300.00")]

@@ -1,6 +1,7 @@
 """Hands a cycle's nets to the outbox. They come from its sums, so no trade is read again."""
 
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
@@ -14,23 +15,41 @@ from workers.runtime.toolkit.settlement_day import processes_on
 _IS_SECURITY = pl.col("debt").is_null()
 
 
-def _nets(sums: pl.DataFrame) -> pl.DataFrame | None:
-    """None for sums of format versions 1 and 2, which kept no cash for each security."""
-    nets = sums.filter(_IS_SECURITY).select(
+class DaySums(NamedTuple):
+    before: pl.DataFrame
+    now: pl.DataFrame
+    added: pl.DataFrame | None = None  # their difference, if new trades are all of it
+
+
+def _all_nets(sums: pl.DataFrame) -> pl.DataFrame:
+    return sums.filter(_IS_SECURITY).select(
         "participant",
         instrument="asset",
         currency="priced_in",
         quantity=(pl.col("received") - pl.col("delivered")) // 100,
         cash_cents="against",
     )
+
+
+def _nets(sums: pl.DataFrame) -> pl.DataFrame | None:
+    """Those that come to something. None for sums of format versions 1 and 2, which kept no cash for each security."""
+    nets = _all_nets(sums)
     return None if nets["currency"].has_nulls() else nets.filter(outbox.IS_SOMETHING)
 
 
-def announce_nets(books: Context, day: date, before: pl.DataFrame, sums: pl.DataFrame) -> None:
-    """The day's sums were `before`, and are now `sums`."""
-    told, nets = _nets(before), _nets(sums)
-    told = outbox.reported(books, day) if told is None else told
-    changed = outbox.changes(told, nets_from_trades(books, day) if nets is None else nets)
+def _changed(books: Context, day: date, sums: DaySums) -> pl.DataFrame:
+    nets = _nets(sums.now)
+    if nets is None:
+        return outbox.changes(outbox.reported(books, day), nets_from_trades(books, day))
+    if sums.added is not None and sums.before.height:
+        touched = _all_nets(sums.added).filter(outbox.IS_SOMETHING)
+        return _all_nets(sums.now).join(touched, on=outbox.NET_KEY, how="semi")
+    told = _nets(sums.before)
+    return outbox.changes(outbox.reported(books, day) if told is None else told, nets)
+
+
+def announce_nets(books: Context, day: date, change: DaySums) -> None:
+    changed, sums = _changed(books, day, change), change.now
     outbox.report_nets(books, day, changed)
 
     if processes_on(books, day) == 1 and not outbox.has_second_process(books, day):

@@ -35,7 +35,7 @@ from workers.netting.securities.multilateral import (
     summed,
 )
 from workers.netting.securities.steps.intake import TRADE_KEY, join_cycle, restated
-from workers.netting.securities.steps.messages import announce_nets
+from workers.netting.securities.steps.messages import DaySums, announce_nets
 from workers.netting.securities.steps.process import DAY_SUMS, SECOND_SUMS, sums_between_processes
 from workers.netting.securities.steps.process import sums_due as sums_due
 from workers.runtime.toolkit.context import Context
@@ -69,14 +69,19 @@ def has_sums_due(books: Context) -> bool:
     return str(books.today) in books.snapshot.parts("state", DAY_SUMS)
 
 
-def _day_sums(books: Context, day: date, fresh: list[Part]) -> pl.DataFrame:
+def _day_sums(books: Context, day: date, fresh: list[Part]) -> DaySums:
     """New segments add to what was announced, so a feed's thousandth file costs no more than its first."""
-    only_new = all(part.first_seq > books.run.since for part in fresh)
-    if not only_new and day == books.today and is_between_processes(books):
-        return sums_between_processes(books)
-    parts = fresh if only_new else books.snapshot.parts("state", _SUMS).values()
-    frames = books.snapshot.frames((part for part in parts if part.due_within(day, day)), PARTIAL)
-    sums = sums_due(books, day) if only_new else merged([])
+    before = sums_due(books, day)
+    if all(part.first_seq > books.run.since for part in fresh):
+        added = _added_up(books, day, fresh)
+        return DaySums(before, merged([before, added]), added)
+    if day == books.today and is_between_processes(books):
+        return DaySums(before, sums_between_processes(books))
+    return DaySums(before, _added_up(books, day, books.snapshot.parts("state", _SUMS).values()))
+
+
+def _added_up(books: Context, day: date, parts: Iterable[Part]) -> pl.DataFrame:
+    frames, sums = books.snapshot.frames((part for part in parts if part.due_within(day, day)), PARTIAL), merged([])
     while some := [frame.filter(settlement_date=day) for frame in islice(frames, _MERGED_AT_ONCE)]:
         sums = summed(pl.concat([sums, *some]))  # a frame may hold several segments' sums
     return sums
@@ -218,8 +223,9 @@ def publish_obligations(books: Context) -> None:
     announced = map(date.fromisoformat, books.snapshot.parts("report", OBLIGATIONS.name))
     days |= {day for day in announced if any(part.due_within(day, day) for part in fresh)}
     for day in sorted(day for day in days if day >= open_from):
-        sums = _day_sums(books, day, fresh)
-        announce_nets(books, day, sums_due(books, day), sums)
+        change = _day_sums(books, day, fresh)
+        announce_nets(books, day, change)
+        sums = change.now
         books.save_frame(DAY_SUMS, day, sums)
         books.publish(OBLIGATIONS, net_positions(sums), key=day)
         status = FIRST_SETTLED if day == books.today and is_between_processes(books) else "pending"
