@@ -44,7 +44,7 @@ def net_reports(lines: pl.DataFrame, superseded: bool) -> Iterator[Message]:
     """Each is complete: it has the member's lines of that day so far, each as it last was."""
     ordered = lines.sort("day", "participant", maintain_order=True).iter_rows(named=True)
     for (_, member), own in groupby(ordered, itemgetter("day", "participant")):
-        reports = [list(changed) for _, changed in groupby(own, itemgetter("message_id"))]
+        reports: list[list[Line]] = [list(changed) for _, changed in groupby(own, itemgetter("message_id"))]
         nets: dict[tuple[str, str], Line] = {}
         follows = None
         for number, changed in enumerate(reports, 1):
