@@ -96,12 +96,14 @@ def adjust_corrected(books: Context) -> None:
     if replaced.is_empty():
         return
     decided, new = outcomes(books), books.new_rows(FX_TRADES).join(replaced, on=TRADE_KEY, how="semi")
-    is_undecided = (pl.col("status") == "failed") | (pl.col("resolution") == "cancelled")
-    failed = books.stored(FX_FAILED_TRADES).filter(is_undecided).join(replaced, on=TRADE_KEY, how="semi")
-    for trade in failed.iter_rows(named=True):
+    failed = books.stored(FX_FAILED_TRADES).filter(pl.col("status") != "settled_gross")
+    for trade in failed.join(replaced, on=TRADE_KEY, how="semi").iter_rows(named=True):
         version = new.filter(trade_date=trade["trade_date"], trade_id=trade["trade_id"]).select(_TERMS)
-        cancelled = {"status": "annulled", "resolution": "cancelled", "resolved_at": books.now}
-        _update(books, trade, version.row(0, named=True) | _UNDECIDED if version.height else cancelled)
+        is_undecided = trade["status"] == "failed" or trade["resolution"] == "cancelled"
+        if version.height:  # an operator's annulment stands, but can itself be corrected
+            _update(books, trade, version.row(0, named=True) | (_UNDECIDED if is_undecided else {}))
+        elif is_undecided:
+            _update(books, trade, {"status": "annulled", "resolution": "cancelled", "resolved_at": books.now})
 
     settled = decided.filter(pl.col("outcome").is_in(["settled", "settled_gross"]))
     undone, redone = (
