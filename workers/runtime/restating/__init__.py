@@ -19,18 +19,20 @@ from workers.runtime.toolkit.registry import step
 InUse = Callable[[Context], bool]
 
 
-def restatable(part: Restatable, service: str, latest: tuple[Report, ...] = ()) -> Callable[[InUse], InUse]:
+def restatable(
+    part: Restatable, service: str, latest: tuple[Report, ...] = (), closing: Flow | None = None
+) -> Callable[[InUse], InUse]:
     """Declare a part that can be restated, on the function that says whether the books use it.
 
     Its steps are those whose flow, or which themselves, name it in `restated`. They see other steps' results as those
-    came, but the reports in `latest` as they stand now.
+    came, but the reports in `latest` as they stand now. The flow `closing` runs when a rerun has reached the present.
     """
     rank = 60 + list(Restatable).index(part)  # after netting has digested the rows
     flow = Flow(restatement_flow(part), service, f"Restatement of {TITLES[part]}", rank=rank)
 
     def declare(in_use: InUse) -> InUse:
         def restate(books: Context) -> None:
-            _restate(books, part, latest)
+            _restate(books, part, latest, closing)
 
         restate.__module__ = in_use.__module__  # so that it runs on its service's queue
         step(flow)(restate)
@@ -40,14 +42,14 @@ def restatable(part: Restatable, service: str, latest: tuple[Report, ...] = ()) 
     return declare
 
 
-def _restate(books: Context, part: Restatable, latest: tuple[Report, ...]) -> None:
+def _restate(books: Context, part: Restatable, latest: tuple[Report, ...], closing: Flow | None) -> None:
     due = books.recall(RestatementDue, part)
     if due is None:
         return
     books.forget(RestatementDue, part)
     history = History(books.snapshot, part, due.since)
     rerun = Rerun(books, history, latest)
-    rerun.run()
+    rerun.run(closing)
     amend(books, history, rerun, due.kinds)
     rerun.kept.save(rerun.snapshot.draft)
     books.save(part, Restated(since=history.since, until=books.now, through=history.head, last_runs=rerun.last_runs))

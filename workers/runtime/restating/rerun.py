@@ -91,7 +91,7 @@ class Rerun:
         self.snapshot.lay(newest, [])
         self.kept = Kept(books, history, newest)
 
-    def run(self) -> None:
+    def run(self, closing: Flow | None = None) -> None:
         """Take the part's runs and the journal's other entries in the order of their times."""
         self._plan()
         journal = deque(_in_one_order(self._history.entries))
@@ -100,6 +100,9 @@ class Rerun:
                 self._follow(journal.popleft().entry)
             else:
                 self._run(heapq.heappop(self._agenda))
+        if closing:
+            for step in steps_of(closing.name):
+                self._perform(step, self._context(closing.name, self._until).run)
 
     def _plan(self) -> None:
         """The runs that really ran, those of the timetable, and one for each moment at which rows take effect."""

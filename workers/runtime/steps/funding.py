@@ -13,7 +13,7 @@ from workers.runtime.restating import restatable
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.dues import owe
 from workers.runtime.toolkit.flows import Flow
-from workers.runtime.toolkit.funding import HOLDING, is_credit_line, post_new_deposits
+from workers.runtime.toolkit.funding import HOLDING, is_credit_line, owe_what_is_overdrawn, post_new_deposits
 from workers.runtime.toolkit.registry import step
 from workers.store.ledger import Account
 
@@ -38,9 +38,10 @@ DEPOSITS = {
 LATE_DEPOSITS = Flow(
     "late_deposits", "funding", "Deposits that missed their day", on_rows=(FUNDING,), only=_MISSED_ITS_DAY
 )
+OVERDRAFTS = Flow("funding_overdrafts", "funding", "Funding that was spent and never came", restated=Restatable.FUNDING)
 
 
-@restatable(Restatable.FUNDING, "funding")
+@restatable(Restatable.FUNDING, "funding", closing=OVERDRAFTS)
 def has_cycles(books: Context) -> bool:
     return any(books.snapshot.parts("ledger", book) for book in (*_CYCLE_BOOKS, MARGIN))
 
@@ -51,6 +52,12 @@ def has_cycles(books: Context) -> bool:
 def post_deposits(books: Context) -> None:
     if books.flow and books.today >= (books.run.start or date.min):
         post_new_deposits(books, books.flow.service)
+
+
+@step(OVERDRAFTS)
+def owe_todays_overdrafts(books: Context) -> None:
+    for book in (*_CYCLE_BOOKS, MARGIN):
+        owe_what_is_overdrawn(books, book)
 
 
 @step(LATE_DEPOSITS)

@@ -170,6 +170,19 @@ def return_unused(books: Context, service: str) -> None:
     books.ledger.move(service, _LINE_DRAWN, OUTSIDE, LINE_OFFERED, drawn)  # that much did come in, from the bank
 
 
+def owe_what_is_overdrawn(books: Context, service: str) -> None:
+    """In a restatement, before the close: a settlement has spent more than the day's funding now comes to.
+
+    It is the due that the close would state. So the rest of that day's funding meets it, and no other day's does.
+    """
+    overdrawn = _balances(books, service).filter(pl.min_horizontal("cash", "line") < 0)
+    is_short = pl.col("cash") + pl.col("line") < 0
+    if (met := overdrawn.filter(~is_short)).height:
+        books.ledger.post_linked(service, _between_cash_and_line(books, service, met.select(HOLDING)))
+    if (short := overdrawn.filter(is_short)).height:
+        _return(books, service, short)
+
+
 def _return(books: Context, service: str, left: pl.DataFrame) -> None:
     total = pl.col("cash") + pl.col("line")
     lapsing = pl.min_horizontal("line", total).clip(0)
