@@ -73,3 +73,14 @@ def test_funding_that_comes_after_its_day_is_owed_back(desk):
     desk.run(until="2025-03-13", **files(funding="2025-03-12T09:00,A,PEN,1000"))
     assert debts(desk) == [(None, "A", "PEN", "1000.00")]
     assert desk.report("trade_states", "status") == [("withdrawn",)]
+
+
+def test_registered_shares_that_are_owed_to_the_house_cannot_be_waived(desk):
+    """B delivered 100, and its holding is corrected to 60. A waiver would leave 100 in the register for good."""
+    story = files(instruments="X,equity", trades="1,2025-03-10,10:00:00,X,A,B,100,10", holdings="2025-03-10,B,X,100")
+    desk.run(until="2025-03-13T09:00", **story, **files(funding="2025-03-12T09:00,A,PEN,1000"))
+    desk.run(until="2025-03-13T10:00", options=CORRECT, **files(holdings="2025-03-10,B,X,60"))
+    ((id,),) = desk.report("open_adjustments", "adjustment_id")
+    desk.run(until="2025-03-13", **files(adjustment_orders=f"1,2025-03-13T11:00,{id},waive"))
+    assert debts(desk) == [("B", None, "X", "40")]
+    assert "more than is outstanding" in desk.report("attention", "text", subject="adjustment_order_refused")[0][0]

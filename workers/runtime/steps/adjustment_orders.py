@@ -108,6 +108,8 @@ class _Clerk:
         if amount > debt.amount:
             raise NotAllowed(f"only {show_amount(debt.amount, debt.asset)} of it is open")
         if state == "waived":
+            if is_in_register(debt) and debt.creditor is None:
+                raise NotAllowed("the register would hold more than is outstanding; deliver them, or correct the row")
             waive(books, debt, amount, order["order_id"])
         elif is_in_register(debt):
             self._deliver(debt, amount, order)
