@@ -14,6 +14,7 @@ class WayOut(StrEnum):
     ADJUSTMENT = "two operators can put the difference right with a row of manual_adjustments"
     CONTRACT_EVENT = "send a row of contract_events"
     THE_TRADE = "correct or cancel the trade itself"
+    THE_EXECUTION = "cancel its rows of forced_executions, correct the trade, and send them again"
 
 
 @dataclass(frozen=True)

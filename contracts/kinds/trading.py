@@ -144,6 +144,12 @@ TRADES = Kind(
         until=(
             Final("failed", "the trade has failed in its cycle", (*_TERMS, "status")),
             Final("bond_settled", "the bond has settled with the interest of that day", (*_TERMS, "status")),
+            Final(
+                "executed_in_market",
+                "the exchange has sold out or bought in its instrument",
+                (*(name for name in _TERMS if name != "instrument"), "status"),
+                WayOut.THE_EXECUTION,
+            ),
             Final("execution_undone", "the trade was cancelled after its forced execution"),
         ),
         way_out=WayOut.ADJUSTMENT,

@@ -84,3 +84,30 @@ def test_a_new_holiday_moves_the_day_on_which_a_difference_is_due(desk):
     desk.run(until="2025-03-13", toml="extra_holidays = [2025-03-14]")
     assert desk.report("trade_defaults", "pay_by") == [("2025-03-17T10:00:00",)]
     assert desk.report("dues", "deadline", cause="price_difference/2025-03-10/1") == [("2025-03-17T10:00:00",)]
+
+
+def test_nobody_pays_a_penalty_for_a_purchase_that_was_booked_to_the_wrong_buyer(desk):
+    story = files(trades=TRADE, funding=[SHARES, "2025-03-12T09:00,C,PEN,1000"])
+    desk.run(until="2025-03-12T14:00", **CAVALI, **story)
+    assert debts(desk) == [("A", None, "PEN", "1.00")]
+    desk.run(until="2025-03-12T14:30", options=CORRECT, **files(trades=TRADE.replace(",B,", ",D,")))
+    assert debts(desk) == [("A", None, "PEN", "1.00")]
+    desk.run(until="2025-03-12", options=CORRECT, **files(trades=TRADE.replace(",A,", ",C,")))
+    assert (debts(desk), desk.report("trade_states", "status")) == ([], [("settled",)])
+
+
+def test_the_instrument_that_was_sold_out_stands_until_that_execution_is_cancelled(desk):
+    """X went at 9, which says nothing of Y at 50."""
+    in_y, execution = files(trades="1,2025-03-10,10:00:00,Y,A,B,100,50"), SOLD_OUT.format(100, 9)
+    desk.run(until="2025-03-13T11:00", forced_executions=execution, **CAVALI, **files(trades=TRADE, funding=SHARES))
+    before = debts(desk)
+    desk.run(until="2025-03-13T12:00", options=CORRECT, **in_y)
+    assert debts(desk) == before
+    assert "cancel its rows of forced_executions" in desk.report("rejections", "reason")[0][0]
+    header, row = execution.splitlines()
+    desk.run(until="2025-03-13T13:00", options=CORRECT, forced_executions=f"{header},row_status\n{row},cancelled")
+    desk.run(until="2025-03-13T14:00", options=CORRECT, **in_y)
+    desk.run(
+        until="2025-03-13T15:00", options=CORRECT, forced_executions=SOLD_OUT.format(100, 49).replace(",X,", ",Y,")
+    )
+    assert desk.report("trade_defaults", "instrument", "replacement") == [("Y", "4900.00")]

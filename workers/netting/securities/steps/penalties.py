@@ -55,12 +55,16 @@ def bill_penalties(books: Context, withdrawn: pl.DataFrame, day: date) -> None:
 
 
 def bill_penalties_again(books: Context, corrected: pl.DataFrame) -> None:
-    """The withdrawals stand, and are billed at their trades' amounts as they are now. A cancelled trade costs none."""
+    """The withdrawals stand, and are billed at their trades' amounts as they are now.
+
+    A cancelled trade costs none. Nor does one whose short side has proved to be another's, which was never tested.
+    """
     billed_days = books.snapshot.parts("report", WITHDRAWAL_PENALTIES.name)
+    terms = ["buyer", "seller", "amount", "currency"]
     for day in corrected["settlement_date"].unique().sort():
         if str(day) in billed_days:
-            withdrawn = put_off(books, day).drop("amount", "currency")
-            pieces = pieces_due(books, day, [*TRADE_KEY, "amount", "currency"])
-            bill_penalties(
-                books, pl.concat(withdrawn.join(piece, on=TRADE_KEY) for piece in pieces).sort(TRADE_KEY), day
-            )
+            withdrawn = put_off(books, day).with_columns(is_sellers=pl.col("short_asset") == pl.col("instrument"))
+            pieces = pieces_due(books, day, [*TRADE_KEY, *terms])
+            trades = pl.concat(withdrawn.drop(terms).join(piece, on=TRADE_KEY) for piece in pieces)
+            is_still_its = pl.col("short_participant") == pl.when("is_sellers").then("seller").otherwise("buyer")
+            bill_penalties(books, trades.filter(is_still_its).sort(TRADE_KEY), day)

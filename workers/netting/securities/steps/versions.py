@@ -7,7 +7,9 @@ import polars as pl
 from contracts.accounts import SECURITIES
 from contracts.causes import EXECUTION_EXCESS, PRICE_DIFFERENCE
 from contracts.kinds.trading import RESOLUTIONS, TRADE_KEY, TRADES
+from contracts.reports.cavali import EXECUTION_SHARES
 from contracts.reports.securities import FAILED_TRADES
+from workers.netting.securities.steps.executions import BY_RESOLUTION
 from workers.netting.securities.steps.instructions import Instructions
 from workers.netting.securities.steps.intake import join_cycle
 from workers.runtime.toolkit.context import Context
@@ -61,6 +63,13 @@ def trade_states(books: IntakeContext, trades: pl.DataFrame) -> pl.Series:
         .then(pl.lit("bond_settled"))
     )
     return trades.select(state).to_series()
+
+
+@states(TRADES)
+def executed_in_market(books: IntakeContext, trades: pl.DataFrame) -> pl.Series:
+    """Such an execution names its instrument, and its price says nothing of another. A resolution names none."""
+    shares = books.stored(EXECUTION_SHARES).filter(pl.col("execution_id") != BY_RESOLUTION)
+    return trades.select(pl.when(is_among(trades, shares)).then(pl.lit("executed_in_market"))).to_series()
 
 
 def _was_executed(books: Context, trades: pl.DataFrame) -> pl.Expr:
