@@ -109,7 +109,7 @@ def check_decisions(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-@step(EVENTS)
+@step(EVENTS, revision=2)
 def apply_events(books: Context) -> None:
     fund, events, decisions = Treasury(books), books.new_rows(FUND_EVENTS), books.new_rows(FUND_DECISIONS)
     events = events.sort(pl.col("event").cast(pl.Enum(_ORDER)), "event_id")

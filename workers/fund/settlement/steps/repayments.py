@@ -19,7 +19,7 @@ from contracts.money import ZERO, plain, show_amount
 from contracts.reports.fund import FUND_DEBTS, FUND_REPAYMENTS
 from workers.fund.settlement.accounts import NotDone
 from workers.fund.settlement.repayment import Applied, FundUse, interest_owed, paid_in_full, repay
-from workers.fund.settlement.steps.blocked import release
+from workers.fund.settlement.steps.blocked import BlockedSale, release, sales_ahead, sell, unsold
 from workers.fund.settlement.steps.receipts import apply_receipt, receipt_of
 from workers.fund.settlement.steps.treasury import (
     BOOK,
@@ -84,6 +84,10 @@ def take_sale(
     `sold` says which and how many; without it they are all gone, and their proceeds may still come in parts.
     """
     debts = _debts(fund, participant, currency)
+    if fund.books.recall(BlockedSale, event_id):  # a late repayment has met its debt, so only the proceeds are left
+        if debts:
+            take_repayment(fund, event_id, participant, currency, proceeds)
+        return
     on_sale = [use for use in debts if use.status in CLAIM.allowing("sell")]
     if not on_sale:
         raise NotDone(f"no sale of securities blocked for {participant} in {currency} has been requested")
@@ -91,7 +95,7 @@ def take_sale(
     for instrument, quantity in (sold or {}).items():
         if quantity > use.blocked.get(instrument, 0):
             raise NotDone(f"only {show_amount(use.blocked.get(instrument, 0), instrument)} is blocked")
-    release(fund.books, use, sold or use.blocked, "blocked securities sold for the settlement fund", to=EXCHANGE)
+    sell(fund.books, use, event_id, sold or use.blocked)
     use.purchases = []  # once a sale has begun, only repayment in full frees the rest
     use.status = CLAIM.after(use.status, "sell_part" if use.blocked else "sell")
     payment = HeldPayment(event_id=event_id, participant=participant, currency=currency, amount=proceeds)
@@ -151,7 +155,7 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
         **{"penalty": applied.penalty, "interest": applied.interest, "late": books.now > use.due},
     }
     books.publish(FUND_REPAYMENTS, [row])
-    was_blocked = bool(use.blocked)
+    was_blocked = bool(unsold(books, use))
     _release_purchases(fund, use)
     if use.blocked and not (use.principal or use.penalty):
         _release_to_debtor(fund, use)
@@ -180,8 +184,9 @@ def _post(fund: Treasury, use: FundUse, applied: Applied, payment: HeldPayment) 
 def _release_purchases(fund: Treasury, use: FundUse) -> None:
     purchases, freed = paid_in_full(use), Counter[str]()
     for each in purchases:
-        release(fund.books, use, {each.instrument: each.blocked}, _RELEASED, of=each.holder)
-        freed[each.instrument] += each.blocked
+        if quantity := min(each.blocked, unsold(fund.books, use)[each.instrument]):
+            release(fund.books, use, {each.instrument: quantity}, _RELEASED, of=each.holder)
+            freed[each.instrument] += quantity
         use.freed += each.covered
     use.purchases = use.purchases[len(purchases) :]
     listed = ", ".join(show_amount(quantity, instrument) for instrument, quantity in freed.items())
@@ -193,9 +198,13 @@ def _release_purchases(fund: Treasury, use: FundUse) -> None:
 
 
 def _release_to_debtor(fund: Treasury, use: FundUse) -> None:
+    for event_id, sold in sales_ahead(fund.books, use).items():
+        sell(fund.books, use, event_id, Counter(sold) & Counter(use.blocked))
     if use.status == "sale_requested":
+        use.status = CLAIM.after(use.status, "repay_principal")
         order = SALE_ORDER.after(SALE_ORDER.first, "repay")
-        fund.notify(EXCHANGE, f"sale_{order}", f"Do not sell {_blocked(use)}: {use.debtor} has repaid the fund.")
+        if use.blocked:
+            fund.notify(EXCHANGE, f"sale_{order}", f"Do not sell {_blocked(use)}: {use.debtor} has repaid the fund.")
     release(fund.books, use, use.blocked, _RELEASED)
 
 
