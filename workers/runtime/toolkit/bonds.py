@@ -47,9 +47,13 @@ def denominations(books: Context) -> dict[str, int]:
 
 
 def at_corrected_terms(books: Context, awards: pl.DataFrame) -> pl.DataFrame:
-    """Awards, each with the `price` that its yield gives on its bond's terms as they stand now, if they give one."""
-    auctions = books.stored(AUCTION_RESULTS).select("auction_id", "date", "settlement_date", "instrument")
-    levels = awards.select("auction_id", "yield").unique().join(auctions.drop_nulls(), on="auction_id")
+    """Awards, each with the `price` that its yield gives on its bond's terms as they stand now, if they give one.
+
+    The price is for the award's own `settlement_date`, which a holiday may have moved since the results.
+    """
+    auctions = books.stored(AUCTION_RESULTS).select("auction_id", "date", "instrument")
+    key = ["auction_id", "yield", "settlement_date"]
+    levels = awards.select(key).unique().join(auctions.drop_nulls(), on="auction_id")
     bonds = with_bond_terms(levels, "date", listed_bonds(books)).filter(pl.col("fault").is_null())
-    prices = bonds.select("auction_id", "yield", price=dirty_price_from_yield(bonds).cast(awards["price"].dtype))
-    return awards.update(prices, on=["auction_id", "yield"])
+    prices = bonds.select(*key, price=dirty_price_from_yield(bonds).cast(awards["price"].dtype))
+    return awards.update(prices, on=key)

@@ -80,9 +80,9 @@ def true_up_amounts(books: Context) -> None:
         owe_for_trades(books, book, BOND_AMOUNT, {"amount of a settled bond trade worked out again": some}, _REASON)
 
 
-@step(TRUE_UP_AWARDS)
+@step(TRUE_UP_AWARDS, revision=2)
 def true_up_awards(books: Context) -> None:
-    """An award's yield is final. Its amount follows the terms and the index as they stand now."""
+    """An award's yield is final. Its amount follows the day on which it settled, and the terms and index of now."""
     paid = books.stored(AWARD_SETTLEMENTS).filter(settlement_date=books.today, status="settled")
     if paid.is_empty():
         return
