@@ -49,8 +49,13 @@ def pay(
     return paid
 
 
-def pay_out(books: Context, book: str, cause: Cause | pl.Expr, memo: str, legs: pl.DataFrame) -> None:
-    """The same for many. `legs` are as `Ledger.post` takes them; those on a participant's `outside` are its dues."""
+def pay_out(
+    books: Context, book: str, cause: Cause | pl.Expr, memo: str, legs: pl.DataFrame, withheld: Amounts | None = None
+) -> None:
+    """The same for many. `legs` are as `Ledger.post` takes them; those on a participant's `outside` are its dues.
+
+    Up to `withheld` of a due stays unpaid, to be set off as the step ends.
+    """
     if legs.is_empty():
         return
     named = (pl.lit(None, pl.String).alias(name) for name in ("holder", "reference") if name not in legs.columns)
@@ -61,7 +66,7 @@ def pay_out(books: Context, book: str, cause: Cause | pl.Expr, memo: str, legs: 
         owed[Due(each, None, payee, asset, holder)] += amount
     owed_in_order = {due: owed[due] for due in sorted(owed, key=lambda due: due.order) if owed[due]}
     about = min(payees["reference"].drop_nulls(), default=None)
-    paid = _state_and_pay(books, book, owed_in_order, memo, about)
+    paid = _state_and_pay(books, book, owed_in_order, memo, about, withheld)
     if paid == owed_in_order:
         books.ledger.post(book, memo, legs)
         return
@@ -105,10 +110,14 @@ def _post_from_adjustments(books: Context, book: str, paid: Amounts, memo: str, 
         books.ledger.transfer(book, memo, *accounts, due.asset, amount, reference)
 
 
-def _state_and_pay(books: Context, book: str, amounts: Amounts, memo: str, about: str | None) -> Amounts:
+def _state_and_pay(
+    books: Context, book: str, amounts: Amounts, memo: str, about: str | None, withheld: Amounts | None = None
+) -> Amounts:
     deadline = str(Deadline(books.today))
     new = (Movement(books.now, due, Change.STATED, amount, memo, None, deadline) for due, amount in amounts.items())
     books.dues.add(book, [movement for movement in new if movement.amount])
+    if withheld:
+        amounts = {due: amount - withheld.get(due, ZERO) for due, amount in amounts.items()}
     return _record(books, book, amounts, memo, about)
 
 

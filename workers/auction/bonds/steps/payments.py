@@ -32,9 +32,11 @@ from contracts.dues import Movement
 from contracts.kinds.bonds import BOND_CALLS
 from contracts.money import MONEY_DTYPE, plain, round_half_up, show_amount
 from contracts.reference import versions_on
+from contracts.reports.auctions import AUCTION_RESULTS, AWARD_SETTLEMENTS
 from contracts.reports.bonds import BOND_PAYMENTS
 from contracts.wording import plural
 from workers.auction.bonds.steps.accounts import against_issuer, holdings, keeps_custody, post_with_issuer, record_date
+from workers.auction.bonds.steps.redated import paid_ahead
 from workers.auction.bonds.strips import coupon_strip, is_strip_of, principal_strip
 from workers.runtime.toolkit.bonds import listed_bonds
 from workers.runtime.toolkit.context import Context
@@ -111,7 +113,19 @@ def check_call(books: IntakeContext, calls: pl.DataFrame) -> pl.DataFrame:
     rows = rows.join(last_moved.agg(moved=pl.max("at").dt.date()), on="instrument", how="left", maintain_order="left")
     reason = pl.format("a trade in it settled on {}; date the call after that, or raise adjustments by hand", "moved")
     rows = refuse(rows, (day <= pl.col("moved")) & ~BOND_CALLS.is_cancelled(), "date", reason)
+    rows = rows.join(_last_awards(books), on="instrument", how="left", maintain_order="left")
+    reason = pl.format(
+        "an award of it settled on {}; date the call after that, or raise adjustments by hand", "awarded"
+    )
+    rows = refuse(rows, (day <= pl.col("awarded")) & ~BOND_CALLS.is_cancelled(), "date", reason)
     return refuse(rows, pl.col("price") > 1000, "price", "it is in percent of face").select(calls.columns)
+
+
+def _last_awards(books: Context) -> pl.DataFrame:
+    """For each bond, the last day on which an auction moved it. That delivery is final (3.3)."""
+    settled = books.stored(AWARD_SETTLEMENTS).filter(status="settled").select("auction_id", "settlement_date")
+    auctions = books.stored(AUCTION_RESULTS).select("auction_id", "instrument")
+    return settled.join(auctions, on="auction_id").group_by("instrument").agg(awarded=pl.max("settlement_date"))
 
 
 def events_of(bond: Row, row: pl.DataFrame, today: date) -> Iterator[Event]:
@@ -142,7 +156,7 @@ def _entitled(holders: pl.DataFrame, bond: Row, due: Event) -> pl.DataFrame:
     return held.with_columns(pl.col("quantity") - pl.col("in_trust")).filter(pl.col("quantity") > 0)
 
 
-@step(PAYMENTS)
+@step(PAYMENTS, revision=2)
 def pay_holders(books: Context) -> None:
     for row in bonds_due(books).iter_slices(1):
         bond = row.row(0, named=True)
@@ -178,7 +192,7 @@ def _pay(books: Context, bond: Row, due: Event, held: pl.DataFrame, factor: Deci
     books.save_frame(
         _ENTITLED, cause, BOND_PAYMENTS.conform(paid.with_columns(**terms, currency="asset", index_factor=indexed))
     )
-    pay_out(books, BOOK, cause, what, against_issuer(paid))
+    pay_out(books, BOOK, cause, what, against_issuer(paid), paid_ahead(books, cause))
     for participant, amount in paid.group_by("participant").agg(pl.col("amount").sum()).iter_rows():
         books.notify(participant, "bond_payment", f"Your holders' {what} is {show_amount(amount, currency)}.")
     total = show_amount(paid.select(pl.col("amount").sum()).item(), currency)
