@@ -38,7 +38,8 @@ DIARIES = {"files", "rejections", "ledger", "attention", "notices", "restatement
 def funded(country, seed):
     """With funding to spare, so that no slip takes a trade out of a cycle, which would be final."""
     market = generate(country, seed)
-    spare = pl.when(pl.col("asset").is_in(["PEN", "USD", "EUR", "CRC"])).then(1000).otherwise(1)
+    is_for_a_cycle = pl.col("service").is_null() & pl.lit(country == "CR")  # where no security is in the register
+    spare = pl.when(pl.col("asset").is_in(["PEN", "USD", "EUR", "CRC"]) | is_for_a_cycle).then(1000).otherwise(1)
     amount = (pl.col("amount").cast(pl.Decimal(38, 2)) * spare).cast(pl.Int64).cast(pl.String)
     return market.having(funding=market.rows["funding"].with_columns(amount=amount))
 

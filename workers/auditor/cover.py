@@ -6,10 +6,12 @@ import polars as pl
 
 from contracts import accounts
 from contracts.accounts import MARGIN, TRUST
-from contracts.causes import UNUSED_FUNDING
+from contracts.causes import MARGIN_CALL, UNUSED_FUNDING
+from contracts.dues import Change
+from contracts.kinds.collateral import CONTRACT_EVENTS, FORWARDS, REPOS, RLT_DEFAULTS, SECURITIES_LOANS
 from contracts.money import show_amount
 from contracts.reports.collateral import RLT_REALISATIONS
-from workers.auditor.books import IS_STATED, Books, is_cash, ledger
+from workers.auditor.books import IS_STATED, Books, dues, is_cash, ledger
 from workers.auditor.inherited import MEMO
 from workers.auditor.laws import Breach, by_participant, law, negated, sums
 
@@ -80,3 +82,41 @@ def nothing_goes_back_while_a_default_is_uncovered(books: Books) -> Iterator[Bre
                 text = f"{amount} went back to {owner} while {debt} of default {id} was uncovered."
                 evidence = {RLT_REALISATIONS.name: defaults, "ledger": posted}
                 yield Breach({"default_id": id, "asset": row["asset"]}, text, row["released"], evidence)
+
+
+@law(6, dues(MARGIN), waits=False)
+def a_call_is_met_by_collateral(books: Books) -> Iterator[Breach]:
+    """A call counts as met only in the entry that brings its debtor's collateral into the trust (Cap. 1, Sec. 9)."""
+    is_new = pl.col("seq") > books.snapshot.database.inherited_through
+    met = books.new_movements.filter(is_new, MARGIN_CALL.is_of(), change=Change.APPLIED.value)
+    if met.is_empty():
+        return
+    came_in = books.new_postings.filter(pl.col("amount") > 0, account=accounts.TRUST)
+    unbacked = met.join(came_in, left_on=["seq", "debtor"], right_on=["seq", "participant"], how="anti")
+    for row in sums(["cause", "debtor", "asset"], pl.col("met") <= 0, met=unbacked):
+        cause, debtor, asset = row["subject"].values()
+        text = (
+            f"{show_amount(row['met'], asset)} of {cause} counts as met, and nothing of {debtor} came into the trust."
+        )
+        yield Breach(row["subject"], text, row["met"], {"dues": met})
+
+
+@law(6, ledger(MARGIN))
+def collateral_goes_back_when_its_contract_ends(books: Books) -> Iterator[Breach]:
+    """Unless a default or an event names the contract, nothing stays for it past the next day (Cap. 1, Sec. 9)."""
+    held = books.balances(MARGIN).filter(account=accounts.TRUST).drop_nulls("holder")
+    if held.is_empty():
+        return
+    long_ago = books.config.calendar.add(books.progress.today, -1)
+    named = [*books.rows(RLT_DEFAULTS)["contract"].drop_nulls(), *books.rows(CONTRACT_EVENTS)["contract"]]
+    for product, kind in (("repo", REPOS), ("forward", FORWARDS), ("loan", SECURITIES_LOANS)):
+        id, is_over = pl.col(kind.identity[0]), pl.max_horizontal("end_date", pl.col("effective").dt.date()) < long_ago
+        ended = books.rows(kind).filter(is_over, ~id.is_in(named)).with_columns(holder=pl.format(f"{product} {{}}", id))
+        for row in sums(
+            ["holder", "participant", "asset"], pl.col("held") == 0, held=held.join(ended, on="holder", how="semi")
+        ):
+            contract, owner, asset = row["subject"].values()
+            text = (
+                f"The trust still holds {show_amount(row['held'], asset)} of {owner} for {contract}, which has ended."
+            )
+            yield Breach(row["subject"], text, row["held"], {"balances": held, kind.name: ended})

@@ -33,6 +33,19 @@ def adjustments_are_in_the_ledger(books: Books) -> Iterator[Breach]:
         yield Breach(row["subject"], text, row["gap"], {"dues": listed, "balances": posted})
 
 
+@law(3, *DUES, waits=False)
+def nothing_is_owed_without_a_due(books: Books) -> Iterator[Breach]:
+    """Whatever an entry leaves in a participant's `adjustments` is an adjustment, with an id."""
+    is_new = pl.col("seq") > books.snapshot.database.inherited_through
+    if books.new_postings.filter(is_new, _IS_ADJUSTMENT).is_empty():
+        return
+    held = pl.concat(books.balances(book) for book in BOOKS).filter(_IS_ADJUSTMENT, pl.col("holder").is_null())
+    for row in sums(["book", "participant", "asset"], pl.col("left") == 0, left=held.drop_nulls("participant")):
+        party, left = row["participant"], show_amount(row["left"], row["asset"])
+        text = f"The accounts of {party} show {left} under adjustments, and no due explains it."
+        yield Breach(row["subject"], text, row["left"], {"balances": held})
+
+
 @law(3, dues(MARGIN), ledger(MARGIN), waits=False)
 def realised_collateral_comes_from_the_defaulter(books: Books) -> Iterator[Breach]:
     """What a default hands over leaves the trust then, or the defaulter owes it (Cap. 1, Sec. 4)."""

@@ -5,14 +5,23 @@ from collections.abc import Iterator
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import FUND, GUARANTEE, MARGIN, SECURITIES
-from contracts.causes import FUND_CLAIM, FUND_OVERDRAWN, FUND_USE, GUARANTEE_DEBT, GUARANTEE_DRAW, REALISATION
+from contracts.accounts import FUND, GUARANTEE, MARGIN, REGISTER, SECURITIES
+from contracts.causes import (
+    FUND_CLAIM,
+    FUND_OVERDRAWN,
+    FUND_USE,
+    GUARANTEE_DEBT,
+    GUARANTEE_DRAW,
+    OVERPAYMENT,
+    REALISATION,
+)
 from contracts.dues import Change
 from contracts.kinds.collateral import RLT_DEFAULTS
+from contracts.kinds.fund import FUND_DECISIONS, FUND_EVENTS
 from contracts.kinds.guarantee import GUARANTEE_DRAWS
 from contracts.money import show_amount
-from workers.auditor.books import Books, dues, ledger
-from workers.auditor.laws import Breach, by_participant, law, negated, sums
+from workers.auditor.books import Books, Table, dues, ledger
+from workers.auditor.laws import Breach, by_participant, differences, law, negated, sums
 
 _SOURCE = pl.col("cause").str.splitn("/", 2).struct[1]
 _IS_DEBT = FUND_USE.is_of() | GUARANTEE_DEBT.is_of()
@@ -65,6 +74,50 @@ def a_default_pays_its_beneficiary(books: Books) -> Iterator[Breach]:
             cause, creditor, asset = row["subject"].values()
             text = f"{show_amount(row['due'], asset)} of {cause} is for {creditor}, whom its row does not name."
             yield Breach(row["subject"], text, row["due"], {"dues": stated, kind.name: rows}, {"cause": cause})
+
+
+@law(6, dues(SECURITIES))
+def the_fund_never_pays_the_defaulter(books: Books) -> Iterator[Breach]:
+    """A claim is paid to the party that the defaulter failed (Cap. IX, DV 02 A.2)."""
+    stated = books.new_movements.filter(FUND_CLAIM.is_of(), change=Change.STATED.value)
+    if stated.is_empty():
+        return
+    claims = books.rows(FUND_EVENTS).with_columns(cause=FUND_CLAIM.column("event_id"))
+    own = stated.join(claims, left_on=["cause", "creditor"], right_on=["cause", "participant"], how="semi")
+    for row in sums(["cause", "creditor", "asset"], pl.col("due") <= 0, due=own):
+        cause, creditor, asset = row["subject"].values()
+        text = f"{show_amount(row['due'], asset)} of {cause} is for {creditor}, whom its row names as the defaulter."
+        yield Breach(row["subject"], text, row["due"], {"dues": stated, FUND_EVENTS.name: claims}, {"cause": cause})
+
+
+@law(6, ledger(FUND), waits=False)
+def a_repayment_meets_a_debt(books: Books) -> Iterator[Breach]:
+    """What leaves `unapplied` repays a use of the fund, or goes back to its payer (Cap. IX, art. 11)."""
+    restatements = [part.seq for part in books.new_parts(Table("state", "restated_postings"))]
+    is_first_made = (pl.col("seq") > books.snapshot.database.inherited_through) & ~pl.col("seq").is_in(restatements)
+    taken = negated(books.new_postings.filter(is_first_made, pl.col("amount") < 0, account=accounts.UNAPPLIED))
+    is_repaid = FUND_USE.is_of() & (pl.col("change") == Change.APPLIED.value)
+    is_returned = OVERPAYMENT.is_of() & (pl.col("change") == Change.STATED.value)
+    met = books.new_movements.filter(is_first_made, is_repaid | is_returned)
+    for row in differences(["seq", "asset"], taken=taken, met=met):
+        took, repaid = show_amount(row["taken"], row["asset"]), show_amount(row["met"], row["asset"])
+        text = f"The fund took {took} of repayments, and {repaid} met a debt or went back."
+        yield Breach(row["subject"], text, row["gap"], {"ledger": taken, "dues": met})
+
+
+@law(6, dues(FUND))
+def securities_are_blocked_only_for_a_debt(books: Books) -> Iterator[Breach]:
+    """They are released once the fund is repaid (Cap. IX, DV 02 B.3). A debt may have passed to a successor."""
+    if books.new_movements.filter(FUND_USE.is_of()).is_empty():
+        return
+    blocked = pl.concat(books.balances(book) for book in (SECURITIES, REGISTER)).filter(account=accounts.BLOCKED)
+    debtors = books.open_dues.filter(FUND_USE.is_of())["debtor"]
+    succeeded = books.rows(FUND_DECISIONS).drop_nulls("successor")["participant"] if len(debtors) else debtors
+    free = blocked.filter(~pl.col("participant").is_in([*debtors, *succeeded]))
+    for row in sums(["participant", "asset"], pl.col("blocked") == 0, blocked=free):
+        shown, owner = show_amount(row["blocked"], row["asset"]), row["participant"]
+        text = f"{shown} of {owner} is blocked, and it owes the fund nothing."
+        yield Breach(row["subject"], text, row["blocked"], {"balances": blocked})
 
 
 @law(6, ledger(FUND), waits=False)

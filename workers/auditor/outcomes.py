@@ -82,3 +82,21 @@ def claims_follow_their_trade(books: Books) -> Iterator[Breach]:
         cause, party, amount = row["cause"], row["participant"], show_amount(abs(row["amount"]), row["asset"])
         text = f"{party} owes or is owed {amount} for {cause}, which the trade as it now stands gives no ground for."
         yield Breach({"cause": cause, "participant": party}, text, row["amount"], {"dues": stated}, {"cause": cause})
+
+
+@law(5, FAILED_TRADES, dues(SECURITIES))
+def a_price_difference_is_the_defaulters(books: Books) -> Iterator[Breach]:
+    """The side that failed owes the loss on a forced execution, once (Cap. VII, art. 10)."""
+    new = with_trade(books.new_movements.filter(PRICE_DIFFERENCE.is_of(), change=Change.STATED.value))
+    if new.is_empty():
+        return
+    first = new.select(pl.min("trade_date")).item()
+    failed = books.report(FAILED_TRADES, first).join(new, on=TRADE_KEY, how="semi")
+    lost = failed.with_columns(debtor="short_participant", asset="currency", amount=pl.col("price_difference"))
+    stated = with_trade(books.movements(first, SECURITIES).filter(PRICE_DIFFERENCE.is_of(), change=Change.STATED.value))
+    billed = stated.join(new, on=TRADE_KEY, how="semi")
+    for row in differences([*TRADE_KEY, "debtor", "asset"], billed=billed, lost=lost):
+        debtor, id = row["debtor"], row["trade_id"]
+        bill, loss = show_amount(row["billed"], row["asset"]), show_amount(row["lost"], row["asset"])
+        text = f"{debtor} is billed {bill} for the execution of trade {id}, and its failure lost {loss}."
+        yield Breach(row["subject"], text, row["gap"], {"dues": billed, FAILED_TRADES.name: failed})

@@ -8,7 +8,7 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import FX, POSITIONS, REGISTER, SECURITIES, Nature
+from contracts.accounts import FX, POSITIONS, REGISTER, SECURITIES, THROUGH_REGISTER, Nature
 from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import TRADE_KEY, TRADES
 from contracts.money import show_amount
@@ -33,7 +33,7 @@ def securities_trades_move_their_terms(books: Books) -> Iterator[Breach]:
     if half_done:
         is_put_off = _is_among(books.report(WITHDRAWALS, min(half_done)))
         waits = pl.col("day").is_in(half_done) & (pl.col("process").eq_missing(2) | is_put_off)
-    moved = books.postings(first, SECURITIES).filter(IS_DELIVERY)
+    moved = books.postings(first, SECURITIES).filter(IS_DELIVERY, pl.col("account") != THROUGH_REGISTER)
     registered = books.postings(first, REGISTER).filter(
         Nature.REGISTERED_TRADE.is_posted(), pl.col("account").is_in(POSITIONS)
     )
