@@ -62,6 +62,7 @@ class Kind:
     compared_as: dict[str, str] = field(default_factory=dict)  # the derived column that keeps a column as it was sent
 
     def __post_init__(self) -> None:
+        self._added: list[tuple[Column, ...]] = []
         if self.amending.has_row_status:
             self.columns += (ROW_STATUS,)
             self.cancelled_by = ROW_STATUS.name
@@ -73,7 +74,9 @@ class Kind:
         for column in columns:
             if not column.optional or column.name in self.schema:
                 raise ValueError(f"{self.name}.{column.name} must be optional and new")
-            self.columns += (column,)
+        own = self.columns[: len(self.columns) - sum(map(len, self._added))]
+        self._added = sorted([*self._added, columns], key=lambda added: added[0].name)  # whichever is imported first
+        self.columns = own + tuple(column for added in self._added for column in added)
 
     @property
     def schema(self) -> dict[str, pl.DataType]:

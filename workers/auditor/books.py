@@ -15,7 +15,7 @@ from contracts.money import currencies
 from contracts.reports import Report
 from workers.auditor import inherited
 from workers.auditor.progress import Progress
-from workers.store.balances import PAGE, carried_balances
+from workers.store.balances import PAGE, carried_balances, since_carried
 from workers.store.draft import Part, Shelf
 from workers.store.segments import Schema
 from workers.store.snapshot import Snapshot, stack
@@ -155,6 +155,12 @@ class Books:
         return stack(self.snapshot.frames(self.parts(report, first), report.schema), report.schema)
 
     # Where things stand
+
+    def holds_any(self, book: str, accounts: pl.Expr) -> bool:
+        """Whether those accounts, none of which can be negative, hold anything. It is quicker than their balances."""
+        carried, pages = since_carried(self.snapshot, book)
+        held = self.snapshot.load(carried).filter(accounts)["balance"].sum() if carried else 0
+        return bool(held != -self._of_books(PAGE, {book: pages})["account", "amount"].filter(accounts)["amount"].sum())
 
     def balances(self, book: str) -> pl.DataFrame:
         return carried_balances(self.snapshot, book).rename({"balance": "amount"}).with_columns(book=pl.lit(book))

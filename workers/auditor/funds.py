@@ -32,11 +32,23 @@ def what_a_fund_has_lent_is_owed(books: Books) -> Iterator[Breach]:
     """A defaulter owes at least the principal that a fund's accounts lack on its behalf (Cap. IX, art. 11)."""
     lent = pl.concat(books.balances(book) for book in (FUND, GUARANTEE)).filter(account=accounts.OWED)
     owed = negated(by_participant(books.open_dues.filter(_IS_DEBT)))
+    if lent.height:  # a debt follows a merger or a split, so those who took part in one count as one (art. 15)
+        successions = books.rows(FUND_DECISIONS).drop_nulls("successor")
+        joined = sorted({*successions["participant"], *successions["successor"]})
+        as_one = pl.col("participant").replace(dict.fromkeys(joined, min(joined, default="")))
+        lent, owed = lent.with_columns(as_one), owed.with_columns(as_one)
     for row in sums(["book", "participant", "asset"], pl.col("lent") <= pl.col("owed"), lent=lent, owed=owed):
         debtor, asset = row["participant"], row["asset"]
         lacking, debt = show_amount(row["lent"], asset), show_amount(row["owed"], asset)
         text = f"The fund has lent {lacking} for {debtor}, which owes it {debt}."
         yield Breach(row["subject"], text, row["lent"] - row["owed"], {"balances": lent, "dues": owed})
+
+
+def _use_of(part: str, uses: set[str]) -> str:
+    use = part
+    while use and use not in uses:
+        use = use.rpartition("/")[0]
+    return use or part
 
 
 @law(6, ledger(SECURITIES), dues(SECURITIES), dues(FUND), dues(GUARANTEE))
@@ -51,7 +63,13 @@ def what_a_fund_pays_is_charged(books: Books) -> Iterator[Breach]:
     use = pl.concat_str("day", "participant", "asset", separator="/")
     paid = [claims.with_columns(source=_SOURCE), drawn.with_columns(source=use)]
     charged = books.new_movements.filter(_IS_DEBT | FUND_OVERDRAWN.is_of(), change=Change.STATED.value)
-    charged = charged.with_columns(source=_SOURCE)
+    charged = charged.filter(pl.col("amount") > 0)  # a write-off or a succession takes it off again
+    sources = {
+        *paid[0]["source"],
+        *paid[1]["source"],
+    }  # a second process's use, or a successor's part, adds to its name
+    whole = {part: _use_of(part, sources) for part in charged.select(_SOURCE).to_series()}
+    charged = charged.with_columns(source=_SOURCE.replace(whole))
     holds = (pl.col("paid") <= pl.col("charged")) | (pl.col("paid") <= 0)
     for row in sums(["source", "asset"], holds, paid=paid, charged=charged):
         source, asset = row["subject"].values()

@@ -100,6 +100,9 @@ def nothing_stays_overnight(books: Books) -> Iterator[Breach]:
     """When a day has closed, its funding has been spent or returned, and its proceeds have been paid out."""
     is_passing, today = pl.col("account").is_in(_PASSING), books.progress.today
     used = [book for book in DAY_BOOKS if books.new_parts(ledger(book))]
+    used = [book for book in used if books.holds_any(book, is_passing)]
+    if not used:
+        return
     held = pl.concat(books.balances(book) for book in used).filter(is_passing)
     todays = books.postings(today, *used).filter(is_passing)
     for row in sums(["book", "account", "participant", "asset"], pl.col("left") <= 0, left=[held, negated(todays)]):

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+import pytest
+
 from tests.support.stories import CORRECT, OPENINGS, debts, files, paid_to, position_of
 
 RATES = "2025-03-10,TAMN,15"
@@ -77,3 +79,13 @@ def test_what_is_recovered_after_a_write_off_goes_to_the_other_accounts_first(de
     desk.run(until="2025-03-14", **files(fund_events="S,2025-03-14T09:00,recovery,A,106000"))
     assert balances(desk) == dict.fromkeys("ABC", "100000.00")
     assert debts(desk) == [(None, "A", "PEN", "1000.00")]
+
+
+@pytest.mark.parametrize(
+    ("decision", "owed"),
+    [("split,A,B,50", [("A", "5025.00"), ("B", "5025.00")]), ("merger,A,B", [("B", "10050.00")]), ("write_off,A", [])],
+)
+def test_a_debt_for_a_cover_follows_the_boards_decision_and_the_books_still_verify(desk, decision, owed):
+    sold = {"fund_events-2.csv": f"{SALES}S,2025-03-13T14:00,sale,A,0,,"} if not owed else {}
+    desk.run(until="2025-03-13T16:00", **COVERED, **sold, **files(fund_decisions=f"D,2025-03-13T15:00,{decision}"))
+    assert [due for due in desk.report("dues", "debtor", "open", book="fund") if due[1] != "0.00"] == owed
