@@ -190,6 +190,8 @@ MODULES = {
 
 # Names that left their module, or whose module became a package.
 NAMES = {
+    "workers.runtime.toolkit.adjustments.paired": "workers.runtime.toolkit.dues.paired",
+    "workers.valuation.margins.steps.corporate_actions.proceeds_of_pledge": "workers.valuation.margins.steps.yields.proceeds_of_pledge",
     "api.iso20022.securities.Trade": "workers.outbox.wording.documents.Line",
     "workers.fund.settlement.steps.repayments.write_off": "workers.fund.settlement.steps.write_offs.write_off",
     "workers.netting.securities.steps.intake.place_in_a_cycle": "workers.netting.securities.steps.versions.place_in_a_cycle",
