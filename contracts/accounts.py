@@ -101,6 +101,15 @@ class Nature(StrEnum):
     OPENING = "opening"
     REGISTERED_TRADE = "registered_trade"
     COVERAGE = "coverage"
+    EXCHANGED_NET = "exchanged_net"
+    EXCHANGED_GROSS = "exchanged_gross"
+    ASSUMED = "assumed"
+    RETURNED = "returned"
+    PLEDGED = "pledged"
+    RELEASED = "released"
+    BOND_EVENT = "bond_event"
+    REDEEMED = "redeemed"
+    ACCRUED = "accrued"
 
     def is_posted(self) -> pl.Expr:
         return pl.col("nature").eq_missing(self.value)
@@ -134,9 +143,12 @@ GROSS_SETTLED = Memo.of(Nature.SETTLED_GROSS, "gross delivery against payment")
 OPENING_BALANCE = Memo.of(Nature.OPENING, "opening balance")
 TRADE_SETTLED = Memo.of(Nature.REGISTERED_TRADE, "bond trade settled")
 COVERAGE_DRAWN = Memo.of(Nature.COVERAGE, "minimum coverage drawn")
-ASSUMED, RETURNED = "assumed funding", "unused funding returned"
-PLEDGED_AT_OPENING, RELEASED_AT_END = "pledged as contracts open", "released as contracts end"
-REDEEMED, UPGRADED = "bonds redeemed", "brought forward by the upgrade"
+ASSUMED = Memo.of(Nature.ASSUMED, "assumed funding")
+RETURNED = Memo.of(Nature.RETURNED, "unused funding returned")
+PLEDGED_AT_OPENING = Memo.of(Nature.PLEDGED, "pledged as contracts open")
+RELEASED_AT_END = Memo.of(Nature.RELEASED, "released as contracts end")
+REDEEMED = Memo.of(Nature.REDEEMED, "bonds redeemed")
+UPGRADED = "brought forward by the upgrade"
 EXCHANGED = "bonds exchanged"
 DIFFERENCE_RAISED = "price difference of a forced execution"
 REVERSED = ", reversed"  # ends the memo of a posting that undoes another

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import CYCLE_SETTLED, ISSUER, REGISTER, REVERSED, SECURITIES
+from contracts.accounts import ISSUER, REGISTER, SECURITIES, Nature
 from contracts.causes import PRICE_DIFFERENCE
 from contracts.custody import BID_KEY
 from contracts.dues import Change
@@ -22,7 +22,6 @@ from workers.valuation.margins.positions import POSITION, DefaultedContract, pos
 from workers.valuation.margins.steps.trust import Trust
 
 _DAY = pl.col("at").dt.date()
-_MEMO = pl.col("memo").str.strip_suffix(REVERSED)
 
 
 def _apart(one: pl.DataFrame, other: pl.DataFrame, key: Sequence[str]) -> Iterator[tuple[str, str, str]]:
@@ -57,27 +56,25 @@ def _reports_of_movements(books: Context) -> Iterator[tuple[str, pl.DataFrame, p
     billed = defaults.select(cause=PRICE_DIFFERENCE.column(*TRADE_KEY), amount=pl.col("owed").fill_null(0))
     stated = books.dues.movements(SECURITIES).filter(change=Change.STATED.value).join(billed, on="cause", how="semi")
     yield "trade_defaults", billed, stated, ["cause"]
-    paid = ledger.postings(accounts.FX).filter(pl.col("memo").str.starts_with("payment against payment"))
+    paid = ledger.postings(accounts.FX).filter(Nature.EXCHANGED_NET.is_posted())
     payments = bilateral.legs_of(books.stored(fx.FX_PAYMENTS), "settlement_date")
     yield "fx_payments", payments, paid.with_columns(settlement_date=_DAY), ["settlement_date", *HOLDING]
 
     register = ledger.postings(REGISTER)
-    cash = register.filter(pl.col("asset").is_in(sorted(currencies())), account=ISSUER, memo=CYCLE_SETTLED)
+    cash = register.filter(pl.col("asset").is_in(sorted(currencies())), Nature.SETTLED_NET.is_posted(), account=ISSUER)
     awards = books.stored(auctions.AWARD_SETTLEMENTS).filter(status="settled")
     awards = awards.with_columns(reference=pl.format("{} {} {}", *BID_KEY))
     yield "award_settlements", awards, cash.with_columns(pl.col("amount").abs()), ["reference"]
 
-    is_coupon = pl.col("memo").str.contains(r" due on \d{4}-\d\d-\d\d$") & (pl.col("account") == accounts.OUTSIDE)
+    is_coupon = Nature.BOND_EVENT.is_posted() & (pl.col("account") == accounts.OUTSIDE)
     coupons = books.stored(bonds.BOND_PAYMENTS).with_columns(asset="currency")
     yield "bond_payments", coupons, register.filter(is_coupon), HOLDING
 
-    accrued = ledger.postings(accounts.FUND_BILLING).filter(
-        _MEMO == "contribution accrued", account=accounts.RECEIVABLE
-    )
+    accrued = ledger.postings(accounts.FUND_BILLING).filter(Nature.ACCRUED.is_posted(), account=accounts.RECEIVABLE)
     contributions = books.stored(fund.FUND_CONTRIBUTIONS).with_columns(asset="currency")
     yield "fund_contributions", contributions, accrued.with_columns(date=_DAY), ["date", *HOLDING]
 
-    lent = ledger.postings(accounts.FUND).filter(Movement.USE.value == _MEMO, account=accounts.OWED)
+    lent = ledger.postings(accounts.FUND).filter(nature=Movement.USE.nature, account=accounts.OWED)
     yield "fund_uses", books.stored(fund.FUND_USES).select(reference="use_id", amount="covered"), lent, ["reference"]
 
     has_not_defaulted = ~position_key().is_in(list(books.recall_all(DefaultedContract)))

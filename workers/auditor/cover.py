@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import MARGIN, TRUST
+from contracts.accounts import MARGIN, TRUST, Nature
 from contracts.causes import MARGIN_CALL, UNUSED_FUNDING
 from contracts.dues import Change
 from contracts.kinds.collateral import CONTRACT_EVENTS, FORWARDS, REPOS, RLT_DEFAULTS, SECURITIES_LOANS
 from contracts.money import show_amount
 from contracts.reports.collateral import RLT_REALISATIONS
 from workers.auditor.books import IS_STATED, Books, dues, is_cash, ledger
-from workers.auditor.inherited import MEMO
 from workers.auditor.laws import Breach, by_participant, law, negated, sums
 
 
@@ -42,9 +41,7 @@ def cover_is_not_merely_owed(books: Books) -> Iterator[Breach]:
 def pledged_cash_is_not_returned_as_unused(books: Books) -> Iterator[Breach]:
     """The cash that opens a loan stays in the trust. It is not also sent back that night (Cap. 1, Sec. 5)."""
     first = books.first_day(ledger(MARGIN))
-    is_opening = pl.col("memo").str.starts_with(accounts.PLEDGED_AT_OPENING) | (
-        pl.col("memo") == accounts.RELEASED_AT_END
-    )
+    is_opening = Nature.PLEDGED.is_posted() | Nature.RELEASED.is_posted()
     pledged = negated(books.postings(first, MARGIN).filter(is_opening, is_cash(), account=accounts.OUTSIDE))
     if pledged.is_empty():
         return
@@ -75,7 +72,7 @@ def nothing_goes_back_while_a_default_is_uncovered(books: Books) -> Iterator[Bre
             at, id, debt = default["at"], default["default_id"], show_amount(default["value"], default["currency"])
             if others.count(at) > 1 or at.time() == books.config.setting("margins.closes", at.date()).value:
                 continue  # other contracts end at that moment
-            posted = books.new_postings.filter(MEMO == accounts.RELEASED_AT_END, account=TRUST, at=at, seq=part.seq)
+            posted = books.new_postings.filter(Nature.RELEASED.is_posted(), account=TRUST, at=at, seq=part.seq)
             posted = posted.filter(pl.col("participant") != default["beneficiary"])  # it may take its own pledge back
             for row in sums(["participant", "asset"], pl.col("released") <= 0, released=negated(posted)):
                 owner, amount = row["participant"], show_amount(row["released"], row["asset"])

@@ -13,11 +13,19 @@ _NATURES = {
     "delivery against payment": Nature.SETTLED_NET.value,
     "gross delivery against payment": Nature.SETTLED_GROSS.value,
     "bond trade settled": Nature.REGISTERED_TRADE.value,
+    "gross payment against payment": Nature.EXCHANGED_GROSS.value,
+    "assumed funding": Nature.ASSUMED.value,
+    "unused funding returned": Nature.RETURNED.value,
+    "released as contracts end": Nature.RELEASED.value,
+    "bonds redeemed": Nature.REDEEMED.value,
 }
 
 
 def with_natures(postings: pl.DataFrame) -> pl.DataFrame:
-    return postings.with_columns(nature=pl.coalesce("nature", MEMO.replace_strict(_NATURES, default=None)))
+    exchange = pl.when(MEMO.str.starts_with("payment against payment")).then(pl.lit(Nature.EXCHANGED_NET.value))
+    pledged = pl.when(MEMO.str.starts_with("pledged as contracts open")).then(pl.lit(Nature.PLEDGED.value))
+    named = MEMO.replace_strict(_NATURES, default=None)
+    return postings.with_columns(nature=pl.coalesce("nature", named, exchange, pledged))
 
 
 def receipts(postings: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import DAY_BOOKS, FUND, GUARANTEE
+from contracts.accounts import DAY_BOOKS, FUND, GUARANTEE, Nature
 from contracts.causes import LATE_FUNDING, RECEIPT, UNUSED_FUNDING, Ground
 from contracts.kinds import Kind
 from contracts.kinds.fund import FUND_EVENTS
@@ -15,7 +15,6 @@ from contracts.kinds.trading import FUNDING
 from contracts.money import show_amount
 from workers.auditor import inherited
 from workers.auditor.books import COUNTS_FROM, DAY, IS_STATED, Books, dues, is_cash, ledger
-from workers.auditor.inherited import MEMO
 from workers.auditor.laws import Breach, by_participant, differences, law, negated, sums
 
 RECEIPTS = (FUNDING, FUND_EVENTS, GUARANTEE_PAYMENTS)
@@ -62,7 +61,7 @@ def unused_funding_is_what_was_left(books: Books) -> Iterator[Breach]:
     """What is due back at the close is what was deposited and not spent. An undrawn credit line is no cash."""
     first, has_closed = books.first_day(*_DAY_LEDGERS), pl.col("day") < books.progress.today
     unused = _of_funding(books, UNUSED_FUNDING, first).filter(has_closed)
-    left = _funds(books, first).filter(has_closed, MEMO != accounts.RETURNED)
+    left = _funds(books, first).filter(has_closed, ~Nature.RETURNED.is_posted())
     lines = _cash_funding(books, first).filter(has_closed, _IS_A_LINE)  # format versions 1 and 2 kept them as funds
     holds = (pl.col("left") - pl.col("due")).is_between(0, "lines")
     for row in sums(_DEPOSITOR, holds, left=left, due=unused, lines=lines):

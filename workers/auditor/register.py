@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from contracts import accounts
-from contracts.accounts import MARGIN, POSITIONS, REGISTER, SECURITIES
+from contracts.accounts import MARGIN, POSITIONS, REGISTER, SECURITIES, Nature
 from contracts.custody import STRIP_CODE
 from contracts.kinds.bonds import BOND_CALLS, HOLDINGS
 from contracts.kinds.reference import INSTRUMENTS
@@ -16,7 +16,6 @@ from contracts.reports.auctions import AUCTION_RESULTS, AWARD_SETTLEMENTS
 from contracts.reports.bonds import BOND_EXCHANGES
 from workers.auditor.bonds import listed_bonds
 from workers.auditor.books import COUNTS_FROM, Books, dues, is_cash, ledger
-from workers.auditor.inherited import MEMO
 from workers.auditor.laws import IS_DELIVERY, Breach, by_participant, law, negated, sums
 
 SOURCES = (HOLDINGS, AWARD_SETTLEMENTS, BOND_EXCHANGES)
@@ -84,9 +83,9 @@ def holdings_equal_what_is_outstanding(books: Books) -> Iterator[Breach]:
     is_suspect = pl.col("asset").is_in([row["asset"] for row in suspects])
     trust = books.postings(None, MARGIN).filter(is_suspect)
     converted = negated(trust.filter(account=accounts.ISSUER))
-    pledged = trust.filter(MEMO == accounts.PLEDGED_AT_OPENING, account=accounts.TRUST)
+    pledged = trust.filter(Nature.PLEDGED.is_posted(), account=accounts.TRUST)
     assumed = books.postings(None, *accounts.DAY_BOOKS).filter(
-        is_suspect, MEMO == accounts.ASSUMED, account=accounts.FUNDS
+        is_suspect, Nature.ASSUMED.is_posted(), account=accounts.FUNDS
     )
     deposited = books.rows(FUNDING).filter(is_suspect)
     for row in sums(
@@ -129,7 +128,7 @@ def nothing_is_delivered_once_redeemed(books: Books) -> Iterator[Breach]:
     is_delivery = IS_DELIVERY & ~is_cash() & (pl.col("amount") > 0)
     delivered = books.new_postings.filter(is_delivery, book=SECURITIES)
     redeemed = books.postings(books.first_day(ledger(SECURITIES)), REGISTER)
-    redeemed = redeemed.filter(MEMO == accounts.REDEEMED, account=accounts.ISSUER)
+    redeemed = redeemed.filter(Nature.REDEEMED.is_posted(), account=accounts.ISSUER)
     redeemed = redeemed.group_by("asset").agg(known=pl.max("seq"), ended=pl.max("at"), gone=pl.sum("amount"))
     late = delivered.join(redeemed.filter(pl.col("gone") > 0), on="asset")
     for row in late.filter(pl.col("seq") > pl.col("known"), pl.col("at") > pl.col("ended")).iter_rows(named=True):

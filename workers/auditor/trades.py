@@ -15,11 +15,10 @@ from contracts.money import show_amount
 from contracts.reports.fx import FX_CYCLES, FX_WITHDRAWALS
 from contracts.reports.securities import CYCLES, FIRST_SETTLED, WITHDRAWALS
 from workers.auditor.books import Books, ledger
-from workers.auditor.inherited import MEMO
 from workers.auditor.laws import IS_DELIVERY, Breach, differences, law
 from workers.auditor.terms import CURRENCIES, NET, SECURITIES_MARKET, Market, Terms
 
-_IS_EXCHANGE = MEMO.str.contains("payment against payment")
+_IS_EXCHANGE = Nature.EXCHANGED_NET.is_posted() | Nature.EXCHANGED_GROSS.is_posted()
 
 
 @law(5, TRADES, CYCLES, ledger(SECURITIES), ledger(REGISTER))

@@ -12,6 +12,17 @@ _OF_ANY_BOOK = {
     "opening balance": Nature.OPENING.value,
     "bond trade settled": Nature.REGISTERED_TRADE.value,
     "minimum coverage drawn": Nature.COVERAGE.value,
+    "gross payment against payment": Nature.EXCHANGED_GROSS.value,
+    "assumed funding": Nature.ASSUMED.value,
+    "unused funding returned": Nature.RETURNED.value,
+    "released as contracts end": Nature.RELEASED.value,
+    "bonds redeemed": Nature.REDEEMED.value,
+    "pledged as contracts open": Nature.PLEDGED.value,
+    "contribution accrued": Nature.ACCRUED.value,
+}
+_OF_A_PATTERN = {
+    r"^payment\sagainst\spayment": Nature.EXCHANGED_NET.value,
+    r" due on \d{4}-\d\d-\d\d$": Nature.BOND_EVENT.value,
 }
 _OF_THE_FUND = {
     "balance brought in": "opening",
@@ -34,7 +45,9 @@ _OF_THE_FUND = {
 
 def nature_of_old_postings(book: str) -> pl.Expr:
     natures = _OF_THE_FUND if book == FUND else _OF_ANY_BOOK
-    return pl.col("memo").str.strip_suffix(REVERSED).replace_strict(natures, default=None, return_dtype=pl.String)
+    memo = pl.col("memo").str.strip_suffix(REVERSED)
+    matched = (pl.when(memo.str.contains(pattern)).then(pl.lit(nature)) for pattern, nature in _OF_A_PATTERN.items())
+    return pl.coalesce(memo.replace_strict(natures, default=None, return_dtype=pl.String), *matched)
 
 
 NATURE_OF_OLD_POSTINGS.append(nature_of_old_postings)

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import polars as pl
 
-from contracts.accounts import ISSUER, MARGIN, REGISTER
+from contracts.accounts import ISSUER, MARGIN, REGISTER, Memo, Nature
 from contracts.amending import Restatable
 from contracts.bonds.indexation import payment_factor
 from contracts.causes import BONDS_OWED, Settled
@@ -83,7 +83,7 @@ def _charge(books: Context, book: str, bond: Row, event: Event, rate: Fraction) 
     for due, open in owed.items():
         debtor, creditor, _ = parties_of(due, open)
         face[Due(cause, debtor, creditor, currency)] += abs(open)
-    what = f"{event.event} of {event.instrument} due on {event.day}"
+    what = Memo.of(Nature.BOND_EVENT, f"{event.event} of {event.instrument} due on {event.day}")
     amounts = {due: round_half_up(Fraction(quantity) * rate) for due, quantity in face.items()}
     owe(books, book, amounts, what, "bonds that are owed have made a payment", house)
     for due, open in owed.items() if is_redeemed else ():

@@ -19,6 +19,8 @@ from contracts.accounts import (
     SECURITIES,
     STRIPPED,
     THROUGH_REGISTER,
+    Memo,
+    Nature,
 )
 from contracts.amending import Restatable
 from contracts.bonds.amortisation import instalments, share_left
@@ -181,7 +183,7 @@ def _pay(books: Context, bond: Row, due: Event, held: pl.DataFrame, factor: Deci
     rate, record = due.share * Fraction(factor), record_date(books, due.day)
     amounts = pl.Series([round_half_up(Fraction(quantity) * rate) for quantity in held["quantity"]], dtype=MONEY_DTYPE)
     paid = held.with_columns(amount=amounts, asset=pl.lit(currency), account=pl.lit(OUTSIDE))
-    what = f"{due.event} of {due.instrument} due on {due.day}"
+    what = Memo.of(Nature.BOND_EVENT, f"{due.event} of {due.instrument} due on {due.day}")
     cause, indexed = BOND_EVENT.of(due.event, due.day, due.instrument), pl.lit(factor if bond["index_series"] else None)
     terms: dict[str, Any] = {
         "date": books.today,

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel
 
-from contracts.accounts import PAYABLE, RECEIVABLE
+from contracts.accounts import PAYABLE, RECEIVABLE, Memo, Nature
 from contracts.amending import Restatable
 from contracts.calendar import add_months
 from contracts.causes import FUND_BILL
@@ -119,7 +119,8 @@ def accrue_contributions(fund: Treasury) -> None:
     owed = FUND_CONTRIBUTIONS.conform(owed.with_columns(date=books.today))
     earlier = books.published(FUND_CONTRIBUTIONS, books.today).with_columns(-pl.col("amount"))
     more = pl.concat([owed, earlier]).group_by("participant", asset="currency", reference="basis")
-    books.ledger.move(BILLING_BOOK, "contribution accrued", PAYABLE, RECEIVABLE, more.agg(pl.col("amount").sum()))
+    accrued = Memo.of(Nature.ACCRUED, "contribution accrued")
+    books.ledger.move(BILLING_BOOK, accrued, PAYABLE, RECEIVABLE, more.agg(pl.col("amount").sum()))
     books.publish(FUND_CONTRIBUTIONS, owed, key=books.today)
     if row := books.trace.focus(FUND_CONTRIBUTIONS):
         books.trace.inputs("What it settled that day", turnover.filter(participant=row["participant"]))

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from contracts.accounts import PROCEEDS
+from contracts.accounts import PROCEEDS, Memo, Nature
 from contracts.amending import Restatable
 from contracts.causes import COMING_NET
 from contracts.deadlines import Deadline
@@ -168,7 +168,7 @@ def settle(books: Context) -> None:
     assert not (cover["to_pay"] > 0).any(), "nobody pays more than it has deposited"
     pair = (pl.min_horizontal("payer", "receiver"), pl.max_horizontal("payer", "receiver"))
     sets = positions.with_columns(reference=pl.format("feed {}: {} with {}", "feed", *pair))
-    pay(books, f"payment against payment, cycle {cycle.number}", sets, cover)
+    pay(books, Memo.of(Nature.EXCHANGED_NET, f"payment against payment, cycle {cycle.number}"), sets, cover)
     books.save_frame(SETTLED, key, settled.select(*TRADE_KEY, cycle=pl.lit(cycle.number, pl.Int64)))
     books.publish(reports.FX_PAYMENTS, positions.with_columns(**dated), key=key)
     out = cycle.trades.height - settled.height

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from contracts import causes
+from contracts.accounts import Memo, Nature
 from contracts.kinds.fx import FX_TRADES
 from contracts.kinds.trading import RESOLUTIONS
 from contracts.lifecycles import CURRENCY_TRADE, NotAllowed
@@ -80,7 +81,7 @@ def _settle_gross(books: Context, trade: pl.DataFrame) -> None:
         raise NotAllowed(
             " and ".join(f"{who} lacks {show_amount(amount, code)} today" for who, amount, code in lacking)
         )
-    pay(books, "gross payment against payment", payments, cover)
+    pay(books, Memo.of(Nature.EXCHANGED_GROSS, "gross payment against payment"), payments, cover)
 
 
 def _update(books: Context, failed: Row, changes: Row) -> None:
