@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+import polars as pl
 from pydantic import BaseModel
 
 from contracts.accounts import CONTRIBUTION, GUARANTEE, OUTSIDE, OWED
@@ -19,8 +20,9 @@ from workers.fund.guarantee.waterfall import draw_shares, repayment_shares
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.dues import WORLD, apply, owe
 from workers.runtime.toolkit.flows import Flow
+from workers.runtime.toolkit.intake_context import IntakeContext, refuse
 from workers.runtime.toolkit.payments import pay
-from workers.runtime.toolkit.registry import step, view
+from workers.runtime.toolkit.registry import prepare, step, view
 from workers.runtime.upgrading.records import Totals, inherited_dues
 from workers.store.ledger import Account
 
@@ -53,6 +55,11 @@ def _inherited_debt(books: Context, draw_id: str, draw: GuaranteeDraw) -> Totals
 
 def contributions(books: Context) -> dict[str, Decimal]:
     return dict(books.ledger.balances(GUARANTEE).filter(account=CONTRIBUTION).select("participant", "balance").rows())
+
+
+@prepare(GUARANTEE_DRAWS)
+def check_draw(books: IntakeContext, rows: pl.DataFrame) -> pl.DataFrame:
+    return refuse(rows, pl.col("participant") == pl.col("beneficiary"), "beneficiary", "it is the defaulter itself")
 
 
 @step(DRAWS)

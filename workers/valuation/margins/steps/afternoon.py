@@ -37,7 +37,9 @@ from workers.valuation.margins.steps.trust import (
     OWNED,
     CashReturn,
     Trust,
+    added_up,
     as_lines,
+    negated,
     pledge_lines,
     trust_state,
 )
@@ -86,14 +88,14 @@ DEPOSITS = Flow(
 )
 
 
-@step(AFTERNOON)
+@step(AFTERNOON, revision=2)
 def settle_trust(books: Context) -> None:
     trust = Trust(books)
     pursue_defaults(books, trust)
     live = live_contracts(books, books.today, books.today + DAY)
     held = with_retained(books, live)
 
-    _release_ended(trust, held)
+    _release_ended(books, trust, held)
     lapse_calls(books, trust, live)
     if trust.register.instruments:  # the register's pledges come before its calls
         trust.hold_opening(held, releasing=True, only=trust.is_registered())
@@ -107,11 +109,13 @@ def settle_trust(books: Context) -> None:
     trust.save()
 
 
-def _release_ended(trust: Trust, held: pl.DataFrame) -> None:
+def _release_ended(books: Context, trust: Trust, held: pl.DataFrame) -> None:
     """That includes what a corrected contract holds of its former party. A pool is never released unasked."""
     lines = trust.pledges
-    ended = lines.join(of_their_parties(lines, held), on=LINE, how="anti")
-    trust.give_back(ended, "returned at maturity")
+    staying = of_their_parties(books, lines, held)
+    trust.give_back(lines.join(staying, on=LINE, how="anti"), "returned at maturity")
+    in_part = lines.filter(~pl.col("opening")).join(staying, on=LINE, how="semi")
+    trust.give_out(added_up(in_part, negated(staying.filter(~pl.col("opening")))), "returned at maturity")
 
 
 def _meet_in_cash(books: Context, trust: Trust) -> None:

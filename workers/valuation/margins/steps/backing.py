@@ -15,17 +15,20 @@ from workers.valuation.margins.positions import POSITION, held_in_trust, opening
 from workers.valuation.margins.steps.paying import never_came
 from workers.valuation.margins.steps.trust import (
     IS_DECLARED,
+    LINE,
     OWNED,
     PLEDGES,
     Trust,
+    Way,
     added_up,
     as_lines,
     declared_pledges,
+    moves_since,
     negated,
 )
 
 
-def of_their_parties(lines: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+def of_their_parties(books: Context, lines: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
     """The lines of pools, and those that belong to these contracts as their terms now stand."""
     pooled, others = lines.filter(product="rlt"), lines.filter(pl.col("product") != "rlt")
     if others.is_empty():
@@ -34,7 +37,19 @@ def of_their_parties(lines: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFra
     parties = pl.concat(contracts.select(*POSITION, participant=side) for side in ("participant", "pledger"))
     further = others.filter(~pl.col("opening")).join(parties, on=parties.columns, how="semi", maintain_order="left")
     opening = others.filter("opening").join(opening_pledges(contracts), on=OWNED, how="semi", maintain_order="left")
-    return pl.concat([pooled, further, opening])
+    return pl.concat([pooled, _without_former_guarantees(books, further, contracts), opening])
+
+
+def _without_former_guarantees(books: Context, further: pl.DataFrame, contracts: pl.DataFrame) -> pl.DataFrame:
+    """One that only pledges keeps in trust what its pledge has yielded, and not what it put up as the other side."""
+    pledgers = contracts.filter(pl.col("pledger") != pl.col("participant")).select(*POSITION, participant="pledger")
+    if further.join(pledgers, on=pledgers.columns, how="semi").is_empty():
+        return further
+    moves = moves_since(books, datetime.min).join(pledgers, on=pledgers.columns, how="semi")
+    own = moves.filter(~pl.col("opening"), pl.col("way").is_in([Way.PUT_UP.value, Way.RETURNED.value]))
+    lines = further.join(added_up(own).rename({"held": "put_up"}), on=LINE, how="left", maintain_order="left")
+    lines = lines.with_columns(pl.col("held") - pl.col("put_up").fill_null(0).clip(0))
+    return lines.filter(pl.col("held") > 0).drop("put_up")
 
 
 def unfunded(books: Context, trust: Trust) -> pl.DataFrame:
@@ -52,7 +67,7 @@ def unfunded(books: Context, trust: Trust) -> pl.DataFrame:
 def backed_lines(books: Context, trust: Trust, contracts: pl.DataFrame) -> pl.DataFrame:
     """The lines of pools and of these contracts, less what their owners never funded or lack in the register."""
     lines = added_up(trust.pledges, negated(unfunded(books, trust)), negated(_lacking(books, trust)))
-    return of_their_parties(lines, contracts)
+    return of_their_parties(books, lines, contracts)
 
 
 def counted_pledges(books: Context, trust: Trust, contracts: pl.DataFrame) -> pl.DataFrame:

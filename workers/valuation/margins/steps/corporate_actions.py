@@ -47,7 +47,7 @@ def _turn(books: Context, day: date, turn: int) -> datetime:
     return datetime.combine(books.calendar.following(day), time.min) + timedelta(microseconds=turn)
 
 
-@step(ACTIONS)
+@step(ACTIONS, revision=2)
 def apply_corporate_actions(books: Context) -> None:
     rows = books.new_rows(CORPORATE_ACTIONS, cancelled=True)
     paid = [day for day in rows["date"].unique() if books.calendar.following(day) <= books.today]
@@ -69,7 +69,7 @@ def _apply_rows(books: Context, rows: pl.DataFrame) -> None:
         return
     trust, booked = Trust(books), booked_events(books, rows.select(pl.min("date")).item())
     trust.hold_opening(held_in_trust(books))
-    events = [each for each in _events_of_rows(books, trust, rows, tell=True) if each.cause not in booked]
+    events = [each for each in events_of_rows(books, trust, rows, tell=True) if each.cause not in booked]
     for event in events:
         if _is_unknown(books, trust, event):
             text = (
@@ -93,7 +93,7 @@ def _is_unknown(books: Context, trust: Trust, event: Event) -> bool:
     return event.instrument in moved["asset"]
 
 
-def _events_of_rows(books: Context, trust: Trust, rows: pl.DataFrame, tell: bool = False) -> list[Event]:
+def events_of_rows(books: Context, trust: Trust, rows: pl.DataFrame, tell: bool = False) -> list[Event]:
     scheduled, events = amortising_bonds(books, books.today), []
     for row in with_listing(books, rows.filter(~CORPORATE_ACTIONS.is_cancelled()), books.today).iter_rows(named=True):
         code, name, reason = row["instrument"], row["event"], None
@@ -153,7 +153,7 @@ def review_proceeds(books: Context, trust: Trust, since: datetime) -> None:
     """Work the events since that moment out again, on the rows as they now stand. One that is gone yields nothing."""
     booked = booked_events(books, since.date())
     rows = books.rows(CORPORATE_ACTIONS, last=books.today, future=True)
-    events = {each.cause: each for each in _events_of_rows(books, trust, rows) if each.cause in booked}
+    events = {each.cause: each for each in events_of_rows(books, trust, rows) if each.cause in booked}
     upgraded = trust.state.moves_kept_from or datetime.min
     first = books.calendar.following(max(since.date(), books.run.start or date.min))
     by_terms = _events_by_terms(books, books.calendar.first_due_on(first), books.today)

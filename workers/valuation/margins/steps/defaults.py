@@ -27,7 +27,13 @@ from workers.valuation.margins.positions import (
 )
 from workers.valuation.margins.steps.demands import CallEvent, drop_calls, open_calls
 from workers.valuation.margins.steps.lapsing import lapse_pool_calls
-from workers.valuation.margins.steps.realising import CollateralDefault, OpenDefault, carry_out, state_claims
+from workers.valuation.margins.steps.realising import (
+    CollateralDefault,
+    OpenDefault,
+    carry_out,
+    defaults_on_the_same_pool,
+    state_claims,
+)
 from workers.valuation.margins.steps.trust import Trust
 
 Order = Mapping[str, Any]
@@ -36,7 +42,7 @@ _RLT_MEMORY = timedelta(days=366)  # how long after its end an RLT can still be 
 DEFAULTS = Flow("rlt_defaults", "margins", "Realisation of collateral", on_rows=(RLT_DEFAULTS,), rank=40)
 
 
-@step(DEFAULTS)
+@step(DEFAULTS, revision=2)
 def realise_collateral(books: Context) -> None:
     """A late order is judged, and valued, as of its own time."""
     orders = books.new_rows(RLT_DEFAULTS, cancelled=True).sort("at", *id_order("default_id"))
@@ -94,6 +100,10 @@ def _default_on_contract(books: Context, trust: Trust, order: Order) -> None:
     """The contract ends. In a forced loan the buyer's cash answers too, after the failing broker's (Sección 5)."""
     this, at = {"product": order["product"], "contract": order["contract"]}, order["at"]
     for state in _states_at(books, at).filter(**this)["state"]:
+        if state == "matured":
+            raise NotAllowed(
+                "it is already matured; time the default before its last cut-off, or use manual_adjustments"
+            )
         CONTRACT.after(state, "default")  # raises NotAllowed unless the contract was live
     named = (pl.col("product") == order["product"]) & (pl.col("contract") == order["contract"])
     found = _between_the_two(live_contracts(books, at.date(), last_cut_off(books, at) + DAY, named), order)
@@ -120,9 +130,15 @@ def _correct(books: Context, trust: Trust, default: CollateralDefault, order: Or
     """A correction moves nothing. The next cut-off takes what more the trust has for it, or lets the rest go."""
     if order["is_cancelled"] and order["contract"]:
         raise NotAllowed("it has ended its contract; correct its amount, or send a new contract")
-    default.debt = 0 if order["is_cancelled"] else to_cents(order["amount"])
+    debt = 0 if order["is_cancelled"] else to_cents(order["amount"])
+    if debt < default.debt:
+        default.lowered_at = books.now
+    default.debt = debt
     state_claims(books, trust, default)
     books.save(default.default_id, default)
+    for other in defaults_on_the_same_pool(books, default):
+        if other.uncovered > 0:
+            state_claims(books, trust, other)
     if default.uncovered > 0:
         books.save(default.default_id, OpenDefault(**default.position))
 

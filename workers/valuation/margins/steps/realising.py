@@ -24,6 +24,7 @@ from workers.store.ledger import Account
 from workers.valuation.margins.meeting import realise, spread
 from workers.valuation.margins.positions import DefaultedContract, held_at, held_in_trust
 from workers.valuation.margins.steps.backing import backed_lines, holdings
+from workers.valuation.margins.steps.late_income import Held, income_between
 from workers.valuation.margins.steps.marks import Marks
 from workers.valuation.margins.steps.registered import hand_over
 from workers.valuation.margins.steps.trust import (
@@ -38,6 +39,8 @@ from workers.valuation.margins.steps.trust import (
     pledge_lines,
 )
 
+Part = tuple[str, str, int]  # owner, asset and amount
+
 
 class Taken(BaseModel):
     owner: str
@@ -45,6 +48,7 @@ class Taken(BaseModel):
     amount: int
     value: int
     is_declared: bool = False
+    is_later: bool = False  # taken at a later cut-off, at that day's prices
 
 
 class CollateralDefault(BaseModel):
@@ -61,10 +65,16 @@ class CollateralDefault(BaseModel):
     owners: list[str]  # whose collateral answers for it, in the order in which it is taken
     taken: list[Taken] = []
     taken_for: int = 0  # the most that the debt was when any of that was taken
+    carried_out_at: datetime | None = None
+    lowered_at: datetime | None = None  # when its debt was last lowered
 
     @property
     def position(self) -> dict[str, str]:
         return {"product": self.product, "contract": self.contract}
+
+    @property
+    def turn(self) -> tuple[datetime, str]:
+        return self.at, self.default_id
 
     @property
     def uncovered(self) -> int:
@@ -94,7 +104,9 @@ def carry_out(books: Context, trust: Trust, default: CollateralDefault, is_first
     marks = marks_at(books, default.at if is_first else books.now)
     parts = _cover(books, marks, default, default.uncovered, _in_trust(books, trust, default))
     taken = [_hand_over(books, trust, default, line, value) for line, value in parts]
-    default.taken += taken
+    default.taken += [each.model_copy(update={"is_later": not is_first}) for each in taken]
+    if is_first:
+        default.carried_out_at = books.now
     default.taken_for = max(default.taken_for, default.debt if taken else 0)
 
     claimed = state_claims(books, trust, default)
@@ -192,13 +204,21 @@ def state_claims(books: Context, trust: Trust, default: CollateralDefault) -> in
     for each in default.taken:
         if each.is_declared and each.asset in currencies():
             owed[each.owner, each.asset] += from_cents(each.amount)
-    for owner, asset, amount in _taken_in_excess(books, default):
+    excess = _taken_in_excess(books, default)
+    for owner, asset, amount in excess:
         owed[owner, asset] -= from_cents(amount)
     to_come = _cover(books, marks, default, default.uncovered, _in_trust(books, trust, default))
     beyond_the_trust = default.uncovered - sum(value for _, value in to_come)
-    claims = _cover(books, marks, default, beyond_the_trust, _given_back(books, trust, default))
-    for line, _ in claims:
-        owed[line.select("participant", "asset").row(0)] += from_cents(line["held"].item())
+    gone = _answering(default, added_up(_given_back(books, trust, default), _freed_by_others(books, default)))
+    claims = _cover(books, marks, default, beyond_the_trust, gone)
+    claimed = [line.select("participant", "asset", "held").row(0) for line, _ in claims]
+    for owner, asset, amount in claimed:
+        owed[owner, asset] += from_cents(amount)
+    its_own = _as_of_its_time(default, claimed, excess)
+    for owner, currency, income in income_between(
+        books, trust, its_own, default.at, default.carried_out_at or default.at
+    ):
+        owed[owner, currency] += income
 
     cause, reason = DEFAULT_CLAIM.of(default.default_id), "a default gives it collateral that the trust does not have"
     for book in (BOOK, REGISTER):
@@ -211,7 +231,47 @@ def state_claims(books: Context, trust: Trust, default: CollateralDefault) -> in
     return sum(value for _, value in claims)
 
 
-def _taken_in_excess(books: Context, default: CollateralDefault) -> list[tuple[str, str, int]]:
+def _as_of_its_time(default: CollateralDefault, claimed: list[Part], excess: list[Part]) -> Held:
+    """What the beneficiary would have had from the default's own time, had it been known then."""
+    held: defaultdict[tuple[str, str], int] = defaultdict(int)
+    for owner, asset, amount in [
+        *claimed,
+        *((each.owner, each.asset, each.amount) for each in default.taken if not each.is_later),
+    ]:
+        held[owner, asset] += amount
+    for each, (owner, asset, amount) in zip(default.taken, excess, strict=False):
+        held[owner, asset] -= 0 if each.is_later else amount
+    return {key: from_cents(amount) for key, amount in held.items() if amount > 0}
+
+
+def defaults_on_the_same_pool(books: Context, default: CollateralDefault) -> list[CollateralDefault]:
+    if default.product != "rlt":
+        return []
+    found = books.recall_all(CollateralDefault).values()
+    others = (each for each in found if each.position == default.position and each.default_id != default.default_id)
+    return sorted(others, key=lambda each: each.turn)
+
+
+def _freed_by_others(books: Context, default: CollateralDefault) -> pl.DataFrame:
+    """What other defaults on the pool took in excess, and have owed back to its owner since this one's time.
+
+    Earlier defaults that are still uncovered have the first claim on it.
+    """
+    others = defaults_on_the_same_pool(books, default)
+    freed = pledge_lines(
+        default.position | {"participant": owner, "asset": asset, "held": amount}
+        for other in others
+        if other.lowered_at and other.lowered_at >= default.at
+        for owner, asset, amount in _taken_in_excess(books, other)
+    )
+    for other in others:
+        if freed.height and other.turn < default.turn:
+            first = _cover(books, marks_at(books, other.at), other, other.uncovered, _answering(other, freed))
+            freed = added_up(freed, *(negated(line) for line, _ in first))
+    return freed
+
+
+def _taken_in_excess(books: Context, default: CollateralDefault) -> list[Part]:
     """Owner, asset and amount that the debt, corrected downwards, would not have taken at the values of then."""
     if default.debt >= default.taken_for:
         return []

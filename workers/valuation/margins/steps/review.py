@@ -30,6 +30,7 @@ from workers.valuation.margins.steps.demands import (
     met,
     open_calls,
 )
+from workers.valuation.margins.steps.realising import CollateralDefault, state_claims
 from workers.valuation.margins.steps.testing import (
     ANSWERED,
     Tested,
@@ -66,12 +67,14 @@ def _has_work(books: Context) -> bool:
     return has_a_past or has_positions(books) or trust_state(books).holds_contracts or has_open_calls(books)
 
 
-@step(REVIEW, wanted=_has_work)
+@step(REVIEW, revision=2, wanted=_has_work)
 def review_calls(books: Context) -> None:
     trust = Trust(books)
     if books.run.subject:
         trust.hold_opening(held_in_trust(books))
-        review_proceeds(books, trust, datetime.fromisoformat(books.run.subject))
+        since = datetime.fromisoformat(books.run.subject)
+        review_proceeds(books, trust, since)
+        _review_late_defaults(books, trust, since)
     trust.save()
 
     forget_wrong_first_tests(books)
@@ -81,6 +84,14 @@ def review_calls(books: Context) -> None:
     if _has_been_tested_today(books):
         _demand_the_rest(books, with_calls(books, trust, _without_spent_tolerance(books, tested), open_calls(books)))
         note_first_tests(books, contracts)
+
+
+def _review_late_defaults(books: Context, trust: Trust, since: datetime) -> None:
+    """The income that one of them claims may have changed."""
+    for _, default in sorted(books.recall_all(CollateralDefault).items()):
+        arrived = default.carried_out_at
+        if arrived and since <= arrived and default.at.date() < arrived.date():
+            state_claims(books, trust, default)
 
 
 def _has_been_tested_today(books: Context) -> bool:

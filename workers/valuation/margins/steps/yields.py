@@ -28,7 +28,7 @@ from workers.valuation.margins.positions import POSITION, held_at, held_in_trust
 from workers.valuation.margins.proceeds import INCOME, proceeds
 from workers.valuation.margins.steps.backing import beyond_the_register, holdings, register_until
 from workers.valuation.margins.steps.paying import pay_owners
-from workers.valuation.margins.steps.trust import BOOK, LINE, PLEDGES, Trust, added_up, as_lines, negated
+from workers.valuation.margins.steps.trust import BOOK, IS_DECLARED, LINE, PLEDGES, Trust, added_up, as_lines, negated
 
 # The lines that an event has yielded or retired, saved under its cause. `in_place_of` is for principal alone.
 _YIELD = PLEDGES | {"in_place_of": pl.String()}
@@ -85,8 +85,7 @@ def book_event(books: Context, trust: Trust, event: Event, is_first: bool) -> No
         _pass_on(books, trust, event, change, is_first)
         return
     is_retired, is_cash = pl.col("asset") == event.instrument, pl.col("asset").is_in(sorted(currencies()))
-    retired = _as_far_as_held(books, trust, change.filter(is_retired))
-    trust.move(retired, f"{event.name} of {event.instrument}: retired", ISSUER, at=event.at)
+    _retire(books, trust, event, change.filter(is_retired))
     _keep(books, trust, event, change.filter(is_cash), event.cash_received)
     _keep(
         books,
@@ -138,6 +137,13 @@ def _as_far_as_held(books: Context, trust: Trust, change: pl.DataFrame) -> pl.Da
     )
     lines = change.join(there, on=LINE, how="left", maintain_order="left")
     return lines.with_columns(held=pl.max_horizontal("held", -pl.col("there").fill_null(0))).drop("there")
+
+
+def _retire(books: Context, trust: Trust, event: Event, change: pl.DataFrame) -> None:
+    """Funded securities that have left since are owed back. The register, or an outside trustee, retires the others."""
+    memo, moved = f"{event.name} of {event.instrument}: retired", _as_far_as_held(books, trust, change)
+    trust.move(moved, memo, ISSUER, at=event.at)
+    _owe_owners(books, event, added_up(change, negated(moved)).filter(~IS_DECLARED, ~trust.is_registered()), memo)
 
 
 def _keep(books: Context, trust: Trust, event: Event, change: pl.DataFrame, memo: str) -> None:
