@@ -1,5 +1,6 @@
 import pytest
 
+from contracts.accounts import CYCLE_SETTLED
 from tests.faults.live_day import LiveDay
 from tests.faults.simulation import Simulation
 from workers.audit.verify import Difference
@@ -36,10 +37,17 @@ def test_it_notices_when_the_ledger_stops_refusing_what_breaks_a_bound(day, tmp_
             Simulation(day, tmp_path / str(seed), seed).run()
 
 
+@pytest.mark.damages_books
 def test_verify_notices_when_no_bound_is_checked_even_in_the_undisturbed_run(tmp_path, monkeypatch):
-    """A correction takes back funding that has been spent, and nothing makes up what the account then lacks."""
-    checked = ledger.breaches
+    """The cycle posts its deliveries twice, and nothing refuses what that takes from the accounts."""
+    checked, post = ledger.breaches, Ledger.post
+
+    def post_twice(self, book, memo, legs):
+        for _ in range(2 if memo == CYCLE_SETTLED else 1):
+            post(self, book, memo, legs)
+
     monkeypatch.setattr(ledger, "breaches", lambda *given: checked(*given).clear())
+    monkeypatch.setattr(Ledger, "post", post_twice)
     monkeypatch.setattr(Simulation, "corrupts", lambda *_: False)
     with pytest.raises(Difference, match="breaks a bound"):
         Simulation(LiveDay(tmp_path / "day", 0, ["securities"]), tmp_path / "trial", 0).run()

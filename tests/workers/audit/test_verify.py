@@ -60,7 +60,8 @@ def forge_chain(books, old, new):
         ),
         ("input", "trades", "quantity", "The trades of A .* come to 200 X, and what moved or is owed to 100 X"),
         ("report", "settlements", "net", "settlements gives"),
-        ("report", "obligations", "net", None),
+        ("report", "obligations", "net", "do not add up to the obligations"),
+        ("report", "cycles", "gross", None),
     ],
 )
 def test_an_altered_segment_is_found_even_under_a_forged_chain(books, shelf, name, column, without_replay):

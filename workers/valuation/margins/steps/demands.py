@@ -145,6 +145,7 @@ def derive_calls(books: Context) -> None:
     """Books of format versions 1 and 2 stored their calls as a report, and kept no moves of the trust's lines."""
     stored = books.stored(COLLATERAL_CALLS).with_columns(cents(name).cast(pl.Int64) for name in CALL_AMOUNTS)
     status = pl.col("status")
+    last_old = min(books.snapshot.database.inherited_through, books.snapshot.seq)
     for (day,), calls in stored.sort(CALL_KEY).group_by("date", maintain_order=True):
         deadline = Deadline(day, books.parameter("margins.debit_lag", day), CUT_OFF)
         at = min(books.moment("margins.call_time", day), books.now)
@@ -156,7 +157,8 @@ def derive_calls(books: Context) -> None:
             CallEvent.LAPSED: -pl.col("open") * (status == "lapsed"),
         }
         for event, amount in events.items():
-            books.dues.inherit(MARGIN, _movements(calls, amount, event, at, deadline))
+            movements = _movements(calls, amount, event, at, deadline)
+            books.dues.inherit(MARGIN, [each._replace(seq=last_old) for each in movements])
     if books.snapshot.parts("ledger", MARGIN):
         books.save("", trust_state(books).model_copy(update={"call_days": [], "moves_kept_from": books.now}))
 
