@@ -141,6 +141,10 @@ class Books:
             self._read[key] = stack(self.pieces(kind, parts), kind.schema)
         return self._read[key]
 
+    def versions(self, kind: Kind) -> pl.DataFrame:
+        """The input rows with those that have since been replaced or cancelled."""
+        return stack(self.snapshot.frames(self.parts(kind), kind.schema), kind.schema)
+
     def pieces(self, kind: Kind, parts: Iterable[Part], columns: Collection[str] = ()) -> Iterator[pl.DataFrame]:
         """The same, a few segments at a time."""
         through, superseded = self.progress.through, pl.col("superseded")

@@ -86,7 +86,9 @@ def a_default_pays_its_beneficiary(books: Books) -> Iterator[Breach]:
         stated = books.new_movements.filter(ground.is_of(), change=Change.STATED.value)
         if stated.is_empty():
             continue
-        rows = books.rows(kind).with_columns(cause=ground.column(*ground.key))
+        rows = books.rows(kind)
+        cancelled = books.versions(kind).join(rows, on=ground.key, how="anti")  # what they handed over stands
+        rows = pl.concat([rows, cancelled]).with_columns(cause=ground.column(*ground.key))
         unnamed = stated.join(rows, left_on=["cause", "creditor"], right_on=["cause", "beneficiary"], how="anti")
         for row in sums(["cause", "creditor", "asset"], pl.col("due") <= 0, due=unnamed):
             cause, creditor, asset = row["subject"].values()

@@ -39,10 +39,10 @@ class Trial:
             log.debug("the trial of %s failed", books.facts.name, exc_info=True)
             cause = f"{type(error).__name__}: {error}".partition("\n")[0][:_LONGEST_ERROR]
             verdict.faults[cause] = f"the work that follows from it would fail ({cause})"
+        # A step's own reason comes first: it says more than the breach that follows from it.
+        verdict.faults = {reason: reason for reason, row in after.draft.declined if row is None} | verdict.faults
         for reason, row in after.draft.declined:
-            if row is None:
-                verdict.faults[reason] = reason
-            elif row[1] == books.facts.file_id:
+            if row is not None and row[1] == books.facts.file_id:
                 verdict.declined.setdefault((row[0], row[2]), reason)
         return verdict
 

@@ -50,7 +50,8 @@ def test_a_coupon_from_before_a_late_default_stays_with_its_owner(desk):
     assert debts(desk) == []
 
 
-def test_what_a_corrected_default_frees_of_a_pool_goes_to_its_uncovered_defaults_in_turn(desk):
+def three_defaults_on_a_pool(desk):
+    """Returns the row of the first, with its amount left open."""
     contracts = (f"T{other},2025-09-01,2025-09-30,A,{other},TP,1000000,CRC,1000000,0,rlt" for other in "BCE")
     first = "1,2025-09-02T11:00,A,B,CRC,{},,"
     market(
@@ -64,6 +65,18 @@ def test_what_a_corrected_default_frees_of_a_pool_goes_to_its_uncovered_defaults
             DEFAULTS, first.format(200000), "2,2025-09-02T12:00,A,C,CRC,100000,,", "3,2025-09-02T13:00,A,E,CRC,100000,,"
         ),
     )
+    return first
+
+
+def test_a_cancelled_default_leaves_its_pool_to_the_others_and_the_books_sound(desk):
+    cancelled = three_defaults_on_a_pool(desk).format(200000) + ",cancelled"
+    desk.run(until="2025-09-04", options=CORRECT, defaults=lines(f"{DEFAULTS},row_status", cancelled))
+    assert [position_of(desk, each, "CRC") for each in "ABCE"] == [0, -200000, 100000, 100000]
+    assert desk.verify().breaches == []
+
+
+def test_what_a_corrected_default_frees_of_a_pool_goes_to_its_uncovered_defaults_in_turn(desk):
+    first = three_defaults_on_a_pool(desk)
     desk.run(until="2025-09-03T10:00", options=CORRECT, defaults=lines(DEFAULTS, first.format(20000)))
     assert [position_of(desk, each, "CRC") for each in "ABCE"] == [0, -180000, 100000, 80000]
     desk.run(until="2025-09-04", options=CORRECT, defaults=lines(DEFAULTS, first.format(200000)))
