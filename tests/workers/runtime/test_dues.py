@@ -182,6 +182,7 @@ def test_a_coupon_that_a_late_holding_is_owed_is_ordered_for_a_business_day(desk
     desk.run(until="2025-03-17", **files(holdings="2025-03-10,BETA,ROBLE,10000"))
     assert paid_to(desk, "BETA") == [("2025-03-17", "300.00")]
     assert desk.report("bond_payments", "date", "amount", participant="BETA") == [("2025-03-17", "300.00")]
+    assert desk.verify().breaches == []
 
 
 def test_a_coupon_that_went_to_the_wrong_holder_is_owed_between_the_two_until_that_is_undone(desk):

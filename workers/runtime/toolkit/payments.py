@@ -10,8 +10,8 @@ from decimal import Decimal
 
 import polars as pl
 
-from contracts.accounts import ADJUSTMENTS, OUTSIDE
-from contracts.causes import Cause, Ground
+from contracts.accounts import ADJUSTMENTS, OUTSIDE, Memo, Nature
+from contracts.causes import BOND_EVENT, Cause, Ground
 from contracts.deadlines import Deadline
 from contracts.dues import Change, Due, Movement
 from contracts.money import ZERO, currencies
@@ -107,7 +107,8 @@ def _pay_open(books: Context, book: str, dues: list[Due], memo: str) -> Amounts:
 def _post_from_adjustments(books: Context, book: str, paid: Amounts, memo: str, reference: str | None) -> None:
     for due, amount in paid.items():
         accounts = Account(ADJUSTMENTS, due.creditor), Account(OUTSIDE, due.creditor, due.holder)
-        books.ledger.transfer(book, memo, *accounts, due.asset, amount, reference)
+        described = Memo.of(Nature.BOND_EVENT, memo) if due.ground is BOND_EVENT else memo  # a queue keeps only words
+        books.ledger.transfer(book, described, *accounts, due.asset, amount, reference)
 
 
 def _state_and_pay(
