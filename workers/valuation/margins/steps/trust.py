@@ -20,7 +20,7 @@ from contracts.reports.collateral import COLLATERAL_MOVEMENTS
 from workers.runtime.toolkit.context import Context
 from workers.runtime.toolkit.funding import FUNDS, HOLDING, OUTSIDE, assume, book_deposits, draw_credit, unlimited
 from workers.runtime.toolkit.register import Register, with_own_holder
-from workers.store.draft import Span
+from workers.store.draft import Span, entry_key
 from workers.store.segments import conformed
 from workers.store.snapshot import stack
 from workers.valuation.margins.explain_trust import explain_movement
@@ -239,7 +239,7 @@ class Trust:
             books.save_frame(_OPENING, "", self._opening)
         if (moves := self.unsaved_moves).height:
             first, last = moves.select(first=pl.min("at"), last=pl.max("at")).row(0)
-            books.save_frame(_MOVES, f"{books.snapshot.draft.seq:09d}", moves, Span(first, last))
+            books.save_frame(_MOVES, f"{entry_key(books.snapshot.draft.seq)}.0", moves, Span(first, last))
         is_pooled = pl.col("holder").str.starts_with("rlt ").fill_null(False)
         self.state.holds_pools = self._balances.filter(is_pooled).height > 0
         self.state.holds_contracts = self._balances.filter(~is_pooled).height + self._opening.height > 0
