@@ -25,11 +25,13 @@ PAGE: dict[str, pl.DataType] = {
 CARRIED = "balances"  # a state frame for each book: its balances after the pages of all earlier journal entries
 _SUMMED = [*ACCOUNT, "amount"]
 _CARRIED_AFTER_PAGES = 12
+_STREAMED_ABOVE = 100_000  # postings; the streaming engine groups many faster, and starts more slowly
 
 
 def balances_of(postings: pl.DataFrame) -> pl.DataFrame:
     totals = postings.lazy().group_by(ACCOUNT).agg(balance=cents("amount").sum()).filter(pl.col("balance") != 0)
-    return totals.with_columns(money("balance")).sort(ACCOUNT).collect(engine="in-memory")
+    totals = totals.with_columns(money("balance")).sort(ACCOUNT)
+    return totals.collect(engine="streaming" if postings.height > _STREAMED_ABOVE else "in-memory")
 
 
 def since_carried(snapshot: Snapshot, book: str) -> tuple[Part | None, list[Part]]:
