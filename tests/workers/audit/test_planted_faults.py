@@ -240,7 +240,7 @@ FAULTS = {
     "margin is not returned at maturity": (
         a_repo,
         TRUST + "afternoon._release_ended",
-        'trust.give_back(ended, "returned at maturity")',
+        'trust.give_back(lines.join(staying, on=LINE, how="anti"), "returned at maturity")',
         "pass",
     ),
     "margin is returned to the lender": (
